@@ -1,0 +1,1 @@
+"""What a user touches: commands, settings, BIDS input, derivatives and reports."""

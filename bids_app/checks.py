@@ -1,0 +1,29 @@
+"""Collecting what is wrong with the input, so that all of it is reported at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ParamSpec, TypeVar
+
+from bids_app.errors import UserError
+from isobrain.errors import DataError
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+@dataclass
+class Checks:
+    problems: list[UserError] = field(default_factory=list)
+    """Each makes an analysis impossible."""
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def attempt(self, read: Callable[_P, _R], *args: _P.args, **kwargs: _P.kwargs) -> _R | None:
+        """What `read` returns, or None after noting its complaint."""
+        try:
+            return read(*args, **kwargs)
+        except UserError as error:
+            self.problems.append(error)
+        except DataError as error:
+            self.problems.append(UserError(str(error)))
+        return None

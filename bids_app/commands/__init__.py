@@ -1,0 +1,1 @@
+"""The command-line programs. They import little until their arguments have parsed."""

@@ -1,0 +1,33 @@
+"""Ending a command with a message and an exit code, not a traceback."""
+
+import errno
+import signal
+import sys
+from collections.abc import Callable
+
+from bids_app.errors import Exit, UserError
+from isobrain.errors import DataError
+
+_UNWRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.ENOTDIR, errno.EEXIST)
+
+
+def guarded(command: Callable[[], int]) -> int:
+    # A scheduler's time limit should end a run as tidily as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return command()
+    except UserError as error:
+        message, code = str(error), error.code
+    except DataError as error:
+        message, code = str(error), Exit.BAD_DATA
+    except KeyboardInterrupt:
+        message, code = "Interrupted. Run the same command again to resume.", Exit.INTERRUPTED
+    except OSError as error:
+        if error.errno not in _UNWRITABLE:
+            raise
+        message = f"Cannot write {error.filename or 'the output'}: {error.strerror}. Free it, or choose another folder."
+        code = Exit.CANNOT_WRITE
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    print(f"Error: {message}", file=sys.stderr)
+    return code

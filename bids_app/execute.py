@@ -1,0 +1,103 @@
+"""Running jobs: build their graphs, show progress, and publish each as soon as it ends."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from bids_app.errors import Exit, UserError
+from bids_app.jobs import Job
+from bids_app.messages import STEP, console, log
+from bids_app.publish import Publisher
+from bids_app.reading.text import read_text
+from bids_app.settings import Settings
+from workflows import runner
+from workflows.graphs import count_steps, join
+from workflows.inputs import Options
+from workflows.resources import available_cpus, available_memory_gb
+
+_MOST_THREADS = 8
+
+
+def graph_options(settings: Settings) -> Options:
+    cpus = settings.nprocs or available_cpus()
+    threads = min(cpus, settings.omp_nthreads or _MOST_THREADS)
+    return Options(settings.random_seed, threads, settings.output_resolution)
+
+
+def read_plugin(settings: Settings) -> tuple[str, dict[str, Any]]:
+    """The Nipype plugin and its arguments. Flags win over the file, and the file over the job's means."""
+    chosen: Any = {"plugin": "MultiProc"}
+    if path := settings.use_plugin:
+        try:
+            chosen = yaml.safe_load(read_text(path))
+        except yaml.YAMLError as error:
+            raise UserError(f"{path} is not valid YAML: {error}", Exit.USAGE) from error
+        known = runner.supported_plugins()
+        if not (isinstance(chosen, dict) and chosen.get("plugin") in known and isinstance(chosen.get("plugin_args") or {}, dict)):
+            raise UserError(
+                f"{path} must give `plugin` ({', '.join(known)}), and may give a mapping of `plugin_args`.", Exit.USAGE
+            )
+    means = {"n_procs": available_cpus(), "memory_gb": available_memory_gb()}
+    flags = {"n_procs": settings.nprocs, "memory_gb": settings.memory_gb}
+    return chosen["plugin"], means | (chosen.get("plugin_args") or {}) | {k: v for k, v in flags.items() if v}
+
+
+def execute(jobs: Sequence[Job], settings: Settings, publisher: Publisher) -> dict[Job, Exit]:
+    """Run jobs that have graphs, and return those that failed."""
+    graphs = {job: job.graph(_graph_name(job)) for job in jobs if job.graph}
+    links = [(graphs[needed], graphs[job]) for job in graphs for needed in job.needs]
+    whole = join("isobrain", list(graphs.values()), links)
+    columns = [BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)]
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        watcher = _Watcher(list(graphs), publisher, bar, count_steps(whole))
+        runner.run(whole, _work_dir(settings), *read_plugin(settings), watcher)
+    return watcher.failed
+
+
+def _work_dir(settings: Settings) -> Path:
+    return settings.work_dir or settings.output_dir / ".work"
+
+
+def _graph_name(job: Job) -> str:
+    """Nipype refuses some characters that BIDS allows, and replacing them must not merge two names."""
+    safe = re.sub(r"[^A-Za-z0-9_-]", "_", name := str(job.name))
+    return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+class _Watcher:
+    def __init__(self, jobs: list[Job], publisher: Publisher, bar: Progress, steps: int) -> None:
+        self.failed: dict[Job, Exit] = {}
+        self._jobs = {_graph_name(job): job for job in jobs}
+        self._errors: dict[Job, list[str]] = {job: [] for job in jobs}
+        self._publisher, self._bar = publisher, bar
+        self._task = bar.add_task("starting", total=steps)
+
+    def step_started(self, graph: str, step: str) -> None:
+        log.log(STEP, "%s: %s", self._jobs[graph].name, step)
+        self._bar.update(self._task, description=f"{self._jobs[graph].name}: {step}")
+
+    def step_ended(self, graph: str, step: str) -> None:
+        self._bar.advance(self._task)
+
+    def graph_ended(self, graph: str, results: dict[str, str]) -> None:
+        job = self._jobs[graph]
+        for warning in self._publisher.complete(job, results).warnings:
+            log.warning("%s: %s", job.name, warning)
+        log.info("Finished %s", job.name)
+
+    def graph_failed(self, graph: str, failure: runner.Failure) -> None:
+        self._fail(self._jobs[graph], failure.message, Exit.BAD_DATA if failure.blames_data else Exit.OTHER)
+
+    def _fail(self, job: Job, message: str, code: Exit) -> None:
+        log.error("%s: %s", job.name, message)
+        self.failed[job] = code
+        self._errors[job].append(message)
+        self._publisher.fail(job, self._errors[job])
+        for other in self._jobs.values():
+            if job in other.needs and other not in self.failed:
+                self._fail(other, f"It needs {job.name}, which failed.", code)

@@ -1,0 +1,49 @@
+"""The plan: what will be computed from which files, and where each result will go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bids_app.checks import Checks
+from bids_app.names import BidsName
+
+if TYPE_CHECKING:
+    from nipype import Workflow
+
+GROUP = "group"
+
+
+@dataclass(frozen=True)
+class Product:
+    path: Path
+    """Relative to the output folder."""
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One analysis of one set of files. It succeeds or fails as a whole."""
+
+    name: BidsName
+    """The entities of what is analysed, with the analysis as the suffix."""
+    title: str
+    checks: Checks
+    graph: Callable[[str], Workflow] | None = None
+    """Builds the graph under a given name. None where the checks found a problem, or nothing to do."""
+    products: Mapping[str, Product] = field(default_factory=dict)
+    """By the name of the graph's result."""
+    sources: Mapping[Path, str] = field(default_factory=dict)
+    """The files that are read, with their checksums."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    needs: tuple[Job, ...] = ()
+
+    @property
+    def owner(self) -> str:
+        """Whose folder and report it belongs to."""
+        return f"sub-{label}" if (label := self.name.get("sub")) else GROUP
+
+    def all_sources(self) -> dict[Path, str]:
+        return {**self.sources, **{k: v for job in self.needs for k, v in job.all_sources().items()}}

@@ -1,0 +1,146 @@
+"""Putting results into the output folder as BIDS derivatives, with their provenance."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from bids_app import atomic
+from bids_app.dataset import describe
+from bids_app.errors import Exit, UserError
+from bids_app.jobs import Job
+from bids_app.names import BidsName
+from bids_app.records import FORMAT_VERSION, Record, record_path
+from bids_app.settings import Settings
+from isobrain import __version__
+from workflows.findings import Findings
+from workflows.interfaces.base import library_versions, metadata_path
+
+_NOT_IN_THE_STANDARD = """\
+*.html
+logs
+log
+figures
+group
+*_xfm.*
+*_statmap.*
+*_boldref.*
+*_timeseries.*
+*_design.*
+*_regions.*
+"""
+
+
+def check_output_folder(settings: Settings) -> None:
+    """Refuse to write into the input, or over another program's results."""
+    for flag, folder in (("OUTPUT_DIR", settings.output_dir), ("--work-dir", settings.work_dir)):
+        inside = folder and folder.is_relative_to(settings.bids_dir)
+        if folder and inside and folder.relative_to(settings.bids_dir).parts[:1] != ("derivatives",):
+            if settings.analysis_level == "group" and is_our_output(settings.bids_dir):
+                continue
+            raise UserError(
+                f"{flag} {folder} lies in the input dataset, which is never written to. "
+                f"Use {settings.bids_dir / 'derivatives' / 'isobrain'}, or a folder outside.",
+                Exit.USAGE,
+            )
+    description = describe(settings.output_dir)
+    if description and not is_our_output(settings.output_dir):
+        raise UserError(f"{settings.output_dir} holds another dataset. Choose a folder of its own for isobrain.", Exit.USAGE)
+    if description.get("IsobrainFormatVersion", FORMAT_VERSION) > FORMAT_VERSION:
+        raise UserError(f"{settings.output_dir} was written by a newer isobrain. Upgrade, or choose another folder.")
+
+
+def is_our_output(root: Path) -> bool:
+    return "IsobrainFormatVersion" in describe(root)
+
+
+class Publisher:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._root = settings.output_dir
+        self._links = self._describe_dataset()
+
+    def begin(self, job: Job) -> None:
+        """From here until `complete`, whatever the job published before counts as outdated."""
+        status = "failed" if job.checks.problems else "unfinished" if job.graph else "skipped"
+        errors = [str(problem) for problem in job.checks.problems]
+        self._save(job, Record(str(job.name), job.title, status, _checked(job), errors))
+
+    def fail(self, job: Job, messages: list[str]) -> None:
+        self._save(job, Record(str(job.name), job.title, "failed", _checked(job), messages))
+
+    def complete(self, job: Job, results: Mapping[str, str]) -> Findings:
+        """Publish a graph's results, and return what its steps found."""
+        files = [job.products[field].path for field in job.products if field in results]
+        common = {
+            "Sources": [self._uri(path) for path in job.all_sources()],
+            "Parameters": {**job.parameters, "random_seed": self._settings.random_seed},
+            "SoftwareVersion": __version__,
+        }
+        sidecars: dict[Path, dict[str, Any]] = {}
+        for field, product in job.products.items():
+            if field in results:
+                atomic.copy(results[field], self._root / product.path)
+                measured = metadata_path(results[field])
+                sidecar = sidecars.setdefault(_sidecar(product.path), dict(common))
+                sidecar |= product.metadata
+                sidecar |= json.loads(measured.read_text()) if measured.exists() else {}
+        for path, content in sidecars.items():
+            atomic.write_json(self._root / path, content)
+
+        steps = sorted(field for field in results if field.startswith("findings"))
+        found = Findings.merged(Findings.load(results[field]) for field in steps)
+        for number, picture in enumerate(found.pictures):
+            path = Path(job.owner, "figures", f"{job.name}-{number + 1:02}{Path(picture.path).suffix}")
+            atomic.copy(picture.path, self._root / path)
+            found.pictures[number] = picture._replace(path=path.as_posix())
+        findings = Findings.merged([_checked(job), found])
+        self._save(job, Record(str(job.name), job.title, "complete", findings, files=[p.as_posix() for p in files]))
+        return found
+
+    def _save(self, job: Job, record: Record) -> None:
+        path = record_path(self._root, job.owner, job.name)
+        earlier = Record.load(path) if path.exists() else record
+        record.outdated = sorted({*earlier.files, *earlier.outdated} - {*record.files})
+        record.provenance = {
+            "versions": library_versions(),
+            "settings": asdict(self._settings),
+            "sha256": {self._uri(path): digest for path, digest in job.all_sources().items()},
+        }
+        record.save(path)
+
+    def _describe_dataset(self) -> dict[str, str]:
+        """Write the dataset's own files, and return the names by which it links to its sources."""
+        links = describe(self._root).get("DatasetLinks", {})
+        for root in (self._settings.bids_dir, *self._settings.derivatives):
+            if root != self._root and root.as_uri() not in links.values():
+                links["raw" if not links else f"source{len(links)}"] = root.as_uri()
+        description = {
+            "Name": "isobrain",
+            "BIDSVersion": "1.10.0",
+            "DatasetType": "derivative",
+            "GeneratedBy": [{"Name": "isobrain", "Version": __version__}],
+            "DatasetLinks": links,
+            "IsobrainFormatVersion": FORMAT_VERSION,
+        }
+        atomic.write_json(self._root / "dataset_description.json", description)
+        atomic.write_text(self._root / ".bidsignore", _NOT_IN_THE_STANDARD)
+        return {"": self._root.as_uri()} | links
+
+    def _uri(self, path: Path) -> str:
+        """A BIDS URI, in the innermost dataset that holds the file."""
+        uri = path.as_uri()
+        for name, root in sorted(self._links.items(), key=lambda link: -len(link[1])):
+            if uri.startswith(f"{root}/"):
+                return f"bids:{name}:{unquote(uri.removeprefix(f'{root}/'))}"
+        return uri
+
+
+def _checked(job: Job) -> Findings:
+    return Findings.merged([Findings(job.checks.warnings, job.checks.notes)])
+
+
+def _sidecar(path: Path) -> Path:
+    return path.with_name(str(replace(BidsName.of(path), extension=".json")))

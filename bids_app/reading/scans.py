@@ -1,0 +1,58 @@
+"""Checking an image file without loading it."""
+
+import gzip
+import hashlib
+import math
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+
+from bids_app.checks import Checks
+from bids_app.errors import UserError
+from bids_app.reading.text import require_file
+from isobrain.nifti import grid_of, open_nifti, reading_image
+from workflows.inputs import Scan
+
+
+def checksum(path: Path) -> str:
+    require_file(path)
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_scan(path: Path, checks: Checks) -> Scan:
+    require_file(path)
+    image = open_nifti(path)
+    grid = grid_of(image)
+    if image.get_data_dtype().kind not in "iuf":
+        raise UserError(f"{path} holds colours or complex numbers. Supply the magnitude image.")
+    _require_whole(path, image)
+    if not image.header["sform_code"] and not image.header["qform_code"]:
+        checks.warnings.append(
+            f"{path.name} has neither an sform nor a qform, so its left and right are a guess."
+        )
+    elif image.header["sform_code"] and image.header["qform_code"] and _mirrored(image):
+        checks.warnings.append(
+            f"{path.name}: the sform and the qform disagree on left and right. The sform was used."
+        )
+    return Scan(path, checksum(path), grid, math.prod(image.shape[3:]))
+
+
+def _mirrored(image: nib.Nifti1Image) -> bool:
+    return bool(np.linalg.det(image.get_sform()) * np.linalg.det(image.get_qform()) < 0)
+
+
+def _require_whole(path: Path, image: nib.Nifti1Image) -> None:
+    needed = image.dataobj.offset + math.prod(image.shape) * image.get_data_dtype().itemsize
+    found = path.stat().st_size
+    if path.suffix == ".gz":
+        # A gzip file ends with its length. Only when that is off is the whole of it unpacked.
+        with path.open("rb") as file:
+            file.seek(-4, 2)
+            if int.from_bytes(file.read(), "little") == needed % 2**32:
+                return
+        with reading_image(path), gzip.open(path) as unpacked:
+            found = unpacked.seek(needed)
+    if found < needed:
+        raise UserError(f"{path} is cut short: {found} of {needed} bytes. Copy or download it again.")

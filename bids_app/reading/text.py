@@ -1,0 +1,54 @@
+"""Text and JSON files, however an editor or a spreadsheet saved them."""
+
+import codecs
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from bids_app.errors import Exit, UserError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def require_file(path: Path) -> None:
+    if path.is_symlink() and not path.exists():
+        raise UserError(
+            f"{path} is a link without content. In a DataLad dataset, run: datalad get {path}",
+            Exit.INPUT_MISSING,
+        )
+    if not path.is_file():
+        raise UserError(f"{path} is not a file. Check the path.", Exit.INPUT_MISSING)
+    if not os.access(path, os.R_OK):
+        raise UserError(f"{path} may not be read. Check its permissions.", Exit.INPUT_MISSING)
+
+
+def read_text(path: Path) -> str:
+    """The text, with newlines for line ends. What is not Unicode is taken as Windows-1252."""
+    require_file(path)
+    raw = path.read_bytes()
+    encodings = [name for mark, name in _MARKS.items() if raw.startswith(mark)][:1]
+    if not encodings and b"\0" in raw[:4]:
+        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    raise UserError(f"{path} is in no encoding that can be recognised. Save it as UTF-8.")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{path} is not valid JSON ({error}). Mend it in a text editor.") from error
+    if not isinstance(content, dict):
+        raise UserError(f"{path} must hold one JSON object, in braces. Mend it in a text editor.")
+    return content

@@ -1,0 +1,91 @@
+"""One run of the app: discover, check, plan, run the graph, publish, report."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from bids_app.analyses import plan_group, plan_participants
+from bids_app.errors import Exit, UserError
+from bids_app.execute import execute, graph_options, read_plugin
+from bids_app.jobs import GROUP, Job
+from bids_app.messages import in_log_file, log, on_screen
+from bids_app.publish import Publisher, check_output_folder
+from bids_app.reports import write_group_report, write_participant_report
+from bids_app.selection import choose_participants, require_folders
+from bids_app.settings import Settings
+from bids_app.validator import validate
+from isobrain import __version__
+
+
+def run(settings: Settings) -> Exit:
+    require_folders(settings)
+    check_output_folder(settings)
+    read_plugin(settings)
+    with ExitStack() as stack:
+        stack.enter_context(on_screen(settings.verbose))
+        if settings.reports_only:
+            _report(settings, _owners_with_results(settings))
+            return Exit.OK
+        participants = choose_participants(settings)
+        if not settings.dry_run:
+            log_path = stack.enter_context(in_log_file(settings.output_dir))
+            log.debug("%s", settings)
+        log.info("isobrain %s: checking %d participant(s)", __version__, len(participants))
+        jobs = _plan(settings, participants)
+        failed = {job: job.checks.problems[0].code for job in jobs if job.checks.problems}
+        if settings.dry_run:
+            for job in jobs:
+                if job.graph:
+                    log.info("Would run %s on %d file(s)", job.name, len(job.sources))
+        else:
+            publisher = Publisher(settings)
+            for job in jobs:
+                publisher.begin(job)
+            if any(job.graph for job in jobs):
+                failed |= execute(jobs, settings, publisher)
+            _report(settings, list(dict.fromkeys(job.owner for job in jobs)))
+            log.info("Log: %s", log_path)
+        if failed:
+            log.error("%d of %d analyses failed: %s", len(failed), len(jobs), ", ".join(str(job.name) for job in failed))
+        return next(iter(failed.values()), Exit.OK)
+
+
+def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:
+    """Plan every job, and say all that is wrong with any of them before heavy work begins."""
+    options = graph_options(settings)
+    if settings.analysis_level == "group":
+        jobs = plan_group(settings, options, participants)
+    else:
+        if not settings.skip_bids_validation:
+            for line in validate(settings.bids_dir, participants):
+                log.warning("%s", line)
+        jobs = plan_participants(settings, options, participants)
+    for job in jobs:
+        for warning in dict.fromkeys(job.checks.warnings):
+            log.warning("%s: %s", job.name, warning)
+        for note in dict.fromkeys(job.checks.notes):
+            log.info("%s: %s", job.name, note)
+    for problem in dict.fromkeys(str(problem) for job in jobs for problem in job.checks.problems):
+        log.error("%s", problem)
+    return jobs
+
+
+def _owners_with_results(settings: Settings) -> list[str]:
+    if settings.analysis_level == "group":
+        owners = [GROUP]
+    else:
+        everyone = [path.name for path in sorted(settings.output_dir.glob("sub-*/"))]
+        owners = [f"sub-{label}" for label in settings.participant_label] or everyone
+    if not owners or not all((settings.output_dir / owner / "log").is_dir() for owner in owners):
+        raise UserError(
+            f"{settings.output_dir} lacks the results to report on. Run without --reports-only first.",
+            Exit.INPUT_MISSING,
+        )
+    return owners
+
+
+def _report(settings: Settings, owners: Sequence[str]) -> None:
+    for owner in owners:
+        if owner == GROUP:
+            log.info("Report: %s", write_group_report(settings.output_dir))
+        else:
+            log.info("Report: %s", write_participant_report(settings.output_dir, owner))

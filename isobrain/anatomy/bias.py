@@ -1,0 +1,20 @@
+"""Removal of the receive coil's smooth shading."""
+
+import numpy as np
+
+from isobrain.registration.ants import n4_bias_field
+from isobrain.volumes import Volume
+
+_SPACING_MM = 5.0
+
+
+def correct_bias(image: Volume, brain: Volume, levels: int = 3) -> Volume:
+    """The image over the N4 field of its brain, whose typical brightness is kept."""
+    grid = brain.cropped_to(brain.data, margin_mm=8).grid.upright(_SPACING_MM)
+    # Sampled, not averaged: N4 sharpens the histogram, and averaging would blur it.
+    coarse = image.resampled(grid)
+    inside = brain.resampled(grid).data > 0.5
+    inside &= coarse.data > 0.2 * np.median(coarse.data[inside])
+    field = n4_bias_field(coarse, inside, levels)
+    shading = coarse.with_data(field / np.median(field[inside]))
+    return image.with_data(image.data / shading.resampled(image.grid, outside=None).data)

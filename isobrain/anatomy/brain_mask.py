@@ -1,0 +1,51 @@
+"""Telling brain from scalp, by the warped template and the image's own brightness."""
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.morphology import dilate, largest_piece, signed_distance_mm
+from isobrain.registration.transforms import Warp
+from isobrain.template import template_mask
+from isobrain.volumes import Volume
+
+_MARGIN_MM = 1.2
+_REACH_MM = 4.0
+
+
+def is_stripped(head: Volume, warp: Warp) -> bool:
+    """Whether next to nothing is left in the shell where a scalp would be."""
+    brain = template_mask(4.0)
+    shell = dilate(brain.data, 18, 4.0) & ~dilate(brain.data, 8, 4.0)
+    values = head.sample(warp.native_points(brain.grid.points()[:, shell]), 0, outside=np.nan)
+    return bool(np.count_nonzero(values > 0) < 0.15 * np.count_nonzero(np.isfinite(values)))
+
+
+def brain_mask(head: Volume, warp: Warp) -> Volume:
+    """The brain and the fluid around it, in a bias-corrected whole head.
+
+    The warped template gives the shape. It may miss a gyrus, so the mask grows a little
+    into whatever is as bright as brain and joined to it by more than a thread.
+    """
+    standard = template_mask(2.0)
+    distance = standard.with_data(signed_distance_mm(standard.data, 2.0))
+    # The distance is smooth, so it is warped on a coarse grid and then interpolated.
+    coarse = head.grid.upright(2.0)
+    warped = distance.sample(warp.standard_points(coarse.points()), outside=None)
+    distance_mm = Volume(warped, coarse.affine).resampled(head.grid, outside=None).data
+
+    inside = distance_mm < -1
+    brightness = head.smoothed(1.6).data
+    brightness /= np.percentile(brightness[inside], 85)
+    tissue = (brightness > 0.5) & (brightness < 1.15) & (distance_mm < _REACH_MM)
+    # Neighbours count only along axes fine enough to show the skull between brain and scalp.
+    spacing_mm = head.grid.spacing_mm
+    cross = ndimage.generate_binary_structure(3, 1)
+    cross = cross[tuple(slice(None) if size < 2.5 else slice(1, 2) for size in spacing_mm)]
+    steps = max(1, round(2 / spacing_mm.min()))
+    solid = ndimage.binary_opening(tissue | inside, cross, steps)
+    grown = ndimage.binary_dilation(solid & inside, cross, 2 * steps + 1, mask=solid)
+    if spacing_mm.min() < 1.5:
+        grown = ndimage.binary_dilation(grown, cross)
+    fat = (brightness > 1.25) & ~inside
+    mask = largest_piece((grown | (distance_mm < _MARGIN_MM)) & ~fat)
+    return head.with_data(ndimage.binary_fill_holes(mask))

@@ -1,0 +1,52 @@
+"""The order in which a T1w is located, corrected, warped and masked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.anatomy.bias import correct_bias
+from isobrain.anatomy.brain_mask import brain_mask, is_stripped
+from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, warp_to_template
+from isobrain.errors import DataError
+from isobrain.registration.transforms import Warp
+from isobrain.template import template_mask
+from isobrain.volumes import Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
+    """A prepared T1w. Both images lie on the grid of the input."""
+
+    corrected: Volume
+    mask: Volume
+    warp: Warp
+    was_stripped: bool
+    template_correlation: float
+    """Of the warped brain with the template: above 0.7 when all went well."""
+    coverage: float
+    """The share of the template's brain that lies in the field of view."""
+
+
+def prepare_anatomy(t1w: Volume, seed: int = 0) -> Anatomy:
+    """Correct, normalise and mask a whole-head or an already stripped T1w."""
+    head = t1w.canonical()
+    head = head.with_data(np.maximum(head.data, 0, dtype=np.float32, order="C"))
+    if not np.ptp(head.data):
+        raise DataError("The T1w is blank. Convert the scan again.")
+    affine = affine_to_template(head, seed)
+    rough = template_mask(4.0)
+    corrected = correct_bias(head, Volume(rough.data, affine @ rough.affine))
+    warp = warp_to_template(corrected, affine)
+    stripped = is_stripped(head, warp)
+    if stripped:
+        mask = head.with_data(ndimage.binary_fill_holes(head.data > 0))
+    else:
+        mask = brain_mask(corrected, warp)
+    return Anatomy(
+        corrected.reoriented_like(t1w.affine),
+        mask.reoriented_like(t1w.affine),
+        warp,
+        stripped,
+        *agreement_with_template(corrected, warp),
+    )

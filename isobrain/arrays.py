@@ -1,0 +1,20 @@
+"""What every module shares about plain arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+Array = NDArray[Any]
+
+
+def bounding_box(mask: Array, margin: int | Array = 0) -> tuple[slice, ...]:
+    """The smallest box around a mask that is not empty, grown by `margin` voxels."""
+    (box,) = ndimage.find_objects(mask.astype(np.uint8))
+    return tuple(
+        slice(max(side.start - extra, 0), min(side.stop + extra, size))
+        for side, extra, size in zip(
+            box, np.broadcast_to(margin, mask.ndim).tolist(), mask.shape, strict=True
+        )
+    )

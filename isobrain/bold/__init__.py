@@ -1,0 +1,1 @@
+"""From a raw BOLD series to effects in percent signal change."""

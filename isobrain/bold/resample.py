@@ -1,0 +1,46 @@
+"""The one interpolation that undoes head motion and brings a series to its final space."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.volumes import Volume
+
+_DIMMEST_BRAIN = 0.25
+_REFERENCE_VOLUMES = 30
+
+
+def sample_series(series: Volume, pulls: Array, points: Array, threads: int = 1) -> Array:
+    """Time courses (volumes, points), at points (3, n) of the motion reference's world.
+
+    A point that ever leaves the field of view has NaN there.
+    """
+    courses = np.empty((len(pulls), points.shape[1]), np.float32)
+
+    def sample_frame(index: int) -> None:
+        frame = Volume(series.data[..., index], np.linalg.inv(pulls[index]) @ series.affine)
+        courses[index] = frame.sample(points, order=3, outside=np.nan)
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(sample_frame, range(len(pulls))))
+    return courses
+
+
+def mean_image(series: Volume, pulls: Array) -> Volume:
+    """The average of realigned volumes from all through the run."""
+    chosen = range(0, len(pulls), max(1, len(pulls) // _REFERENCE_VOLUMES))
+    total = sum(
+        series.with_data(series.data[..., i]).resampled(series.grid, pulls[i], outside=None).data
+        for i in chosen
+    )
+    return series.with_data(np.asarray(total) / len(chosen))
+
+
+def has_signal(courses: Array) -> Array:
+    """The points that stayed in view, vary, and are bright enough for a percentage to make sense."""
+    mean = courses.mean(axis=0)
+    lit = np.isfinite(mean) & (mean > 0) & (np.ptp(courses, axis=0) > 0)
+    if not lit.any():
+        return lit
+    return lit & (mean > _DIMMEST_BRAIN * np.percentile(mean[lit], 90))

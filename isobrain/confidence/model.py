@@ -1,0 +1,81 @@
+"""The estimate at each location, its standard error and its residuals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.errors import DataError
+
+_LEAST_SHARE_PRESENT = 0.8
+
+
+class Fit(NamedTuple):
+    estimate: Array
+    error: Array
+    residuals: Array
+    """(people, locations), with 0 for someone missing."""
+
+
+class Mean:
+    """The mean of those people who have data at a location."""
+
+    def __init__(self, people: int) -> None:
+        self.effective_people = float(people)
+        self.fewest_present = int(np.ceil(_LEAST_SHARE_PRESENT * people))
+
+    def fit(self, values: Array) -> Fit:
+        present = np.isfinite(values)
+        count = present.sum(axis=0)
+        residuals = np.where(present, values, 0).astype(float)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean = residuals.sum(axis=0) / count
+            np.subtract(residuals, mean, out=residuals, where=present)
+            error = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) / (count * (count - 1)))
+        return Fit(mean, error, residuals)
+
+
+class Regression:
+    """A contrast in a linear model, with errors (HC2) that allow each person their own variance.
+
+    For two groups that is Welch's error. A location needs everyone, or its design would differ.
+    """
+
+    def __init__(self, design: Array, contrast: Array) -> None:
+        if design.ndim != 2 or contrast.shape != design.shape[1:] or not np.isfinite(design).all():
+            raise ValueError("design must be finite and (people, p), and contrast (p,).")
+        # Scaled, so that the rank does not depend on the covariates' units.
+        scale = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+        design, contrast = design / scale, contrast / scale
+        basis, sizes, directions = np.linalg.svd(design, full_matrices=False)
+        kept = sizes > 1e-9 * sizes[0]
+        along = directions[kept] @ contrast
+        if not contrast.any() or np.linalg.norm(along) < (1 - 1e-9) * np.linalg.norm(contrast):
+            raise DataError(
+                "The covariates cannot tell this contrast apart: one of them is constant, "
+                "or follows from the others. Drop it."
+            )
+        self.basis, self.contrast = basis[:, kept], along / sizes[kept]
+        self.weights = self.basis @ self.contrast
+        self.leverage = (self.basis**2).sum(axis=1)
+        if self.leverage.max() > 1 - 1e-9:
+            raise DataError(
+                "One person alone decides a term of the model, as in a group of one. "
+                "Leave that person out, or drop the covariate."
+            )
+        self.fewest_present = len(design)
+        # The variance is only as well known as the smallest group that bears on the contrast.
+        variance_shares = self.weights**2
+        self.effective_people = min(
+            variance_shares.sum() ** 2 / (variance_shares**2).sum(),
+            len(design) - self.basis.shape[1] + 1,
+        )
+
+    def fit(self, values: Array) -> Fit:
+        values = np.where(np.isfinite(values), values, np.nan).astype(float)
+        residuals = values - self.basis @ (self.basis.T @ values)
+        error = np.sqrt((self.weights**2 / (1 - self.leverage)) @ residuals**2)
+        return Fit(self.weights @ values, error, residuals)
+
+
+Model = Mean | Regression

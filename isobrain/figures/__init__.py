@@ -1,0 +1,1 @@
+"""Pictures for checking results by eye. Each function returns a Matplotlib figure."""

@@ -1,0 +1,130 @@
+"""Mosaics of slices, with outlines and coloured sets drawn over an image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_hex
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from isobrain.arrays import Array
+from isobrain.volumes import Volume, transform_points
+
+_PIXEL_MM = 1.0
+_WIDTH_INCHES = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The line on which a mask or a probability crosses one half."""
+
+    volume: Volume
+    colour: str
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """An image of 1, 2, 3..., filled with one colour each."""
+
+    volume: Volume
+    colours: Sequence[str]
+    names: Sequence[str]
+
+
+def heat_colours(count: int) -> list[str]:
+    """From purple to yellow, in an order that survives colour blindness and grey print."""
+    return [to_hex(colour) for colour in colormaps["plasma"](np.linspace(1, 0.25, count)[::-1])]
+
+
+def mosaic(
+    background: Volume,
+    frame: Volume,
+    outlines: Sequence[Outline] = (),
+    labels: Labels | None = None,
+    cuts: int = 6,
+) -> Figure:
+    """Axial, coronal and sagittal rows across the mask `frame`, the person's left on the left.
+
+    Slices go where the labels are, if there are any. A single-slice image gets one picture.
+    """
+    inside = _world_points(frame)
+    low, high = inside.min(axis=1) - 12, inside.max(axis=1) + 12
+    focus = _world_points(labels.volume) if labels and labels.volume.data.any() else inside
+    brightest = np.percentile(background.sample(inside[:, :: 1 + inside.shape[1] // 20_000]), 99.5)
+    normals = [2, 1, 0]
+    if min(frame.grid.shape) == 1:
+        normals, cuts = [int(np.ptp(inside, axis=1).argmin())], 1
+    shapes = [np.delete(high - low, normal) for normal in normals]
+    heights = [height / width for width, height in shapes]
+    width = _WIDTH_INCHES if cuts > 1 else _WIDTH_INCHES / 2
+    height = width / cuts * sum(heights) + 0.35
+    figure = Figure(figsize=(width, height), facecolor="black")
+    layout = {"left": 0, "right": 1, "top": 1, "bottom": 0.35 / height, "wspace": 0, "hspace": 0}
+    rows = figure.subplots(
+        len(normals), cuts, squeeze=False, height_ratios=heights, gridspec_kw=layout
+    )
+    for normal, row in zip(normals, rows, strict=True):
+        shares = (np.arange(cuts) + 0.5) / cuts
+        for axes, at in zip(row, np.quantile(focus[normal], shares, method="nearest"), strict=True):
+            points = _plane(low, high, normal, at)
+            image = background.sample(points)
+            axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
+            _draw_overlays(axes, points, outlines, labels)
+            _annotate(axes, normal, at)
+    _add_legend(figure, outlines, labels)
+    return figure
+
+
+def _world_points(mask: Volume) -> Array:
+    return transform_points(mask.affine, np.array(np.nonzero(mask.data), dtype=np.float32))
+
+
+def _plane(low: Array, high: Array, normal: int, at_mm: float) -> Array:
+    across, up = (np.arange(low[i], high[i], _PIXEL_MM) for i in range(3) if i != normal)
+    return np.insert(np.array(np.meshgrid(across, up)), normal, at_mm, axis=0)
+
+
+def _draw_overlays(
+    axes: Axes, points: Array, outlines: Sequence[Outline], labels: Labels | None
+) -> None:
+    if labels:
+        axes.imshow(
+            np.ma.masked_less(labels.volume.sample(points, order=0), 1),
+            cmap=ListedColormap(list(labels.colours)),
+            vmin=0.5,
+            vmax=len(labels.colours) + 0.5,
+            origin="lower",
+            interpolation="nearest",
+            alpha=0.85,
+        )
+    for outline in outlines:
+        values = outline.volume.sample(points)
+        if values.min() < 0.5 < values.max():
+            axes.contour(values, [0.5], colors=outline.colour, linewidths=0.7)
+
+
+def _annotate(axes: Axes, normal: int, at_mm: float) -> None:
+    axes.set_axis_off()
+    captions = [(0.02, f"{'xyz'[normal]} = {at_mm:.0f}")] + [(0.92, "L")] * (normal != 0)
+    for height, caption in captions:
+        axes.text(0.02, height, caption, color="white", fontsize=8, transform=axes.transAxes)
+
+
+def _add_legend(figure: Figure, outlines: Sequence[Outline], labels: Labels | None) -> None:
+    entries = [(outline.colour, outline.name) for outline in outlines]
+    if labels:
+        entries += zip(labels.colours, labels.names, strict=True)
+    if entries:
+        figure.legend(
+            handles=[Patch(color=colour, label=name) for colour, name in entries],
+            loc="lower center",
+            ncols=len(entries),
+            frameon=False,
+            labelcolor="white",
+            fontsize=9,
+            borderaxespad=0.1,
+        )

@@ -1,0 +1,1 @@
+"""Bringing images into register, and the transforms that result."""

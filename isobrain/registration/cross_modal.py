@@ -1,0 +1,68 @@
+"""Linear registration of a scan of any contrast to a T1w brain."""
+
+from typing import Literal
+
+import numpy as np
+from scipy.stats import entropy
+
+from isobrain.arrays import Array
+from isobrain.morphology import dilate
+from isobrain.registration.ants import register_linear
+from isobrain.registration.search import levelled, locate, poses
+from isobrain.volumes import Volume, transform_points
+
+_SPACING_MM = 2.5
+_RIM_MM = 7.0
+_SAME_PLACE_MM = 8.0
+_LEAST_OVERLAP = 0.5
+
+
+def register_to_brain(
+    scan: Volume,
+    t1w: Volume,
+    mask: Array,
+    kind: Literal["Rigid", "Affine"] = "Rigid",
+    seed: int = 0,
+) -> Array:
+    """The pull from a T1w (or the template) with its brain mask to a scan.
+
+    The headers give one start and a search gives another, in case the head was moved between
+    the scans. The result with more mutual information wins.
+    """
+    scan = levelled(scan.canonical(), cap=2.0)
+    brain, outline = (
+        t1w.with_data(data).canonical().cropped_to(t1w.with_data(mask).canonical().data, 20)
+        for data in (t1w.data * mask, mask)
+    )
+    brain, outline = levelled(brain, cap=1.3).upright(_SPACING_MM), outline.upright(_SPACING_MM)
+    with_rim = dilate(outline.data > 0.5, _RIM_MM, _SPACING_MM)
+    points = brain.grid.points()[:, with_rim]
+
+    scales = (1.0,) if kind == "Rigid" else (0.85, 0.95)
+    searched = locate(outline, with_rim, scan, poses(range(-30, 31, 15), scales))
+    starts = [searched]
+    seen = [np.isfinite(_seen(scan, pull, points)).mean() for pull in (np.eye(4), searched)]
+    if kind == "Rigid" and seen[0] > _LEAST_OVERLAP * seen[1]:
+        starts.insert(0, np.eye(4))
+    results: list[Array] = []
+    for start in starts:
+        if not results or _distance_mm(start, results[0], points) > _SAME_PLACE_MM:
+            results.append(register_linear(brain, with_rim, scan, start, kind, (60, 30), seed))
+    return max(
+        results,
+        key=lambda pull: _mutual_information(brain.data[with_rim], _seen(scan, pull, points)),
+    )
+
+
+def _seen(scan: Volume, pull: Array, points: Array) -> Array:
+    return scan.sample(transform_points(pull, points), outside=np.nan)
+
+
+def _distance_mm(first: Array, second: Array, points: Array) -> float:
+    return float(np.linalg.norm(transform_points(first - second, points), axis=0).mean())
+
+
+def _mutual_information(first: Array, second: Array) -> float:
+    known = np.isfinite(second)
+    joint = np.histogram2d(first[known], second[known], bins=32)[0]
+    return float(entropy(joint.sum(axis=0)) + entropy(joint.sum(axis=1)) - entropy(joint.ravel()))

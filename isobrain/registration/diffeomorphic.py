@@ -1,0 +1,94 @@
+"""Greedy diffeomorphic registration on local correlation.
+
+The metric and its gradient are those of SyN (Avants et al. 2008), without the symmetric halves.
+ANTs' own SyN would take most of a participant's time; benchmarks/anatomy.py compares the two.
+Inside this module a field has shape (3, x, y, z), and is in voxels.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.arrays import Array
+from isobrain.interpolation import interpolate
+from isobrain.volumes import Volume, transform_points
+
+_WINDOW = 5
+_LARGEST_STEP = 0.6
+_STEP_SIGMA = 2.0
+_FIELD_SIGMA = 0.6
+# Variance, for images scaled to 1, below which a window holds only noise.
+_FLAT = 3e-4
+
+
+def register_diffeomorphic(
+    fixed: Volume, mask: Array, moving: Array, seen: Array, iterations: Mapping[float, int]
+) -> tuple[Volume, Volume]:
+    """The pull's displacement field and its inverse, each (x, y, z, 3) in millimetres.
+
+    Both images lie on one upright grid and are scaled to about 1. Only the `mask` of `fixed` and
+    the `seen` part of `moving` are compared, so a scalp that the template lacks pulls on nothing.
+    `iterations` maps voxel sizes in mm, coarse to fine, to numbers of steps.
+    """
+    field = np.zeros((3, *fixed.grid.shape), np.float32)
+    grid = fixed.grid
+    for spacing_mm, steps in iterations.items():
+        level = [fixed.with_data(a).upright(spacing_mm) for a in (fixed.data, mask, moving, seen)]
+        on_old_grid = transform_points(np.linalg.inv(grid.affine), level[0].grid.points())
+        field = _read(field, on_old_grid) * np.float32(grid.spacing_mm[0] / spacing_mm)
+        grid = level[0].grid
+        field = _descend([volume.data for volume in level], field, steps)
+    forward, backward = (
+        Volume(np.moveaxis(voxels * spacing_mm, 0, -1), grid.affine)
+        for voxels in (field, _inverse(field))
+    )
+    return forward, backward
+
+
+def _descend(images: list[Array], field: Array, steps: int) -> Array:
+    """Compose small, smooth steps: each is invertible, so their product is too."""
+    fixed, mask, moving, seen = images
+    identity = np.indices(fixed.shape, dtype=np.float32)
+    for done in range(steps):
+        position = identity + field
+        warped = interpolate(moving, position)
+        weight = ((mask > 0.5) & (interpolate(seen, position) > 0.9)).astype(np.float32)
+        force = _correlation_gradient(fixed, warped, weight)
+        step = _smooth(force * np.stack(np.gradient(warped)), _STEP_SIGMA)
+        length = np.sqrt((step**2).sum(axis=0).max())
+        step *= _LARGEST_STEP * (1 - 0.5 * done / steps) / max(length, 1e-12)
+        field = _smooth(step + _read(field, identity + step), _FIELD_SIGMA)
+    return field
+
+
+def _correlation_gradient(fixed: Array, warped: Array, weight: Array) -> Array:
+    """How the squared correlation in each voxel's window changes with its warped intensity."""
+    count = ndimage.uniform_filter(weight, _WINDOW) + 1e-6
+
+    def mean(image: Array) -> Array:
+        return ndimage.uniform_filter(image * weight, _WINDOW) / count
+
+    fixed_mean, warped_mean = mean(fixed), mean(warped)
+    # Both images have one contrast, so a negative correlation is no match to improve upon.
+    covariance = np.maximum(mean(fixed * warped) - fixed_mean * warped_mean, 0)
+    slope = covariance / (mean(warped**2) - warped_mean**2 + _FLAT)
+    misfit = fixed - fixed_mean - slope * (warped - warped_mean)
+    return weight * slope * misfit / (mean(fixed**2) - fixed_mean**2 + _FLAT)
+
+
+def _inverse(field: Array, steps: int = 20) -> Array:
+    """The fixed point of v = -u(x + v), damped so that it converges under strong expansion."""
+    identity = np.indices(field.shape[1:], dtype=np.float32)
+    inverse = -field
+    for _ in range(steps):
+        inverse -= 0.6 * (inverse + _read(field, identity + inverse))
+    return inverse
+
+
+def _smooth(field: Array, sigma: float) -> Array:
+    return ndimage.gaussian_filter(field, sigma, mode="nearest", truncate=2.5, axes=(1, 2, 3))
+
+
+def _read(field: Array, indices: Array) -> Array:
+    return np.stack([interpolate(component, indices) for component in field])

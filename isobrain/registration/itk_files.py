@@ -1,0 +1,95 @@
+"""Transforms as the files that ANTs, fMRIPrep and 3D Slicer read."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from isobrain.registration.transforms import Warp
+from isobrain.arrays import Array
+from isobrain.volumes import Volume
+
+_RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+_SIGNS = np.array([-1, -1, 1], dtype=np.float32)
+
+# An ITK transform: its type, its parameters and its fixed parameters.
+_Transform = tuple[str, Array, Array]
+
+
+def affine_from_itk(parameters: Array, centre: Array) -> Array:
+    matrix = np.eye(4)
+    matrix[:3, :3] = np.reshape(parameters[:9], (3, 3))
+    matrix[:3, 3] = parameters[9:] + centre - matrix[:3, :3] @ centre
+    return _RAS_TO_LPS @ matrix @ _RAS_TO_LPS
+
+
+def _affine_to_itk(affine: Array) -> _Transform:
+    lps = _RAS_TO_LPS @ affine @ _RAS_TO_LPS
+    return "AffineTransform_double_3_3", np.append(lps[:3, :3], lps[:3, 3]), np.zeros(3)
+
+
+def _field_to_itk(field: Volume) -> _Transform:
+    lps, spacing = _RAS_TO_LPS @ field.affine, field.grid.spacing_mm
+    lattice = [field.grid.shape, lps[:3, 3], spacing, (lps[:3, :3] / spacing).ravel()]
+    vectors = (field.data * _SIGNS).transpose(2, 1, 0, 3).ravel()
+    return "DisplacementFieldTransform_double_3_3", vectors, np.concatenate(lattice)
+
+
+def _field_from_itk(vectors: Array, lattice: Array) -> Volume:
+    lps = np.eye(4)
+    lps[:3, :3] = lattice[9:].reshape(3, 3) * lattice[6:9]
+    lps[:3, 3] = lattice[3:6]
+    data = vectors.reshape(*lattice[2::-1].astype(int), 3).transpose(2, 1, 0, 3)
+    return Volume(data.astype(np.float32) * _SIGNS, _RAS_TO_LPS @ lps)
+
+
+def _write_composite(path: Path | str, transforms: list[_Transform]) -> None:
+    """ITK applies the last transform to a point first."""
+    text = h5py.string_dtype("ascii")
+    with h5py.File(path, "w") as file:
+        file.create_dataset(
+            "TransformGroup/0/TransformType", data=["CompositeTransform_double_3_3"], dtype=text
+        )
+        for number, (kind, parameters, fixed) in enumerate(transforms, start=1):
+            group = file.create_group(f"TransformGroup/{number}")
+            group.create_dataset("TransformType", data=[kind], dtype=text)
+            group.create_dataset("TransformParameters", data=parameters)
+            group.create_dataset("TransformFixedParameters", data=fixed)
+
+
+def _read_transform(path: Path | str, number: int) -> tuple[Array, Array]:
+    with h5py.File(path, "r") as file:
+        group = file[f"TransformGroup/{number}"]
+        return group["TransformParameters"][:], group["TransformFixedParameters"][:]
+
+
+def save_warp(warp: Warp, to_standard: Path | str, to_native: Path | str) -> None:
+    """Write the two .h5 files, each named for the way in which it moves *images*."""
+    _write_composite(to_standard, [_affine_to_itk(warp.affine), _field_to_itk(warp.forward)])
+    inverse = _affine_to_itk(np.linalg.inv(warp.affine))
+    _write_composite(to_native, [_field_to_itk(warp.backward), inverse])
+
+
+def load_warp(to_standard: Path | str, to_native: Path | str) -> Warp:
+    """Read what `save_warp` wrote."""
+    return Warp(
+        affine_from_itk(*_read_transform(to_standard, 1)),
+        _field_from_itk(*_read_transform(to_standard, 2)),
+        _field_from_itk(*_read_transform(to_native, 1)),
+    )
+
+
+def save_affine(pull: Array, path: Path | str) -> None:
+    kind, parameters, centre = _affine_to_itk(pull)
+    Path(path).write_text(
+        "#Insight Transform File V1.0\n#Transform 0\n"
+        f"Transform: {kind}\n"
+        f"Parameters: {' '.join(map(str, parameters))}\n"
+        f"FixedParameters: {' '.join(map(str, centre))}\n"
+    )
+
+
+def load_affine(path: Path | str) -> Array:
+    """Read what `save_affine` wrote."""
+    *_, parameters, centre = Path(path).read_text().splitlines()
+    return affine_from_itk(*(np.array(line.split()[1:], float) for line in (parameters, centre)))

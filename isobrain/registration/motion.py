@@ -1,0 +1,106 @@
+"""Rigid alignment of images of one contrast, by inverse compositional Gauss-Newton steps.
+
+The gradients belong to the reference, so they are computed once for a whole series
+(Baker and Matthews 2004).
+"""
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.errors import DataError
+from isobrain.interpolation import cubic_coefficients, evaluate_cubic
+from isobrain.registration.transforms import rigid_matrix
+from isobrain.volumes import Volume, transform_points
+
+HEAD_RADIUS_MM = 50.0
+_FWHM_MM = 5.0
+_MOST_POINTS = 20_000
+_MOST_STEPS = 40
+_CONVERGED_MM = 0.005
+_FEWEST_SLICES = 5
+
+
+class RigidAligner:
+    """Finds where a reference's voxels lie in other volumes.
+
+    A slab of a few slices cannot show movement across them, so it is aligned within its plane.
+    """
+
+    def __init__(self, reference: Volume) -> None:
+        grid = reference.grid
+        self.centre_mm = grid.centre_mm
+        self._deep = np.array(grid.shape) >= _FEWEST_SLICES
+        smooth = reference.smoothed(_FWHM_MM).data
+        per_voxel = np.stack(
+            [
+                np.gradient(smooth, axis=axis) if deep else np.zeros_like(smooth)
+                for axis, deep in enumerate(self._deep)
+            ]
+        ).reshape(3, -1)
+        gradient = np.linalg.inv(grid.affine[:3, :3]).T @ per_voxel
+        strength = np.linalg.norm(gradient, axis=0)
+        if not strength.any():
+            raise DataError("The series is blank. Convert the scan again.")
+        chosen = np.flatnonzero(strength >= strength.mean())
+        chosen = chosen[:: 1 + len(chosen) // _MOST_POINTS]
+        indices = np.array(np.unravel_index(chosen, grid.shape), dtype=np.float32)
+        self._points = transform_points(grid.affine, indices)
+        self._values = smooth.ravel()[chosen]
+        self._own_weight = self._edge_weight(indices, grid.shape)
+
+        axes = grid.affine[:3, :3] / grid.spacing_mm
+        shifts, turns = axes[:, self._deep], axes if self._deep.all() else axes[:, ~self._deep]
+        self._freedoms = np.block(
+            [[shifts, np.zeros_like(turns)], [np.zeros_like(shifts), turns / HEAD_RADIUS_MM]]
+        )
+        gradient = gradient[:, chosen].T
+        twists = np.hstack([gradient, np.cross(self._points.T - self.centre_mm, gradient)])
+        # The last column takes up any change in overall brightness.
+        self._jacobian = np.column_stack([twists @ self._freedoms, self._values])
+
+    def align(self, volume: Volume, start: Array | None = None) -> Array:
+        """The pull from the reference's world to this volume's."""
+        coefficients = cubic_coefficients(volume.smoothed(_FWHM_MM).data)
+        to_indices = np.linalg.inv(volume.affine)
+        pull = np.eye(4) if start is None else start
+        for _ in range(_MOST_STEPS):
+            indices = transform_points(to_indices @ pull, self._points)
+            values = evaluate_cubic(coefficients, indices)
+            weight = self._own_weight * self._edge_weight(indices, volume.grid.shape)
+            brightness = (weight * values) @ self._values
+            if brightness <= 0:
+                break  # An empty volume says nothing of where the head went.
+            misfit = values * ((weight * self._values) @ self._values / brightness) - self._values
+            # Cauchy weights, so that activation and artefacts do not pass for movement.
+            weight /= 1 + (misfit / (4 * np.average(np.abs(misfit), weights=weight) + 1e-12)) ** 2
+            weighted = self._jacobian.T * weight
+            step = np.linalg.lstsq(weighted @ self._jacobian, weighted @ misfit)[0][:-1]
+            twist = self._freedoms @ step
+            pull = pull @ np.linalg.inv(rigid_matrix(twist[:3], twist[3:], self.centre_mm))
+            if np.linalg.norm(step) < _CONVERGED_MM:
+                break
+        return pull
+
+    def _edge_weight(self, indices: Array, shape: tuple[int, ...]) -> Array:
+        """Fades out at the edges of the field of view, where tissue comes and goes."""
+        room = np.minimum(indices, np.array(shape, np.float32)[:, None] - 1 - indices)
+        return np.clip(room[self._deep].min(axis=0) - 0.5, 0, 1)
+
+
+def estimate_motion(series: Volume) -> Array:
+    """For each volume of a series, the pull (volumes, 4, 4) from the series' most typical one."""
+    frames = np.moveaxis(series.data, -1, 0)
+    sketch = frames[:, ::2, ::2, ::2].reshape(len(frames), -1)
+    typical = int(np.abs(sketch - np.median(sketch, axis=0)).sum(axis=1).argmin())
+    aligner = RigidAligner(series.with_data(frames[typical]))
+    pulls = np.tile(np.eye(4), (len(frames), 1, 1))
+    for order in (range(typical + 1, len(frames)), range(typical - 1, -1, -1)):
+        for index in order:
+            pulls[index] = aligner.align(series.with_data(frames[index]), pulls[index - order.step])
+    return pulls
+
+
+def framewise_displacement_mm(parameters: Array) -> Array:
+    """Power et al. (2012), from rows of three translations and three rotations. The first is 0."""
+    change = np.abs(np.diff(parameters, axis=0, prepend=parameters[:1]))
+    return change[:, :3].sum(axis=1) + HEAD_RADIUS_MM * change[:, 3:].sum(axis=1)

@@ -1,0 +1,84 @@
+"""A coarse search for where one image lies in another, wherever their headers put them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import fft
+
+from isobrain.registration.transforms import rigid_matrix
+from isobrain.arrays import Array
+from isobrain.volumes import Grid, Volume
+
+_SPACING_MM = 6.0
+_LEAST_OVERLAP = 0.5
+
+
+def levelled(image: Volume, cap: float = 1.0) -> Volume:
+    """In units of the head's typical brightness, and capped so that fat cannot lead a match."""
+    typical = np.percentile(image.data[image.data >= image.data.mean()], 60)
+    return image.with_data(np.clip(image.data / typical, 0, cap))
+
+
+def poses(pitches_deg: Iterable[float], scales: Iterable[float] = (1.0,)) -> list[Array]:
+    """Starting poses. Heads differ most in how far they nod, and in size."""
+    origin = np.zeros(3)
+    return [
+        rigid_matrix(origin, np.radians([pitch, 0, 0]), origin) @ np.diag([*[scale] * 3, 1])
+        for scale in scales
+        for pitch in pitches_deg
+    ]
+
+
+def locate(pattern: Volume, mask: Array, scene: Volume, candidates: Iterable[Array]) -> Array:
+    """The pull from `pattern` to `scene` that correlates best inside the pattern's mask.
+
+    Every translation of each candidate pose is scored at once, with Fourier transforms
+    (Padfield 2012). What lies outside either mask or field of view, such as a neck, is ignored.
+    """
+    grid = scene.grid.upright(_SPACING_MM)
+    values = levelled(scene).antialiased(_SPACING_MM).resampled(grid, outside=np.nan).data
+    seen, values = np.isfinite(values), np.nan_to_num(values)
+
+    box = pattern.cropped_to(mask).grid
+    reach_mm = np.full(3, 0.55 * box.extent_mm.max())
+    window = Grid.spanning(-reach_mm, reach_mm, _SPACING_MM)
+    size = [fft.next_fast_len(a + b, True) for a, b in zip(grid.shape, window.shape, strict=True)]
+    scene_spectra = [fft.rfftn(part.astype(float), size) for part in (seen, values, values**2)]
+    blurred = levelled(pattern).antialiased(_SPACING_MM)
+
+    best_score, best_pull = -np.inf, np.eye(4)
+    for pose in candidates:
+        window_to_pattern = np.linalg.inv(pose)
+        window_to_pattern[:3, 3] = box.centre_mm
+        inside = pattern.with_data(mask).resampled(window, window_to_pattern, order=0).data
+        posed = blurred.resampled(window, window_to_pattern).data * inside
+        scores = _masked_correlation(scene_spectra, posed, inside, size, seen.sum())
+        if scores.max() > best_score:
+            lag = np.array(np.unravel_index(scores.argmax(), scores.shape))
+            lag = np.where(lag < grid.shape, lag, lag - size)
+            shift = np.eye(4)
+            shift[:3, 3] = grid.affine[:3, 3] + lag * _SPACING_MM - window.affine[:3, 3]
+            best_score, best_pull = scores.max(), shift @ np.linalg.inv(window_to_pattern)
+    return best_pull
+
+
+def _masked_correlation(
+    scene_spectra: list[Array], pattern: Array, inside: Array, size: list[int], scene_size: int
+) -> Array:
+    seen, scene, scene_squared = scene_spectra
+    mask, values, squares = (
+        fft.rfftn(part.astype(float), size).conj() for part in (inside, pattern, pattern**2)
+    )
+
+    def total(spectrum: Array) -> Array:
+        return fft.irfftn(spectrum, size)
+
+    count = np.maximum(total(seen * mask), 1)
+    scene_sum, pattern_sum = total(scene * mask), total(seen * values)
+    covariance = total(scene * values) - scene_sum * pattern_sum / count
+    scene_spread = total(scene_squared * mask) - scene_sum**2 / count
+    pattern_spread = total(seen * squares) - pattern_sum**2 / count
+    correlation = covariance / np.sqrt(np.maximum(scene_spread * pattern_spread, 1e-3))
+    # A small overlap correlates well by chance, so it counts for less.
+    overlap = count / min(inside.sum(), scene_size)
+    return np.where(overlap >= _LEAST_OVERLAP, correlation * overlap**0.25, -1)

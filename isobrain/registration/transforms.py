@@ -1,0 +1,64 @@
+"""Linear and nonlinear transforms.
+
+Every transform is a *pull*: it takes a world point of the image being made to the world point
+at which the source is read. ITK's files follow the same rule, in LPS instead of RAS coordinates.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from isobrain.arrays import Array
+from isobrain.volumes import Grid, Volume, transform_points
+
+
+def rigid_matrix(translation_mm: Array, rotation_rad: Array, centre_mm: Array) -> Array:
+    """Rotation by a rotation vector about a centre, then translation."""
+    matrix = np.eye(4)
+    matrix[:3, :3] = Rotation.from_rotvec(rotation_rad).as_matrix()
+    matrix[:3, 3] = centre_mm + translation_mm - matrix[:3, :3] @ centre_mm
+    return matrix
+
+
+def rigid_parameters(matrix: Array, centre_mm: Array) -> Array:
+    """The three translations and three rotations from which `rigid_matrix` makes this matrix."""
+    translation = transform_points(matrix, centre_mm) - centre_mm
+    return np.concatenate([translation, Rotation.from_matrix(matrix[:3, :3]).as_rotvec()])
+
+
+def displace(field: Volume, points: Array) -> Array:
+    """Points (3, ...) moved by a field (x, y, z, 3) of millimetres, which is zero off its grid."""
+    steps = [field.with_data(field.data[..., axis]).sample(points) for axis in range(3)]
+    return points + np.stack(steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """A diffeomorphism between standard space and a person's own.
+
+    A standard point is displaced by `forward`, then taken to the person by `affine`.
+    `backward` undoes `forward`. Both fields lie in standard space.
+    """
+
+    affine: Array
+    forward: Volume
+    backward: Volume
+
+    def native_points(self, standard_points: Array) -> Array:
+        return transform_points(self.affine, displace(self.forward, standard_points))
+
+    def standard_points(self, native_points: Array) -> Array:
+        return displace(self.backward, transform_points(np.linalg.inv(self.affine), native_points))
+
+    def to_standard(self, native: Volume, grid: Grid, order: int = 1) -> Volume:
+        return Volume(native.sample(self.native_points(grid.points()), order), grid.affine)
+
+    def to_native(self, standard: Volume, grid: Grid, order: int = 1) -> Volume:
+        return Volume(standard.sample(self.standard_points(grid.points()), order), grid.affine)
+
+    def followed_by(self, pull: Array) -> Warp:
+        """The warp to another image of the same head; `pull` takes native points to that image."""
+        return Warp(pull @ self.affine, self.forward, self.backward)

@@ -1,0 +1,23 @@
+"""Two-dimensional phantoms on the unit square."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from isobrain.arrays import Array
+
+
+def activation_phantom(side: int) -> Array:
+    """Mean z scores: sharp-edged regions of several shapes and strengths, in a silent field."""
+    y, x = (np.indices((side, side)) + 0.5) / side
+    radius = np.hypot(x - 0.7, y - 0.7)
+    z = np.zeros((side, side))
+    z[((x - 0.3) / 0.2) ** 2 + ((y - 0.27) / 0.13) ** 2 < 1] = 2.0
+    z[(radius > 0.1) & (radius < 0.2)] = 2.5
+    z[(np.abs(x - 0.25) < 0.12) & (np.abs(y - 0.7) < 0.17)] = 1.5
+    z[np.hypot(x - 0.75, y - 0.22) < 0.09] = 3.0
+    return z
+
+
+def expected_phi(mean_z: Array) -> Array:
+    """The expectation of Phi(z) when z has this mean and unit variance."""
+    return ndtr(mean_z / np.sqrt(2))

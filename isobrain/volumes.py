@@ -1,0 +1,135 @@
+"""Voxel arrays that know where they lie. World coordinates are RAS+ millimetres throughout."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from nibabel import orientations
+from scipy import ndimage
+
+from isobrain.arrays import Array, bounding_box
+from isobrain.interpolation import interpolate
+
+FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
+
+
+def transform_points(affine: Array, points: Array) -> Array:
+    """Apply a 4x4 matrix to points of shape (3, ...)."""
+    moved = affine[:3, :3].astype(points.dtype) @ points.reshape(3, -1)
+    moved += affine[:3, 3:].astype(points.dtype)
+    return moved.reshape(points.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A 3-D lattice, with the matrix that takes voxel indices to the world."""
+
+    shape: tuple[int, ...]
+    affine: Array
+
+    @classmethod
+    def spanning(cls, low_mm: Array, high_mm: Array, spacing_mm: float) -> Grid:
+        """Cubic voxels along the world's axes, from one corner to at least the other."""
+        affine = np.diag([spacing_mm, spacing_mm, spacing_mm, 1.0])
+        affine[:3, 3] = low_mm
+        steps = np.ceil((np.asarray(high_mm) - low_mm) / spacing_mm - 1e-6)
+        return cls(tuple(int(step) + 1 for step in steps), affine)
+
+    @property
+    def spacing_mm(self) -> Array:
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def extent_mm(self) -> Array:
+        return self.spacing_mm * self.shape
+
+    @property
+    def voxel_ml(self) -> float:
+        return float(abs(np.linalg.det(self.affine[:3, :3]))) / 1000
+
+    @property
+    def centre_mm(self) -> Array:
+        return transform_points(self.affine, (np.array(self.shape) - 1) / 2)
+
+    def points(self) -> Array:
+        """World coordinates of every voxel, shape (3, *shape)."""
+        return transform_points(self.affine, np.indices(self.shape, dtype=np.float32))
+
+    def upright(self, spacing_mm: float) -> Grid:
+        """The grid of cubic, world-aligned voxels that covers this one."""
+        corners = np.array(list(product(*[(0.0, size - 1.0) for size in self.shape]))).T
+        corners = transform_points(self.affine, corners)
+        return Grid.spanning(corners.min(axis=1), corners.max(axis=1), spacing_mm)
+
+    def matches(self, other: Grid) -> bool:
+        return self.shape == other.shape and np.allclose(self.affine, other.affine, atol=1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """An image, or a series of images along a fourth axis."""
+
+    data: Array
+    affine: Array
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.data.shape[:3], self.affine)
+
+    def with_data(self, data: Array) -> Volume:
+        return Volume(data, self.affine)
+
+    def reoriented_like(self, affine: Array) -> Volume:
+        """The same voxels, with axes swapped and flipped to run as those of `affine` do."""
+        change = orientations.ornt_transform(
+            orientations.io_orientation(self.affine), orientations.io_orientation(affine)
+        )
+        return Volume(
+            orientations.apply_orientation(self.data, change),
+            self.affine @ orientations.inv_ornt_aff(change, self.data.shape[:3]),
+        )
+
+    def canonical(self) -> Volume:
+        """In RAS axis order, so that no result depends on how the file was stored."""
+        return self.reoriented_like(np.eye(4))
+
+    def cropped_to(self, mask: Array, margin_mm: float = 0.0) -> Volume:
+        box = bounding_box(mask, np.ceil(margin_mm / self.grid.spacing_mm).astype(int))
+        affine = self.affine.copy()
+        affine[:3, 3] = transform_points(self.affine, np.array([s.start for s in box], float))
+        return Volume(self.data[box], affine)
+
+    def smoothed(self, fwhm_mm: float | Array) -> Volume:
+        sigma = fwhm_mm / FWHM_PER_SIGMA / self.grid.spacing_mm
+        data = self.data.astype(np.float32, copy=False)
+        return self.with_data(ndimage.gaussian_filter(data, sigma, mode="nearest", truncate=3))
+
+    def sample(self, points: Array, order: int = 1, outside: float | None = 0.0) -> Array:
+        """Values at world points (3, ...), by a spline of the given order.
+
+        A voxel reaches half a step beyond its centre, so the outermost slices are kept whole.
+        Points farther out get `outside`, or with None the nearest voxel's value.
+        """
+        indices = transform_points(np.linalg.inv(self.affine), points)
+        values = interpolate(self.data, indices, order)
+        if outside is not None:
+            for along, size in zip(indices, self.data.shape, strict=True):
+                values[(along < -0.5) | (along > size - 0.5)] = outside
+        return values
+
+    def resampled(
+        self, grid: Grid, pull: Array | None = None, order: int = 1, outside: float | None = 0.0
+    ) -> Volume:
+        """This image on `grid`; `pull` takes the grid's world coordinates to this image's."""
+        looked_up = grid if pull is None else Grid(grid.shape, pull @ grid.affine)
+        return Volume(self.sample(looked_up.points(), order, outside), grid.affine)
+
+    def antialiased(self, spacing_mm: float) -> Volume:
+        """Smoothed just enough to be sampled every `spacing_mm`."""
+        return self.smoothed(np.sqrt(np.maximum(spacing_mm**2 - self.grid.spacing_mm**2, 0)))
+
+    def upright(self, spacing_mm: float) -> Volume:
+        """On cubic, world-aligned voxels of the given size."""
+        return self.antialiased(spacing_mm).resampled(self.grid.upright(spacing_mm))

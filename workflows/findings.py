@@ -1,0 +1,63 @@
+"""What a step has to tell the reader of the report."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+Cell = str | float
+
+
+class Measure(NamedTuple):
+    """A number that describes a participant, and so a column of a cohort table."""
+
+    name: str
+    value: float
+    description: str
+    units: str = ""
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    path: str
+
+
+class Table(NamedTuple):
+    title: str
+    columns: list[str]
+    rows: list[list[Cell]]
+
+
+@dataclass
+class Findings:
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
+    measures: list[Measure] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Findings:
+        kinds = {"measures": Measure, "pictures": Picture, "tables": Table}
+        return cls(**stored | {key: [kind(*row) for row in stored[key]] for key, kind in kinds.items()})
+
+    @classmethod
+    def load(cls, path: Path | str) -> Findings:
+        return cls.from_json(json.loads(Path(path).read_text()))
+
+    @classmethod
+    def merged(cls, parts: Iterable[Findings]) -> Findings:
+        """All the parts in order. What several runs say alike is said once."""
+        total = cls()
+        for part in parts:
+            for name, known in vars(total).items():
+                known += [item for item in getattr(part, name) if item not in known]
+        return total
+
+    def save(self, path: Path | str) -> None:
+        Path(path).write_text(json.dumps(asdict(self)))

@@ -1,0 +1,79 @@
+"""The checked, frozen descriptions from which graphs are built."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from isobrain.activation.holdout import Method
+from isobrain.activation.nested import Scale
+from isobrain.bold.design import Event
+from isobrain.volumes import Grid
+
+Target = Literal["t1w", "template", "native"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What all graphs share."""
+
+    seed: int = 0
+    threads: int = 1
+    resolution_mm: float = 2.0
+
+
+@dataclass(frozen=True)
+class Scan:
+    path: Path
+    checksum: str
+    grid: Grid
+    volumes: int
+
+    @property
+    def size_gb(self) -> float:
+        """In memory, as float32."""
+        return 4 * math.prod(self.grid.shape) * self.volumes / 2**30
+
+
+@dataclass(frozen=True)
+class Timing:
+    repetition_time_s: float
+    reference_time_s: float
+    """The moment within its repetition for which a volume stands."""
+    slice_times_s: tuple[float, ...] = ()
+    slice_axis: int = 2
+
+
+@dataclass(frozen=True)
+class BoldRun:
+    scan: Scan
+    label: str
+    timing: Timing
+    events: tuple[Event, ...]
+    sources: Mapping[Path, str]
+    """Every file that it was read from, with its checksum."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Runs to be pooled."""
+
+    runs: tuple[BoldRun, ...]
+    contrasts: Mapping[str, Mapping[str, float]]
+    """For each contrast's name, the weights of its conditions."""
+    target: Target
+    """What the runs are registered to. With "native" that is the first of them."""
+
+
+@dataclass(frozen=True)
+class ActivationOptions:
+    phi_levels: tuple[float, ...] = (0.8, 0.9, 0.95)
+    effect_levels: tuple[float, ...] = ()
+    method: Method = "voting"
+    dummy_scans: int | None = None
+    high_pass_s: float = 128.0
+
+    def levels_by_scale(self) -> dict[Scale, tuple[float, ...]]:
+        asked: dict[Scale, tuple[float, ...]] = {"z": self.phi_levels, "effect": self.effect_levels}
+        return {scale: levels for scale, levels in asked.items() if levels}

@@ -1,0 +1,116 @@
+"""What every step shares: its cache key, its files and its findings."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from nipype.interfaces.base import (
+    BaseInterfaceInputSpec,
+    File,
+    SimpleInterface,
+    TraitedSpec,
+    traits,
+)
+from threadpoolctl import threadpool_limits
+
+import isobrain
+import workflows
+from isobrain.errors import DataError
+from isobrain.nifti import save_volume
+from isobrain.volumes import Volume
+from workflows.findings import Cell, Findings, Picture
+from workflows.tables import write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LIBRARIES = ("numpy", "scipy", "numba", "nibabel", "nilearn", "antspyx", "nipype", "pybids")
+
+
+def library_versions() -> dict[str, str]:
+    return {"isobrain": isobrain.__version__} | {name: version(name) for name in LIBRARIES}
+
+
+@cache
+def code_digest() -> str:
+    """Changes with our code and our libraries, neither of which Nipype's cache watches."""
+    digest = hashlib.sha256(repr(library_versions()).encode())
+    for package in (isobrain, workflows):
+        for path in sorted(Path(package.__path__[0]).rglob("*.*")):
+            if "__pycache__" not in path.parts:
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def input_file(**options: Any) -> File:
+    return File(exists=True, mandatory=True, **options)
+
+
+class StepInputs(BaseInterfaceInputSpec):
+    code = traits.Str(desc="digest of the code, for the cache")
+    checksum = traits.Str(desc="digest of the user's files, for the cache")
+    label = traits.Str(desc="what the step works on, for messages and titles")
+    threads = traits.Int(1, usedefault=True, nohash=True)
+
+
+class StepOutputs(TraitedSpec):
+    findings = File(exists=True)
+
+
+class Step(SimpleInterface):
+    """A subclass declares its `Inputs` and `Outputs`, and does its job in `work`."""
+
+    Inputs: ClassVar[type]
+    Outputs: ClassVar[type]
+
+    def __init_subclass__(cls) -> None:
+        cls.input_spec, cls.output_spec = cls.Inputs, cls.Outputs
+
+    def __init__(self, **inputs: Any) -> None:
+        super().__init__(code=code_digest(), **inputs)
+
+    def work(self, given: Any) -> None:
+        raise NotImplementedError
+
+    def _run_interface(self, runtime: Any) -> Any:
+        self._folder = Path(runtime.cwd)
+        self.findings = Findings()
+        try:
+            # Steps divide their own work among threads, which keeps results the same on any count.
+            with threadpool_limits(1):
+                self.work(self.inputs)
+        except DataError as error:
+            raise DataError(f"{self.inputs.label}: {error}" if self.inputs.label else error) from error
+        self.findings.save(self.output("findings", ".json"))
+        return runtime
+
+    def output(self, field: str, extension: str, **metadata: Any) -> Path:
+        """Where to write an output. What was measured goes beside it, for its sidecar."""
+        path = self._folder / f"{field}{extension}"
+        self._results[field] = str(path)
+        if metadata:
+            metadata_path(path).write_text(json.dumps(metadata))
+        return path
+
+    def save_image(self, field: str, volume: Volume, **metadata: Any) -> None:
+        save_volume(volume, self.output(field, ".nii.gz", **metadata))
+
+    def save_table(
+        self, field: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]], **metadata: Any
+    ) -> None:
+        write_table(self.output(field, ".tsv", **metadata), columns, rows)
+
+    def show(self, figure: Figure, title: str, caption: str) -> None:
+        path = self._folder / f"picture{len(self.findings.pictures)}.webp"
+        figure.savefig(path, dpi=100, pil_kwargs={"quality": 88, "method": 2})
+        self.findings.pictures.append(Picture(title, caption, str(path)))
+
+
+def metadata_path(output: Path | str) -> Path:
+    return Path(f"{output}.meta")

@@ -1,0 +1,192 @@
+"""The steps that take a raw BOLD run to time courses in its final space."""
+
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File, isdefined, traits
+
+from isobrain.bold.resample import has_signal, mean_image, sample_series
+from isobrain.bold.timing import correct_slice_timing, count_non_steady
+from isobrain.errors import DataError
+from isobrain.figures.series import motion_plot
+from isobrain.figures.slices import Outline, mosaic
+from isobrain.nifti import load_mask, load_series, load_volume
+from isobrain.registration.cross_modal import register_to_brain
+from isobrain.registration.itk_files import load_affine, load_warp, save_affine
+from isobrain.registration.motion import RigidAligner, estimate_motion, framewise_displacement_mm
+from isobrain.registration.transforms import rigid_parameters
+from isobrain.template import template, template_mask
+from isobrain.volumes import Volume, transform_points
+from workflows.findings import Measure
+from workflows.interfaces.anatomy import template_outlines
+from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
+from workflows.tables import read_columns
+
+MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+_RESTLESS_MM = 0.5
+
+
+class Realign(Step):
+    """Non-steady-state volumes, head motion, and the run's mean image."""
+
+    class Inputs(StepInputs):
+        bold = input_file()
+        dummy_scans = traits.Union(None, traits.Int, usedefault=True, desc="None: detect them")
+
+    class Outputs(StepOutputs):
+        boldref = File(exists=True)
+        pulls = File(exists=True)
+        confounds = File(exists=True, desc="a row for every volume; n/a for those dropped")
+        dropped = traits.Int()
+
+    def work(self, given: Any) -> None:
+        raw = load_series(given.bold)
+        series = raw.canonical()
+        dropped = count_non_steady(series.data) if given.dummy_scans is None else given.dummy_scans
+        self._results["dropped"] = dropped
+        series = series.with_data(series.data[..., dropped:])
+        pulls = estimate_motion(series)
+        np.save(self.output("pulls", ".npy"), pulls)
+        self.save_image("boldref", mean_image(series, pulls).reoriented_like(raw.affine))
+
+        parameters = np.array([rigid_parameters(pull, series.grid.centre_mm) for pull in pulls])
+        jumps_mm = framewise_displacement_mm(parameters)
+        rows = [[np.nan] * 7] * dropped + np.column_stack([parameters, jumps_mm]).tolist()
+        columns = [*MOTION_COLUMNS, "framewise_displacement"]
+        units = {name: {"Units": "rad" if "rot" in name else "mm"} for name in columns}
+        self.save_table("confounds", columns, rows, NumberOfVolumesDiscarded=dropped, **units)
+        self.show(
+            motion_plot(parameters, jumps_mm, dropped),
+            f"Head motion in {given.label}",
+            f"Mean framewise displacement (FD) is {jumps_mm[1:].mean():.2f} mm. "
+            f"Opening volumes dropped: {dropped}.",
+        )
+        if jumps_mm[1:].mean() > _RESTLESS_MM:
+            self.findings.warnings.append(
+                f"The head moved {jumps_mm[1:].mean():.2f} mm a volume in {given.label}. "
+                "Consider leaving this run out."
+            )
+        opening = (
+            "Opening volumes brighter than the steady state were dropped."
+            if given.dummy_scans is None
+            else f"The first {dropped} volumes of each run were dropped."
+        )
+        self.findings.methods.append(
+            f"{opening} Rigid head motion was estimated by robust least squares."
+        )
+
+
+class RegisterBold(Step):
+    """The pull to a run's mean image from a T1w, from the template or from another run."""
+
+    class Inputs(StepInputs):
+        boldref = input_file()
+        target = traits.Enum("t1w", "template", "native", mandatory=True)
+        reference = File(exists=True, desc="the T1w, or the other run's mean image")
+        reference_mask = File(exists=True, desc="the T1w's brain mask")
+        seed = traits.Int(0, usedefault=True)
+
+    class Outputs(StepOutputs):
+        transform = File(exists=True)
+
+    def work(self, given: Any) -> None:
+        boldref = load_volume(given.boldref).canonical()
+        if given.target == "native":
+            pull = RigidAligner(load_volume(given.reference).canonical()).align(boldref)
+            method = "Runs were aligned rigidly to the first, and stayed in its space."
+        elif given.target == "template":
+            pull = register_to_brain(boldref, template(2.0), template_mask(2.0).data, "Affine", given.seed)
+            method = "Lacking a T1w, each run was registered affinely to the template with ANTs."
+        else:
+            t1w, mask = load_volume(given.reference), load_mask(given.reference_mask)
+            pull = register_to_brain(boldref, t1w, mask.data, "Rigid", given.seed)
+            method = "Each run was registered rigidly to the T1w by mutual information with ANTs."
+        save_affine(pull, self.output("transform", ".txt"))
+        self.findings.methods.append(method)
+
+
+class ResampleBold(Step):
+    """Slice timing, then motion and registration in one interpolation."""
+
+    class Inputs(StepInputs):
+        bold = input_file()
+        dropped = traits.Int(mandatory=True)
+        pulls = input_file()
+        transform = input_file()
+        repetition_time_s = traits.Float(mandatory=True)
+        slice_times_s = traits.List(traits.Float, usedefault=True)
+        slice_axis = traits.Int(2, usedefault=True)
+        to_standard = File(exists=True, requires=["to_native"])
+        to_native = File(exists=True)
+        native_grid = File(exists=True, desc="an image whose grid to use in place of the standard")
+        resolution_mm = traits.Float(2.0, usedefault=True)
+
+    class Outputs(StepOutputs):
+        courses = File(exists=True, desc="(volumes, voxels where `mean` is not 0)")
+        mean = File(exists=True)
+
+    def work(self, given: Any) -> None:
+        series = load_series(given.bold)
+        series = series.with_data(series.data[..., given.dropped :])
+        if given.slice_times_s:
+            correct_slice_timing(series.data, given.slice_times_s, given.slice_axis, given.repetition_time_s)
+            self.findings.methods.append("Slices were shifted to the middle of each acquisition.")
+        if isdefined(given.native_grid):
+            reference = load_volume(given.native_grid)
+            domain = reference.with_data(reference.data > 0)
+        else:
+            domain = template_mask(given.resolution_mm)
+        points = domain.grid.points()[:, domain.data]
+        if isdefined(given.to_standard):
+            points = load_warp(given.to_standard, given.to_native).native_points(points)
+        points = transform_points(load_affine(given.transform), points)
+
+        courses = sample_series(series.canonical(), np.load(given.pulls), points, given.threads)
+        kept = has_signal(courses)
+        if not kept.any():
+            raise DataError("No voxel of the brain has signal. Check the run's registration.")
+        np.save(self.output("courses", ".npy"), courses[:, kept])
+        mean = np.zeros(domain.grid.shape, np.float32)
+        mean[domain.data] = np.where(kept, courses.mean(axis=0), 0)
+        self.save_image("mean", domain.with_data(mean))
+        self.findings.methods.append(
+            "Motion and registration were applied in one cubic-spline resampling, without smoothing."
+        )
+        if not isdefined(given.native_grid):
+            self.show(
+                mosaic(domain.with_data(mean), domain, template_outlines()),
+                f"Registration of {given.label}",
+                "The mean BOLD image in standard space. The outlines should fit it.",
+            )
+
+
+class CombineRuns(Step):
+    """The voxels that have signal in every run, and the runs' mean image."""
+
+    class Inputs(StepInputs):
+        means = traits.List(File(exists=True), mandatory=True)
+        confounds = traits.List(File(exists=True), mandatory=True)
+
+    class Outputs(StepOutputs):
+        mask = File(exists=True)
+        boldref = File(exists=True)
+
+    def work(self, given: Any) -> None:
+        means = [load_volume(path) for path in given.means]
+        stack, affine = np.array([mean.data for mean in means]), means[0].affine
+        mask, mean = Volume(stack.all(axis=0), affine), Volume(stack.mean(axis=0), affine)
+        if not mask.data.any():
+            raise DataError("The runs share no voxel. Choose those that overlap with --bids-filter-file.")
+        self.save_image("mask", mask)
+        self.save_image("boldref", mean)
+        jumps_mm = np.concatenate([read_columns(p)["framewise_displacement"] for p in given.confounds])
+        volume_ml = float(mask.data.sum() * mask.grid.voxel_ml)
+        self.findings.measures += [
+            Measure("mean_fd_mm", float(np.nanmean(jumps_mm)), "Mean framewise displacement", "mm"),
+            Measure("analysed_ml", volume_ml, "Volume with signal in every run", "mL"),
+        ]
+        self.show(
+            mosaic(mean, mask, [Outline(mask, "#ff4040", "analysed voxels")]),
+            "Analysed voxels",
+            "Those that have signal and stay in view in every run, over the mean BOLD image.",
+        )

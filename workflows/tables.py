@@ -1,0 +1,33 @@
+"""Writing and reading back the tab-separated tables that we make."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from isobrain.arrays import Array
+from workflows.findings import Cell
+
+
+def write_table(path: Path | str, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerows([_text(cell) for cell in row] for row in [columns, *rows])
+
+
+def read_columns(path: Path | str) -> dict[str, Array]:
+    """The columns of a table of numbers from `write_table`, with NaN for n/a."""
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        columns, *rows = csv.reader(file, delimiter="\t")
+    values = np.array([[math.nan if cell == "n/a" else float(cell) for cell in row] for row in rows])
+    return dict(zip(columns, values.T, strict=True))
+
+
+def _text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        # A spreadsheet would run these as formulas.
+        return f"'{cell}" if re.match(r"\s*[-+=@]", cell) else cell
+    return "n/a" if math.isnan(cell) else f"{cell:.8g}"
