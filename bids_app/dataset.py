@@ -44,7 +44,9 @@ class Dataset:
         # We read the sidecars ourselves, because pybids stops at a byte-order mark.
         indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=ignored)
         with warnings.catch_warnings(action="ignore"):
-            self._layout = BIDSLayout(root, validate=False, config=["bids", "derivatives"], indexer=indexer)
+            self._layout = BIDSLayout(
+                root, validate=False, config=["bids", "derivatives"], indexer=indexer
+            )
         self._by_folder: dict[Path, list[Path]] = {}
         for path in self.find():
             self._by_folder.setdefault(path.parent, []).append(path)
@@ -57,7 +59,8 @@ class Dataset:
         known = {entity for config in self._layout.config.values() for entity in config.entities}
         if unknown := sorted(set(given) - known):
             raise UserError(
-                f"{source}: {unknown[0]!r} is no entity. Use long names, such as 'acquisition'.", Exit.USAGE
+                f"{source}: {unknown[0]!r} is no entity. Use long names, such as 'acquisition'.",
+                Exit.USAGE,
             )
         query = {}
         for entity, wanted in given.items():
@@ -70,7 +73,9 @@ class Dataset:
         """The files of a kind that apply to `path`, the most specific last."""
         name, found = BidsName.of(path), []
         for folder in reversed(path.relative_to(self.root).parents):
-            names = {file: BidsName.of(file) for file in self._by_folder.get(self.root / folder, [])}
+            names = {
+                file: BidsName.of(file) for file in self._by_folder.get(self.root / folder, [])
+            }
             applying = [
                 file
                 for file, other in names.items()

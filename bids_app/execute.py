@@ -38,13 +38,21 @@ def read_plugin(settings: Settings) -> tuple[str, dict[str, Any]]:
         except yaml.YAMLError as error:
             raise UserError(f"{path} is not valid YAML: {error}", Exit.USAGE) from error
         known = runner.supported_plugins()
-        if not (isinstance(chosen, dict) and chosen.get("plugin") in known and isinstance(chosen.get("plugin_args") or {}, dict)):
+        if not (
+            isinstance(chosen, dict)
+            and chosen.get("plugin") in known
+            and isinstance(chosen.get("plugin_args") or {}, dict)
+        ):
             raise UserError(
-                f"{path} must give `plugin` ({', '.join(known)}), and may give a mapping of `plugin_args`.", Exit.USAGE
+                f"{path} must give `plugin` ({', '.join(known)}), "
+                "and may give a mapping of `plugin_args`.",
+                Exit.USAGE,
             )
     means = {"n_procs": available_cpus(), "memory_gb": available_memory_gb()}
     flags = {"n_procs": settings.nprocs, "memory_gb": settings.memory_gb}
-    return chosen["plugin"], means | (chosen.get("plugin_args") or {}) | {k: v for k, v in flags.items() if v}
+    return chosen["plugin"], means | (chosen.get("plugin_args") or {}) | {
+        k: v for k, v in flags.items() if v
+    }
 
 
 def execute(jobs: Sequence[Job], settings: Settings, publisher: Publisher) -> dict[Job, Exit]:
@@ -52,8 +60,15 @@ def execute(jobs: Sequence[Job], settings: Settings, publisher: Publisher) -> di
     graphs = {job: job.graph(_graph_name(job)) for job in jobs if job.graph}
     links = [(graphs[needed], graphs[job]) for job in graphs for needed in job.needs]
     whole = join("isobrain", list(graphs.values()), links)
-    columns = [BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)]
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    columns = [
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    ]
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
         watcher = _Watcher(list(graphs), publisher, bar, count_steps(whole))
         runner.run(whole, _work_dir(settings), *read_plugin(settings), watcher)
     return watcher.failed
@@ -91,7 +106,9 @@ class _Watcher:
         log.info("Finished %s", job.name)
 
     def graph_failed(self, graph: str, failure: runner.Failure) -> None:
-        self._fail(self._jobs[graph], failure.message, Exit.BAD_DATA if failure.blames_data else Exit.OTHER)
+        self._fail(
+            self._jobs[graph], failure.message, Exit.BAD_DATA if failure.blames_data else Exit.OTHER
+        )
 
     def _fail(self, job: Job, message: str, code: Exit) -> None:
         log.error("%s: %s", job.name, message)

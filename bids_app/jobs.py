@@ -33,8 +33,8 @@ class Job:
     checks: Checks
     graph: Callable[[str], Workflow] | None = None
     """Builds the graph under a given name. None where the checks found a problem, or nothing to do."""
-    products: Mapping[str, Product] = field(default_factory=dict)
-    """By the name of the graph's result."""
+    products: Mapping[str, Product | Callable[[str], Product]] = field(default_factory=dict)
+    """By the name of the graph's result. A dictionary of files has a function of their keys."""
     sources: Mapping[Path, str] = field(default_factory=dict)
     """The files that are read, with their checksums."""
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -45,5 +45,14 @@ class Job:
         """Whose folder and report it belongs to."""
         return f"sub-{label}" if (label := self.name.get("sub")) else GROUP
 
+    def product(self, result: str) -> Product | None:
+        """Where a result goes, if it is published."""
+        name, _, key = result.partition("/")
+        planned = self.products.get(name)
+        return planned(key) if callable(planned) else planned
+
     def all_sources(self) -> dict[Path, str]:
-        return {**self.sources, **{k: v for job in self.needs for k, v in job.all_sources().items()}}
+        return {
+            **self.sources,
+            **{k: v for job in self.needs for k, v in job.all_sources().items()},
+        }

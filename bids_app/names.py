@@ -13,7 +13,7 @@ from pathlib import Path
 # Entities that are not listed come just before those of the results.
 _SOURCE_ORDER = ["sub", "ses", "task", "acq", "ce", "rec", "dir", "run", "echo", "part"]
 _RESULT_ORDER = ["from", "to", "mode", "hemi", "space", "res", "den", "model", "param"]
-_RESULT_ORDER += ["contrast", "label", "meas", "effect", "stat", "desc"]
+_RESULT_ORDER += ["contrast", "label", "meas", "term", "stat", "desc"]
 _LONGEST_LABEL = 40
 
 

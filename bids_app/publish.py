@@ -37,7 +37,11 @@ def check_output_folder(settings: Settings) -> None:
     """Refuse to write into the input, or over another program's results."""
     for flag, folder in (("OUTPUT_DIR", settings.output_dir), ("--work-dir", settings.work_dir)):
         inside = folder and folder.is_relative_to(settings.bids_dir)
-        if folder and inside and folder.relative_to(settings.bids_dir).parts[:1] != ("derivatives",):
+        if (
+            folder
+            and inside
+            and folder.relative_to(settings.bids_dir).parts[:1] != ("derivatives",)
+        ):
             if settings.analysis_level == "group" and is_our_output(settings.bids_dir):
                 continue
             raise UserError(
@@ -47,9 +51,16 @@ def check_output_folder(settings: Settings) -> None:
             )
     description = describe(settings.output_dir)
     if description and not is_our_output(settings.output_dir):
-        raise UserError(f"{settings.output_dir} holds another dataset. Choose a folder of its own for isobrain.", Exit.USAGE)
+        raise UserError(
+            f"{settings.output_dir} holds another dataset. "
+            "Choose a folder of its own for isobrain.",
+            Exit.USAGE,
+        )
     if description.get("IsobrainFormatVersion", FORMAT_VERSION) > FORMAT_VERSION:
-        raise UserError(f"{settings.output_dir} was written by a newer isobrain. Upgrade, or choose another folder.")
+        raise UserError(
+            f"{settings.output_dir} was written by a newer isobrain. Upgrade, "
+            "or choose another folder."
+        )
 
 
 def is_our_output(root: Path) -> bool:
@@ -73,31 +84,39 @@ class Publisher:
 
     def complete(self, job: Job, results: Mapping[str, str]) -> Findings:
         """Publish a graph's results, and return what its steps found."""
-        files = [job.products[field].path for field in job.products if field in results]
+        products = {field: product for field in results if (product := job.product(field))}
+        files = sorted(product.path for product in products.values())
         common = {
             "Sources": [self._uri(path) for path in job.all_sources()],
             "Parameters": {**job.parameters, "random_seed": self._settings.random_seed},
             "SoftwareVersion": __version__,
         }
         sidecars: dict[Path, dict[str, Any]] = {}
-        for field, product in job.products.items():
-            if field in results:
-                atomic.copy(results[field], self._root / product.path)
-                measured = metadata_path(results[field])
-                sidecar = sidecars.setdefault(_sidecar(product.path), dict(common))
-                sidecar |= product.metadata
-                sidecar |= json.loads(measured.read_text()) if measured.exists() else {}
+        for field, product in products.items():
+            atomic.copy(results[field], self._root / product.path)
+            measured = metadata_path(results[field])
+            sidecar = sidecars.setdefault(_sidecar(product.path), dict(common))
+            sidecar |= product.metadata
+            sidecar |= json.loads(measured.read_text()) if measured.exists() else {}
         for path, content in sidecars.items():
             atomic.write_json(self._root / path, content)
 
         steps = sorted(field for field in results if field.startswith("findings"))
         found = Findings.merged(Findings.load(results[field]) for field in steps)
-        for number, picture in enumerate(found.pictures):
-            path = Path(job.owner, "figures", f"{job.name}-{number + 1:02}{Path(picture.path).suffix}")
-            atomic.copy(picture.path, self._root / path)
-            found.pictures[number] = picture._replace(path=path.as_posix())
+        for shown in (found.pictures, found.viewers):
+            for number, picture in enumerate(shown):
+                path = Path(
+                    job.owner, "figures", f"{job.name}-{number + 1:02}{Path(picture.path).suffix}"
+                )
+                atomic.copy(picture.path, self._root / path)
+                shown[number] = picture._replace(path=path.as_posix())
         findings = Findings.merged([_checked(job), found])
-        self._save(job, Record(str(job.name), job.title, "complete", findings, files=[p.as_posix() for p in files]))
+        self._save(
+            job,
+            Record(
+                str(job.name), job.title, "complete", findings, files=[p.as_posix() for p in files]
+            ),
+        )
         return found
 
     def _save(self, job: Job, record: Record) -> None:

@@ -53,7 +53,11 @@ def record_path(output_dir: Path, owner: str, name: BidsName) -> Path:
 
 
 def records_of(output_dir: Path, owner: str) -> list[Record]:
-    return [Record.load(path) for path in sorted((output_dir / owner / "log").glob("[!.]*.json")) if _is_ours(path)]
+    return [
+        Record.load(path)
+        for path in sorted((output_dir / owner / "log").glob("[!.]*.json"))
+        if _is_ours(path)
+    ]
 
 
 def _is_ours(path: Path) -> bool:

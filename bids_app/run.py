@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from bids_app.analyses import plan_group, plan_participants
+from bids_app.cohort import gather_measures, write_cohort_tables
 from bids_app.errors import Exit, UserError
 from bids_app.execute import execute, graph_options, read_plugin
 from bids_app.jobs import GROUP, Job
 from bids_app.messages import in_log_file, log, on_screen
 from bids_app.publish import Publisher, check_output_folder
-from bids_app.reports import write_group_report, write_participant_report
-from bids_app.selection import choose_participants, require_folders
+from bids_app.reports import write_report
+from bids_app.selection import choose_participants, map_folders, require_folders
 from bids_app.settings import Settings
 from bids_app.validator import validate
 from isobrain import __version__
@@ -42,10 +43,20 @@ def run(settings: Settings) -> Exit:
                 publisher.begin(job)
             if any(job.graph for job in jobs):
                 failed |= execute(jobs, settings, publisher)
-            _report(settings, list(dict.fromkeys(job.owner for job in jobs)))
+            owners = [job.owner for job in jobs]
+            if settings.analysis_level == "group":
+                owners.append(GROUP)
+                if measures := gather_measures(settings, participants):
+                    write_cohort_tables(settings.output_dir, measures)
+            _report(settings, list(dict.fromkeys(owners)))
             log.info("Log: %s", log_path)
         if failed:
-            log.error("%d of %d analyses failed: %s", len(failed), len(jobs), ", ".join(str(job.name) for job in failed))
+            log.error(
+                "%d of %d analyses failed: %s",
+                len(failed),
+                len(jobs),
+                ", ".join(str(job.name) for job in failed),
+            )
         return next(iter(failed.values()), Exit.OK)
 
 
@@ -54,6 +65,16 @@ def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:
     options = graph_options(settings)
     if settings.analysis_level == "group":
         jobs = plan_group(settings, options, participants)
+        if not jobs:
+            nothing = (
+                f"No standard-space map is in {', '.join(map(str, map_folders(settings)))}. "
+                "Run the "
+                "participant stage first, or name maps as in "
+                "sub-01_space-S_stat-effect_statmap.nii.gz."
+            )
+            if not gather_measures(settings, participants):
+                raise UserError(nothing, Exit.NO_MATCH)
+            log.warning("%s", nothing)
     else:
         if not settings.skip_bids_validation:
             for line in validate(settings.bids_dir, participants):
@@ -77,7 +98,8 @@ def _owners_with_results(settings: Settings) -> list[str]:
         owners = [f"sub-{label}" for label in settings.participant_label] or everyone
     if not owners or not all((settings.output_dir / owner / "log").is_dir() for owner in owners):
         raise UserError(
-            f"{settings.output_dir} lacks the results to report on. Run without --reports-only first.",
+            f"{settings.output_dir} lacks the results to report on. "
+            "Run without --reports-only first.",
             Exit.INPUT_MISSING,
         )
     return owners
@@ -85,7 +107,4 @@ def _owners_with_results(settings: Settings) -> list[str]:
 
 def _report(settings: Settings, owners: Sequence[str]) -> None:
     for owner in owners:
-        if owner == GROUP:
-            log.info("Report: %s", write_group_report(settings.output_dir))
-        else:
-            log.info("Report: %s", write_participant_report(settings.output_dir, owner))
+        log.info("Report: %s", write_report(settings.output_dir, owner))

@@ -18,9 +18,14 @@ _OTHER_KINDS = ("flair", "dwi", "t2w", "sbref", "fmap", "roi", "pet", "asl")
 def require_folders(settings: Settings) -> None:
     for folder in (settings.bids_dir, *settings.derivatives):
         if not folder.is_dir():
-            raise UserError(f"{folder} is not a folder. Check the path, or the container's mounts.", Exit.INPUT_MISSING)
+            raise UserError(
+                f"{folder} is not a folder. Check the path, or the container's mounts.",
+                Exit.INPUT_MISSING,
+            )
     if settings.derivatives and settings.analysis_level == "participant":
-        raise UserError("--derivatives supplies maps to the group stage only. Leave it out.", Exit.USAGE)
+        raise UserError(
+            "--derivatives supplies maps to the group stage only. Leave it out.", Exit.USAGE
+        )
 
 
 def map_folders(settings: Settings) -> list[Path]:
@@ -41,7 +46,8 @@ def choose_participants(settings: Settings) -> list[str]:
     else:
         roots = [settings.bids_dir]
         nobody = UserError(
-            f"{settings.bids_dir} has no sub-* folder. Give the root of a BIDS dataset.", Exit.INVALID_BIDS
+            f"{settings.bids_dir} has no sub-* folder. Give the root of a BIDS dataset.",
+            Exit.INVALID_BIDS,
         )
     present = sorted({label for root in roots for label in participants_in(root)})
     if not present:
@@ -57,11 +63,16 @@ def choose_participants(settings: Settings) -> list[str]:
 
 def require_labels(settings: Settings, names: list[BidsName]) -> None:
     """A session or a task that matches nothing is a slip, not a request for less."""
-    for flag, key, asked in (("--session-label", "ses", settings.session_label), ("--task-id", "task", settings.task_id)):
+    for flag, key, asked in (
+        ("--session-label", "ses", settings.session_label),
+        ("--task-id", "task", settings.task_id),
+    ):
         present = {label for name in names if (label := name.get(key))}
         if absent := [label for label in asked if label not in present]:
             raise UserError(
-                f"{flag} {' '.join(absent)} matches no file. Found: {', '.join(sorted(present)) or 'none'}.", Exit.NO_MATCH
+                f"{flag} {' '.join(absent)} matches no file. Found: "
+                f"{', '.join(sorted(present)) or 'none'}.",
+                Exit.NO_MATCH,
             )
 
 
@@ -83,16 +94,22 @@ class Participant:
     def scans(self, kind: str) -> list[Path]:
         """Magnitude images of a kind, from every session."""
         datatype, suffix = _KINDS[kind]
-        query = {"datatype": datatype, "suffix": suffix, "extension": NIFTI} | self.filters.get(kind, {})
+        query = {"datatype": datatype, "suffix": suffix, "extension": NIFTI} | self.filters.get(
+            kind, {}
+        )
         found = self.dataset.find(**query | {"subject": self.label})
         return [path for path in found if BidsName.of(path).get("part") in (None, "mag")]
 
 
 def read_filters(path: Path | None, dataset: Dataset) -> dict[str, dict[str, Any]]:
-    filters = {kind.strip().lower(): entry for kind, entry in (read_json(path) if path else {}).items()}
+    filters = {
+        kind.strip().lower(): entry for kind, entry in (read_json(path) if path else {}).items()
+    }
     for kind, entry in filters.items():
         if kind not in (*_KINDS, *_OTHER_KINDS) or not isinstance(entry, dict):
             raise UserError(
-                f"{path}: {kind!r} must be one of {', '.join(_KINDS)}, and hold an object of entities.", Exit.USAGE
+                f"{path}: {kind!r} must be one of {', '.join(_KINDS)}, "
+                "and hold an object of entities.",
+                Exit.USAGE,
             )
     return {kind: dataset.filters(entry, path) for kind, entry in filters.items() if kind in _KINDS}

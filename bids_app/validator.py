@@ -19,7 +19,11 @@ _LAUNCH = "from bids_validator_deno import cli; cli()"
 
 def validator_issues(root: Path) -> list[dict[str, Any]]:
     with TemporaryDirectory() as scratch:
-        environment = os.environ | {"DENO_DIR": scratch, "DENO_NO_UPDATE_CHECK": "1", "NO_COLOR": "1"}
+        environment = os.environ | {
+            "DENO_DIR": scratch,
+            "DENO_NO_UPDATE_CHECK": "1",
+            "NO_COLOR": "1",
+        }
         finished = subprocess.run(
             [sys.executable, "-c", _LAUNCH, "--format", "json", str(root)],
             capture_output=True,
@@ -36,8 +40,15 @@ def validate(root: Path, participants: Sequence[str]) -> list[str]:
     with TemporaryDirectory() as view:
         # Links to the chosen participants alone, so that one of thousands starts at once.
         chosen = [root / f"sub-{label}" for label in participants]
-        files = [path for path in root.iterdir() if not path.name.startswith("sub-") and path.is_file()]
-        files += [Path(top, name) for f in chosen for top, _, names in os.walk(f, followlinks=True) for name in names]
+        files = [
+            path for path in root.iterdir() if not path.name.startswith("sub-") and path.is_file()
+        ]
+        files += [
+            Path(top, name)
+            for f in chosen
+            for top, _, names in os.walk(f, followlinks=True)
+            for name in names
+        ]
         for path in files:
             link = Path(view) / path.relative_to(root)
             link.parent.mkdir(parents=True, exist_ok=True)
@@ -47,7 +58,9 @@ def validate(root: Path, participants: Sequence[str]) -> list[str]:
         try:
             issues = validator_issues(Path(view))
         except (OSError, subprocess.TimeoutExpired, ValueError, KeyError) as error:
-            return [f"The BIDS validator gave no result ({error}). --skip-bids-validation skips it."]
+            return [
+                f"The BIDS validator gave no result ({error}). --skip-bids-validation skips it."
+            ]
     places = defaultdict(list)
     for issue in issues:
         if issue["code"] != "PARTICIPANT_ID_MISMATCH":  # The others are missing only from the view.
@@ -55,7 +68,9 @@ def validate(root: Path, participants: Sequence[str]) -> list[str]:
             places[issue["severity"], kind].append(issue.get("location", "the dataset"))
     lines = []
     for (severity, kind), where in places.items():
-        line = f"BIDS validator: {kind} in {where[0]}" + f" and {len(where) - 1} more" * (len(where) > 1)
+        line = f"BIDS validator: {kind} in {where[0]}" + f" and {len(where) - 1} more" * (
+            len(where) > 1
+        )
         if severity == "error":
             lines.append(line)
         else:

@@ -52,7 +52,11 @@ def _tokenise(expression: str, names: Sequence[str]) -> Iterator[_Token]:
         if match["operator"]:
             yield match["operator"]
         else:
-            yield float(match["number"]) if match["number"] else rows[match["name"] or match["quoted"]]
+            yield (
+                float(match["number"])
+                if match["number"]
+                else rows[match["name"] or match["quoted"]]
+            )
         rest = rest[match.end() :]
 
 

@@ -85,7 +85,9 @@ def _tricubic(coefficients: Array, indices: Array) -> Array:
         for i in range(4):
             for j in range(4):
                 row = coefficients[x + i, y + j]
-                along = wz[0] * row[z] + wz[1] * row[z + 1] + wz[2] * row[z + 2] + wz[3] * row[z + 3]
+                along = (
+                    wz[0] * row[z] + wz[1] * row[z + 1] + wz[2] * row[z + 2] + wz[3] * row[z + 3]
+                )
                 total += wx[i] * wy[j] * along
         values[point] = total
     return values

@@ -11,8 +11,8 @@ import numpy as np
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
 
-from isobrain.errors import DataError
 from isobrain.arrays import Array
+from isobrain.errors import DataError
 from isobrain.volumes import Grid, Volume
 
 _MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}

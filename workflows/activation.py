@@ -20,7 +20,9 @@ class _RunNodes(NamedTuple):
     fit: Node
 
 
-def init_activation_wf(name: str, task: Task, choices: ActivationOptions, options: Options) -> Workflow:
+def init_activation_wf(
+    name: str, task: Task, choices: ActivationOptions, options: Options
+) -> Workflow:
     """Results are `mask` and `boldref`, then `run<i>_*` and `contrast<i>_*` in the task's order."""
     workflow = Workflow(name)
     roles = assign_halves([{event.condition for event in run.events} for run in task.runs])
@@ -47,7 +49,10 @@ def init_activation_wf(name: str, task: Task, choices: ActivationOptions, option
     steps = [*(node for run in runs for node in run), combine]
     for i, run in enumerate(runs):
         results |= {f"run{i}_{field}": (run.realign, field) for field in ("boldref", "confounds")}
-        results |= {f"run{i}_transform": (run.register, "transform"), f"run{i}_design": (run.fit, "design")}
+        results |= {
+            f"run{i}_transform": (run.register, "transform"),
+            f"run{i}_design": (run.fit, "design"),
+        }
     for i, (label, weights) in enumerate(task.contrasts.items()):
         pool = step_node(PoolContrast(label=label, weights=dict(weights)), f"contrast{i}_pool")
         workflow.connect([(merge, pool, [("out", field)]) for field, merge in fits.items()])
@@ -55,7 +60,9 @@ def init_activation_wf(name: str, task: Task, choices: ActivationOptions, option
         results |= {f"contrast{i}_{field}": (pool, field) for field in ("effect", "variance", "z")}
         steps.append(pool)
         for scale, levels in choices.levels_by_scale().items():
-            step = EstimateLevelSets(label=label, scale=scale, levels=list(levels), method=choices.method)
+            step = EstimateLevelSets(
+                label=label, scale=scale, levels=list(levels), method=choices.method
+            )
             sets = step_node(step, f"contrast{i}_{scale}_sets")
             workflow.connect([
                 (pool, sets, [("halves", "halves"), (scale, "statistic")]),
@@ -70,7 +77,13 @@ def init_activation_wf(name: str, task: Task, choices: ActivationOptions, option
 
 
 def _add_run(
-    workflow: Workflow, name: str, run: BoldRun, role: Role, task: Task, choices: ActivationOptions, options: Options
+    workflow: Workflow,
+    name: str,
+    run: BoldRun,
+    role: Role,
+    task: Task,
+    choices: ActivationOptions,
+    options: Options,
 ) -> _RunNodes:
     scan, timing = run.scan, run.timing
     source = {"bold": scan.path, "checksum": scan.checksum, "label": run.label}

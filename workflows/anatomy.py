@@ -16,7 +16,9 @@ def init_anatomy_wf(name: str, t1w: Scan, options: Options) -> Workflow:
         "prepare",
         memory_gb=0.7 + 12 * t1w.size_gb,
     )
-    show = step_node(ShowAnatomy(resolution_mm=options.resolution_mm), "show", 0.5 + 4 * t1w.size_gb)
+    show = step_node(
+        ShowAnatomy(resolution_mm=options.resolution_mm), "show", 0.5 + 4 * t1w.size_gb
+    )
 
     workflow = Workflow(name)
     workflow.connect([(prepare, show, [(field, field) for field in NATIVE_FIELDS])])

@@ -40,11 +40,15 @@ class Findings:
     measures: list[Measure] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    viewers: list[Picture] = field(default_factory=list)
+    """Bands for the group page's viewer, each a JSON file."""
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Findings:
-        kinds = {"measures": Measure, "pictures": Picture, "tables": Table}
-        return cls(**stored | {key: [kind(*row) for row in stored[key]] for key, kind in kinds.items()})
+        kinds = {"measures": Measure, "pictures": Picture, "tables": Table, "viewers": Picture}
+        return cls(
+            **stored | {key: [kind(*row) for row in stored[key]] for key, kind in kinds.items()}
+        )
 
     @classmethod
     def load(cls, path: Path | str) -> Findings:

@@ -52,14 +52,18 @@ def finish(workflow: Workflow, results: dict[str, tuple[Node, str]], steps: Iter
         workflow.connect(node, field, outputnode, name)
 
 
-def join(name: str, graphs: Sequence[Workflow], links: Iterable[tuple[Workflow, Workflow]]) -> Workflow:
+def join(
+    name: str, graphs: Sequence[Workflow], links: Iterable[tuple[Workflow, Workflow]]
+) -> Workflow:
     """One graph of many. In each link, results feed the inputs that have their names."""
     whole = Workflow(name)
     whole.add_nodes(list(graphs))
     for upstream, downstream in links:
         offered = upstream.get_node("outputnode").interface.fields
         wanted = downstream.get_node("inputnode").inputs.copyable_trait_names()
-        shared = [(f"outputnode.{field}", f"inputnode.{field}") for field in offered if field in wanted]
+        shared = [
+            (f"outputnode.{field}", f"inputnode.{field}") for field in offered if field in wanted
+        ]
         whole.connect([(upstream, downstream, shared)])
     return whole
 

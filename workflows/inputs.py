@@ -77,3 +77,30 @@ class ActivationOptions:
     def levels_by_scale(self) -> dict[Scale, tuple[float, ...]]:
         asked: dict[Scale, tuple[float, ...]] = {"z": self.phi_levels, "effect": self.effect_levels}
         return {scale: levels for scale, levels in asked.items() if levels}
+
+
+@dataclass(frozen=True)
+class MapFamily:
+    """One kind of map from everyone, and the question asked of it."""
+
+    label: str
+    people: tuple[tuple[Mapping[str, Path], ...], ...]
+    """For each person their maps, and for each map its files by hemisphere."""
+    checksum: str
+    extension: str
+    in_mni: bool
+    fractions: bool
+    quantity: str = "mean"
+    design: tuple[tuple[float, ...], ...] = ()
+    contrast: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class ConfidenceOptions:
+    thresholds: tuple[float, ...] = ()
+    alpha: float = 0.05
+    n_boot: int = 5000
+    bootstrap: str = "auto"
+    standardize: str = "t"
+    smoothing_mm: float = 0.0
+    meshes: tuple[Path, ...] = ()

@@ -12,9 +12,13 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def available_cpus() -> int:
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits = [
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    ]
     limits += [math.ceil(int(quota) / int(period)) for quota, period in _cgroup_limits("cpu.max")]
-    old_style = zip(_cgroup_limits("cpu.cfs_quota_us"), _cgroup_limits("cpu.cfs_period_us"), strict=False)
+    old_style = zip(
+        _cgroup_limits("cpu.cfs_quota_us"), _cgroup_limits("cpu.cfs_period_us"), strict=False
+    )
     limits += [math.ceil(int(quota) / int(period)) for (quota,), (period,) in old_style]
     if granted := os.environ.get("SLURM_CPUS_PER_TASK"):
         limits.append(int(granted))

@@ -57,7 +57,11 @@ def supported_plugins() -> list[str]:
 
 
 def run(
-    workflow: Workflow, work_dir: Path, plugin: str, arguments: Mapping[str, Any], observer: Observer
+    workflow: Workflow,
+    work_dir: Path,
+    plugin: str,
+    arguments: Mapping[str, Any],
+    observer: Observer,
 ) -> None:
     """Run joined graphs. Their failures go to the observer, and are not raised."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
@@ -76,8 +80,7 @@ def run(
         elif status == "end":
             observer.step_ended(graph, node.name)
             if node.name == "outputnode":
-                results = node.result.outputs.trait_get()
-                observer.graph_ended(graph, {k: v for k, v in results.items() if isinstance(v, str)})
+                observer.graph_ended(graph, _files(node.result.outputs.trait_get()))
 
     failed = []
 
@@ -99,6 +102,15 @@ def run(
     finally:
         for worker in multiprocessing.active_children():
             worker.kill()
+
+
+def _files(results: Mapping[str, Any]) -> dict[str, str]:
+    """Results by field, and as "<field>/<key>" where a field holds a dictionary of files."""
+    files = {field: path for field, path in results.items() if isinstance(path, str)}
+    for field, keyed in results.items():
+        if isinstance(keyed, dict):
+            files |= {f"{field}/{key}": path for key, path in keyed.items()}
+    return files
 
 
 def _explain(step: str, trace: str) -> Failure:

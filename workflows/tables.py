@@ -1,6 +1,7 @@
 """Writing and reading back the tab-separated tables that we make."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -12,17 +13,23 @@ from isobrain.arrays import Array
 from workflows.findings import Cell
 
 
+def table_text(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
+    writer.writerows([_text(cell) for cell in row] for row in [columns, *rows])
+    return text.getvalue()
+
+
 def write_table(path: Path | str, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
-    with Path(path).open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerows([_text(cell) for cell in row] for row in [columns, *rows])
+    Path(path).write_text(table_text(columns, rows), encoding="utf-8", newline="")
 
 
 def read_columns(path: Path | str) -> dict[str, Array]:
     """The columns of a table of numbers from `write_table`, with NaN for n/a."""
     with Path(path).open(encoding="utf-8", newline="") as file:
         columns, *rows = csv.reader(file, delimiter="\t")
-    values = np.array([[math.nan if cell == "n/a" else float(cell) for cell in row] for row in rows])
+    values = np.array(
+        [[math.nan if cell == "n/a" else float(cell) for cell in row] for row in rows]
+    )
     return dict(zip(columns, values.T, strict=True))
 
 

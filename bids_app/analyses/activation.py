@@ -25,14 +25,19 @@ _PER_RUN = ("run", "dir", "echo", "part")
 _Weights = dict[str, float]
 
 
-def plan(participant: Participant, anatomies: Anatomies, settings: Settings, options: Options) -> list[Job]:
+def plan(
+    participant: Participant, anatomies: Anatomies, settings: Settings, options: Options
+) -> list[Job]:
     """One job for each task of each session. Its runs are pooled."""
     series: dict[BidsName, list[Path]] = {}
     for path in participant.scans("bold"):
         if is_asked_for(settings, source := BidsName.of(path)):
             series.setdefault(source.without(*_PER_RUN).ending("activation"), []).append(path)
     checks = {name: Checks() for name in series}
-    runs = {name: read_runs(paths, participant.dataset, settings.dummy_scans, checks[name]) for name, paths in series.items()}
+    runs = {
+        name: read_runs(paths, participant.dataset, settings.dummy_scans, checks[name])
+        for name, paths in series.items()
+    }
     readable = {name: own for name, own in runs.items() if own and not checks[name].problems}
     contrasts = _contrasts(readable, settings, checks)
     return [
@@ -45,9 +50,15 @@ def _contrasts(
     tasks: dict[BidsName, list[BoldRun]], settings: Settings, checks: dict[BidsName, Checks]
 ) -> dict[BidsName, dict[str, _Weights]]:
     """Each contrast goes to the tasks that have its conditions. To fit none is a mistake."""
-    conditions = {name: sorted({e.condition for run in runs for e in run.events}) for name, runs in tasks.items()}
+    conditions = {
+        name: sorted({e.condition for run in runs for e in run.events})
+        for name, runs in tasks.items()
+    }
     if not settings.contrast:
-        return {name: {condition: {condition: 1.0} for condition in own} for name, own in conditions.items()}
+        return {
+            name: {condition: {condition: 1.0} for condition in own}
+            for name, own in conditions.items()
+        }
     contrasts: dict[BidsName, dict[str, _Weights]] = {name: {} for name in tasks}
     for label, expression in settings.contrast:
         misfits = {}
@@ -60,7 +71,9 @@ def _contrasts(
             if len(misfits) == len(tasks):
                 checks[name].problems.append(UserError(f"{name.ending('')}: {misfit}", Exit.USAGE))
             else:
-                checks[name].notes.append(f"The contrast {label} does not apply to this task's conditions.")
+                checks[name].notes.append(
+                    f"The contrast {label} does not apply to this task's conditions."
+                )
     return contrasts
 
 
@@ -77,12 +90,15 @@ def _job(
     if not contrasts:
         return Job(name, title, checks)
     thinnest_mm = min(run.scan.grid.extent_mm.min() for run in runs)
-    anatomy = anatomies.serving(name.get("ses"), checks) if thinnest_mm >= _THINNEST_SLAB_MM else None
+    anatomy = (
+        anatomies.serving(name.get("ses"), checks) if thinnest_mm >= _THINNEST_SLAB_MM else None
+    )
     if checks.problems:
         return Job(name, title, checks)
     task = Task(tuple(runs), contrasts, _target(bool(anatomy), thinnest_mm, checks))
     choices = ActivationOptions(
-        settings.activation_levels or (() if settings.effect_levels else ActivationOptions.phi_levels),
+        settings.activation_levels
+        or (() if settings.effect_levels else ActivationOptions.phi_levels),
         settings.effect_levels,
         settings.level_set_method,
         settings.dummy_scans,
@@ -104,7 +120,10 @@ def _target(has_t1w: bool, thinnest_mm: float, checks: Checks) -> Target:
     if has_t1w:
         return "t1w"
     if thinnest_mm >= SMALLEST_BRAIN_VIEW_MM:
-        checks.warnings.append("There is no T1w, so the runs are registered straight to the template, which is less exact.")
+        checks.warnings.append(
+            "There is no T1w, so the runs are registered straight to the template, "
+            "which is less exact."
+        )
         return "template"
     checks.warnings.append(
         f"The field of view is only {thinnest_mm:.0f} mm thick, too little to register. Results "
@@ -124,24 +143,43 @@ def _run_products(task: Task) -> dict[str, Product]:
             "transform": transform_name(source, "boldref", target, ".txt"),
             "design": source.ending("design.tsv"),
         }
-        products |= {f"run{number}_{field}": Product(source.folder("func") / str(file)) for field, file in names.items()}
+        products |= {
+            f"run{number}_{field}": Product(source.folder("func") / str(file))
+            for field, file in names.items()
+        }
     return products
 
 
 def _task_products(name: BidsName, task: Task, choices: ActivationOptions) -> dict[str, Product]:
-    folder, stem = name.folder("func"), name.having(space=None if task.target == "native" else SPACE)
+    folder, stem = (
+        name.folder("func"),
+        name.having(space=None if task.target == "native" else SPACE),
+    )
     products = {
-        "mask": Product(folder / str(stem.having(desc="brain").ending("mask.nii.gz")), {"Type": "Brain"}),
+        "mask": Product(
+            folder / str(stem.having(desc="brain").ending("mask.nii.gz")), {"Type": "Brain"}
+        ),
         "boldref": Product(folder / str(stem.ending("boldref.nii.gz"))),
     }
     labels = file_labels(task.contrasts)
     for number, (contrast, weights) in enumerate(task.contrasts.items()):
-        own, described = stem.having(contrast=labels[contrast]), {"Contrast": contrast, "ContrastWeights": weights}
+        own, described = (
+            stem.having(contrast=labels[contrast]),
+            {"Contrast": contrast, "ContrastWeights": weights},
+        )
         for stat, units in (("effect", "%"), ("variance", "%^2"), ("z", "1")):
             file = own.having(stat=stat).ending("statmap.nii.gz")
-            products[f"contrast{number}_{stat}"] = Product(folder / str(file), described | {"Units": units})
+            products[f"contrast{number}_{stat}"] = Product(
+                folder / str(file), described | {"Units": units}
+            )
         for scale, desc in zip(choices.levels_by_scale(), ("activation", "effect"), strict=False):
-            for field, ending in (("sets", "dseg.nii.gz"), ("key", "dseg.tsv"), ("regions", "regions.tsv")):
+            for field, ending in (
+                ("sets", "dseg.nii.gz"),
+                ("key", "dseg.tsv"),
+                ("regions", "regions.tsv"),
+            ):
                 file = own.having(desc=desc).ending(ending)
-                products[f"contrast{number}_{scale}_{field}"] = Product(folder / str(file), described)
+                products[f"contrast{number}_{scale}_{field}"] = Product(
+                    folder / str(file), described
+                )
     return products

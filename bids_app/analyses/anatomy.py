@@ -32,7 +32,9 @@ class Anatomies:
     def plan_all(self, settings: Settings) -> list[Job]:
         """One job for each session that was asked for and has a T1w."""
         names = [name for name in map(BidsName.of, self._scans) if is_asked_for(settings, name)]
-        return [self._job(self._in_session(s)) for s in dict.fromkeys(name.get("ses") for name in names)]
+        return [
+            self._job(self._in_session(s)) for s in dict.fromkeys(name.get("ses") for name in names)
+        ]
 
     def serving(self, session: str | None, checks: Checks) -> Job | None:
         """The job that another analysis of this session builds on. Its faults become theirs."""
@@ -41,7 +43,9 @@ class Anatomies:
         own = self._in_session(session)
         job = self._job(own or self._in_session(BidsName.of(self._scans[0]).get("ses")))
         if not own:
-            checks.notes.append(f"This session has no T1w, so that of {job.name.ending('')} was used.")
+            checks.notes.append(
+                f"This session has no T1w, so that of {job.name.ending('')} was used."
+            )
         checks.problems += job.checks.problems
         return job
 
@@ -58,7 +62,8 @@ def _plan(candidates: list[Path], options: Options) -> Job:
     checks, source = Checks(), BidsName.of(candidates[0])
     if len(candidates) > 1:
         checks.warnings.append(
-            f"Of {len(candidates)} T1w images, {source} was used. Choose another with --bids-filter-file."
+            f"Of {len(candidates)} T1w images, {source} was used. "
+            "Choose another with --bids-filter-file."
         )
     # One anatomy serves a session, so choosing another T1w outdates what the first gave.
     name = BidsName(suffix="anatomy").having(sub=source.get("sub"), ses=source.get("ses"))

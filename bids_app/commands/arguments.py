@@ -17,14 +17,18 @@ _GB_PER_UNIT = {"K": 2**-20, "M": 2**-10, "G": 1, "T": 2**10}
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         print(f"{self.prog}: {message}\nSee {self.prog} --help.", file=sys.stderr)
-        sys.exit(Exit.UNKNOWN_LEVEL if message.startswith("argument analysis_level") else Exit.USAGE)
+        sys.exit(
+            Exit.UNKNOWN_LEVEL if message.startswith("argument analysis_level") else Exit.USAGE
+        )
 
 
 def path(text: str) -> Path:
     return Path(text).expanduser().resolve()
 
 
-def number(kind: Callable[[str], _Number], meaning: str, allowed: Callable[[float], bool]) -> Callable[[str], _Number]:
+def number(
+    kind: Callable[[str], _Number], meaning: str, allowed: Callable[[float], bool]
+) -> Callable[[str], _Number]:
     def parse(text: str) -> _Number:
         try:
             value = kind(text)
@@ -62,5 +66,7 @@ def megabytes_as_gb(text: str) -> float:
 def named_expression(text: str) -> tuple[str, str]:
     name, _, expression = (part.strip() for part in text.partition("="))
     if not name or not expression:
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=EXPRESSION, as in 'faces=face - house'")
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not NAME=EXPRESSION, as in 'faces=face - house'"
+        )
     return name, expression

@@ -8,7 +8,15 @@ from collections.abc import Callable
 from bids_app.errors import Exit, UserError
 from isobrain.errors import DataError
 
-_UNWRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.ENOTDIR, errno.EEXIST)
+_UNWRITABLE = (
+    errno.EACCES,
+    errno.EPERM,
+    errno.EROFS,
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.ENOTDIR,
+    errno.EEXIST,
+)
 
 
 def guarded(command: Callable[[], int]) -> int:
@@ -25,7 +33,10 @@ def guarded(command: Callable[[], int]) -> int:
     except OSError as error:
         if error.errno not in _UNWRITABLE:
             raise
-        message = f"Cannot write {error.filename or 'the output'}: {error.strerror}. Free it, or choose another folder."
+        message = (
+            f"Cannot write {error.filename or 'the output'}: {error.strerror}. Free it, "
+            "or choose another folder."
+        )
         code = Exit.CANNOT_WRITE
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -19,8 +19,12 @@ def build_parser() -> kind.Parser:
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
-    parser.add_argument("bids_dir", type=kind.path, metavar="BIDS_DIR", help="the dataset, which is only read")
-    parser.add_argument("output_dir", type=kind.path, metavar="OUTPUT_DIR", help="where results and reports go")
+    parser.add_argument(
+        "bids_dir", type=kind.path, metavar="BIDS_DIR", help="the dataset, which is only read"
+    )
+    parser.add_argument(
+        "output_dir", type=kind.path, metavar="OUTPUT_DIR", help="where results and reports go"
+    )
     parser.add_argument("analysis_level", choices=("participant", "group"), help="the stage to run")
     parser.add_argument("--version", action="version", version=f"isobrain {__version__}")
     _add_choosing(parser.add_argument_group("choosing the data"))
@@ -33,7 +37,9 @@ def build_parser() -> kind.Parser:
 def parse_settings(argv: Sequence[str] | None = None) -> Settings:
     parser = build_parser()
     given = vars(parser.parse_args(argv))
-    settings = Settings(**{k: tuple(dict.fromkeys(v)) if isinstance(v, list) else v for k, v in given.items()})
+    settings = Settings(
+        **{k: tuple(dict.fromkeys(v)) if isinstance(v, list) else v for k, v in given.items()}
+    )
     if len(dict(settings.contrast)) < len(settings.contrast):
         parser.error("two contrasts have one name")
     if settings.n_boot * settings.alpha < 1:
@@ -47,43 +53,208 @@ def _add_choosing(group: argparse._ArgumentGroup) -> None:
         (("--session-label", "--session_label"), "ses", "sessions"),
         (("--task-id",), "task", "tasks"),
     ):
-        group.add_argument(*flags, nargs="+", action="extend", type=kind.label(entity), metavar="LABEL", help=f"only these {what} (default: all)")
-    group.add_argument("--bids-filter-file", type=kind.path, metavar="FILE", help='JSON that narrows each kind of scan, as in {"t1w": {"acquisition": "mprage"}}')
-    group.add_argument("--derivatives", nargs="+", action="extend", type=kind.path, metavar="DIR", help="derivative datasets from which the group stage also takes maps")
-    group.add_argument("--analyses", nargs="+", action="extend", choices=ANALYSES, help="only these (default: all that the data allow)")
+        group.add_argument(
+            *flags,
+            nargs="+",
+            action="extend",
+            type=kind.label(entity),
+            metavar="LABEL",
+            help=f"only these {what} (default: all)",
+        )
+    group.add_argument(
+        "--bids-filter-file",
+        type=kind.path,
+        metavar="FILE",
+        help='JSON that narrows each kind of scan, as in {"t1w": {"acquisition": "mprage"}}',
+    )
+    group.add_argument(
+        "--derivatives",
+        nargs="+",
+        action="extend",
+        type=kind.path,
+        metavar="DIR",
+        help="derivative datasets from which the group stage also takes maps",
+    )
+    group.add_argument(
+        "--analyses",
+        nargs="+",
+        action="extend",
+        choices=ANALYSES,
+        help="only these (default: all that the data allow)",
+    )
 
 
 def _add_running(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--nprocs", "--n_cpus", "--n-cpus", type=kind.count, metavar="N", help="CPUs in all (default: the job's)")
-    group.add_argument("--omp-nthreads", type=kind.count, metavar="N", help="most threads for one step (default: up to 8)")
-    group.add_argument("--mem", dest="memory_gb", type=kind.memory_gb, metavar="SIZE", help="memory with a unit, as in 8G (default: 90%% of the job's)")
-    group.add_argument("--mem_mb", "--mem-mb", dest="memory_gb", type=kind.megabytes_as_gb, metavar="MB", help="the same, in megabytes")
-    group.add_argument("--work-dir", "-w", type=kind.path, metavar="DIR", help="the cache of steps (default: OUTPUT_DIR/.work)")
-    group.add_argument("--use-plugin", type=kind.path, metavar="FILE", help="YAML with a Nipype `plugin` and its `plugin_args`")
-    group.add_argument("--random-seed", type=kind.whole, metavar="N", help=f"for registration and the bootstrap (default: {Settings.random_seed})")
-    group.add_argument("--output-resolution", type=kind.number(float, "between 1 and 6", lambda mm: 1 <= mm <= 6), metavar="MM", help=f"voxel size in standard space (default: {Settings.output_resolution:g})")
-    group.add_argument("--skip-bids-validation", "--skip_bids_validator", "--skip_bids_validation", action="store_true", help="do not run the BIDS validator")
-    group.add_argument("--dry-run", action="store_true", help="check the input and list the work, but write nothing")
-    group.add_argument("--reports-only", action="store_true", help="only make the reports again, from earlier results")
-    group.add_argument("-v", "--verbose", action="count", help="show each step; twice, show the whole log")
+    group.add_argument(
+        "--nprocs",
+        "--n_cpus",
+        "--n-cpus",
+        type=kind.count,
+        metavar="N",
+        help="CPUs in all (default: the job's)",
+    )
+    group.add_argument(
+        "--omp-nthreads",
+        type=kind.count,
+        metavar="N",
+        help="most threads for one step (default: up to 8)",
+    )
+    group.add_argument(
+        "--mem",
+        dest="memory_gb",
+        type=kind.memory_gb,
+        metavar="SIZE",
+        help="memory with a unit, as in 8G (default: 90%% of the job's)",
+    )
+    group.add_argument(
+        "--mem_mb",
+        "--mem-mb",
+        dest="memory_gb",
+        type=kind.megabytes_as_gb,
+        metavar="MB",
+        help="the same, in megabytes",
+    )
+    group.add_argument(
+        "--work-dir",
+        "-w",
+        type=kind.path,
+        metavar="DIR",
+        help="the cache of steps (default: OUTPUT_DIR/.work)",
+    )
+    group.add_argument(
+        "--use-plugin",
+        type=kind.path,
+        metavar="FILE",
+        help="YAML with a Nipype `plugin` and its `plugin_args`",
+    )
+    group.add_argument(
+        "--random-seed",
+        type=kind.whole,
+        metavar="N",
+        help=f"for registration and the bootstrap (default: {Settings.random_seed})",
+    )
+    group.add_argument(
+        "--output-resolution",
+        type=kind.number(float, "between 1 and 6", lambda mm: 1 <= mm <= 6),
+        metavar="MM",
+        help=f"voxel size in standard space (default: {Settings.output_resolution:g})",
+    )
+    group.add_argument(
+        "--skip-bids-validation",
+        "--skip_bids_validator",
+        "--skip_bids_validation",
+        action="store_true",
+        help="do not run the BIDS validator",
+    )
+    group.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="check the input and list the work, but write nothing",
+    )
+    group.add_argument(
+        "--reports-only",
+        action="store_true",
+        help="only make the reports again, from earlier results",
+    )
+    group.add_argument(
+        "-v", "--verbose", action="count", help="show each step; twice, show the whole log"
+    )
 
 
 def _add_activation(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--contrast", action="append", type=kind.named_expression, metavar="NAME=EXPRESSION", help="such as 'faces=face - house'; repeatable (default: each condition against baseline)")
-    group.add_argument("--activation-levels", nargs="+", type=kind.probability, metavar="LEVEL", help="levels on Phi(z) (default: 0.8 0.9 0.95, unless --effect-levels is given)")
-    group.add_argument("--effect-levels", nargs="+", type=kind.positive, metavar="PERCENT", help="levels on percent signal change")
-    group.add_argument("--level-set-method", choices=("voting", "plain"), help="trees voting over all shifts (default), or the paper's single tree")
-    group.add_argument("--dummy-scans", type=kind.whole, metavar="N", help="opening volumes to drop (default: detect them)")
-    group.add_argument("--high-pass", type=kind.positive, metavar="SECONDS", help=f"drifts slower than this period are removed (default: {Settings.high_pass:g})")
+    group.add_argument(
+        "--contrast",
+        action="append",
+        type=kind.named_expression,
+        metavar="NAME=EXPRESSION",
+        help="such as 'faces=face - house'; repeatable (default: each condition against baseline)",
+    )
+    group.add_argument(
+        "--activation-levels",
+        nargs="+",
+        type=kind.probability,
+        metavar="LEVEL",
+        help="levels on Phi(z) (default: 0.8 0.9 0.95, unless --effect-levels is given)",
+    )
+    group.add_argument(
+        "--effect-levels",
+        nargs="+",
+        type=kind.positive,
+        metavar="PERCENT",
+        help="levels on percent signal change",
+    )
+    group.add_argument(
+        "--level-set-method",
+        choices=("voting", "plain"),
+        help="trees voting over all shifts (default), or the paper's single tree",
+    )
+    group.add_argument(
+        "--dummy-scans",
+        type=kind.whole,
+        metavar="N",
+        help="opening volumes to drop (default: detect them)",
+    )
+    group.add_argument(
+        "--high-pass",
+        type=kind.positive,
+        metavar="SECONDS",
+        help=f"drifts slower than this period are removed (default: {Settings.high_pass:g})",
+    )
 
 
 def _add_group(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--thresholds", nargs="+", type=kind.real, metavar="C", help="in the maps' units; a negative one gives the regions below it (default: from the data)")
-    group.add_argument("--alpha", type=kind.probability, help=f"one minus the confidence level (default: {Settings.alpha})")
-    group.add_argument("--n-boot", type=kind.count, metavar="N", help=f"bootstrap samples (default: {Settings.n_boot})")
-    group.add_argument("--bootstrap", choices=("auto", "rademacher", "gaussian", "nonparametric"), help="default: auto, which looks at the residuals")
-    group.add_argument("--standardize", choices=("t", "z"), help="by each bootstrap sample's deviation (t, default) or the original's (z)")
-    group.add_argument("--smoothing", type=kind.not_negative, metavar="MM", help="FWHM for each person's volume (default: none)")
-    group.add_argument("--covariates", nargs="+", action="extend", metavar="COLUMN", help="columns of participants.tsv to put in a linear model")
-    group.add_argument("--group-contrast", metavar="EXPRESSION", help="such as 'patient - control' or 'age' (default: the adjusted mean)")
-    group.add_argument("--meshes", nargs="+", type=kind.path, metavar="FILE", help="the left and the right GIFTI surface on which to show surface maps (default: fsaverage5)")
+    group.add_argument(
+        "--thresholds",
+        nargs="+",
+        type=kind.real,
+        metavar="C",
+        help="in the maps' units; a negative one gives the regions below it (default: "
+        "from the data)",
+    )
+    group.add_argument(
+        "--alpha",
+        type=kind.probability,
+        help=f"one minus the confidence level (default: {Settings.alpha})",
+    )
+    group.add_argument(
+        "--n-boot",
+        type=kind.count,
+        metavar="N",
+        help=f"bootstrap samples (default: {Settings.n_boot})",
+    )
+    group.add_argument(
+        "--bootstrap",
+        choices=("auto", "rademacher", "gaussian", "nonparametric"),
+        help="default: auto, which looks at the residuals",
+    )
+    group.add_argument(
+        "--standardize",
+        choices=("t", "z"),
+        help="by each bootstrap sample's deviation (t, default) or the original's (z)",
+    )
+    group.add_argument(
+        "--smoothing",
+        type=kind.not_negative,
+        metavar="MM",
+        help="FWHM for each person's volume (default: none)",
+    )
+    group.add_argument(
+        "--covariates",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="columns of participants.tsv to put in a linear model",
+    )
+    group.add_argument(
+        "--group-contrast",
+        metavar="EXPRESSION",
+        help="such as 'patient - control' or 'age' (default: the adjusted mean)",
+    )
+    group.add_argument(
+        "--meshes",
+        nargs=2,
+        type=kind.path,
+        metavar="FILE",
+        help="the left and the right GIFTI surface on which to show surface maps (default: "
+        "fsaverage5)",
+    )

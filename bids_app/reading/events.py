@@ -20,7 +20,9 @@ def read_events(path: Path, run_length_s: float, checks: Checks) -> tuple[Event,
         conditions = table.text("trial_type")
     else:
         conditions = [_UNNAMED_CONDITION] * len(table.lines)
-        checks.notes.append(f"{path.name} has no trial_type, so its events are all '{_UNNAMED_CONDITION}'.")
+        checks.notes.append(
+            f"{path.name} has no trial_type, so its events are all '{_UNNAMED_CONDITION}'."
+        )
 
     events = []
     for line, onset, duration, condition in zip(

@@ -55,4 +55,6 @@ def _require_whole(path: Path, image: nib.Nifti1Image) -> None:
         with reading_image(path), gzip.open(path) as unpacked:
             found = unpacked.seek(needed)
     if found < needed:
-        raise UserError(f"{path} is cut short: {found} of {needed} bytes. Copy or download it again.")
+        raise UserError(
+            f"{path} is cut short: {found} of {needed} bytes. Copy or download it again."
+        )

@@ -21,6 +21,8 @@ class Table:
     path: Path
     columns: dict[str, list[str | None]]
     """By `column_key`. Only n/a and the empty cell are missing, and they are None."""
+    headings: dict[str, str]
+    """Each column's name as it is written."""
     lines: list[int]
 
     def __contains__(self, name: str) -> bool:
@@ -60,7 +62,9 @@ def read_table(path: Path, key_column: str) -> Table:
     lines = unicodedata.normalize("NFC", read_text(path)).split("\n")
     start, delimiter = _find_header(path, lines, key_column)
     body = [re.sub(" +", " ", line.strip()) if delimiter == " " else line for line in lines[start:]]
-    reader = csv.reader(io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
     try:
         rows = [(start + reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
@@ -68,11 +72,14 @@ def read_table(path: Path, key_column: str) -> Table:
             f"{path}, line {start + reader.line_num}: {error}. Check its quotation marks."
         ) from error
     header = [column_key(name) for name in rows[0][1]]
+    headings = dict(zip(header, rows[0][1], strict=True))
     while not header[-1]:
         header.pop()
     if repeated := {name for name in header if name and header.count(name) > 1}:
         raise UserError(f"{path} has two columns called {min(repeated)}. Rename one.")
-    rows = [(line, row) for line, row in rows[1:] if any(row) and list(map(column_key, row)) != header]
+    rows = [
+        (line, row) for line, row in rows[1:] if any(row) and list(map(column_key, row)) != header
+    ]
     for line, row in rows:
         if any(row[len(header) :]) or len(row) < len(header):
             raise UserError(
@@ -83,7 +90,7 @@ def read_table(path: Path, key_column: str) -> Table:
         name: [None if row[index].lower() in ("", "n/a") else row[index] for _, row in rows]
         for index, name in enumerate(header)
     }
-    return Table(path, columns, [line for line, _ in rows])
+    return Table(path, columns, headings, [line for line, _ in rows])
 
 
 def _find_header(path: Path, lines: list[str], key_column: str) -> tuple[int, str]:

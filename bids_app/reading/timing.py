@@ -30,14 +30,23 @@ def read_timing(bold: Path, metadata: dict[str, Any], checks: Checks) -> Timing:
             f"The sidecar's {repetition_s:g} s was used."
         )
     if not (listed := metadata.get("SliceTiming")):
-        checks.notes.append("Without SliceTiming, each volume stands for the middle of its acquisition.")
+        checks.notes.append(
+            "Without SliceTiming, each volume stands for the middle of its acquisition."
+        )
         silence_s = _seconds(metadata.get("DelayTime"))
-        return Timing(repetition_s, (repetition_s - (silence_s if 0 < silence_s < repetition_s else 0)) / 2)
+        return Timing(
+            repetition_s, (repetition_s - (silence_s if 0 < silence_s < repetition_s else 0)) / 2
+        )
 
     slice_dimension = header.get_dim_info()[2]
-    direction = metadata.get("SliceEncodingDirection", "ijk"[2 if slice_dimension is None else slice_dimension])
+    direction = metadata.get(
+        "SliceEncodingDirection", "ijk"[2 if slice_dimension is None else slice_dimension]
+    )
     if direction not in ("i", "j", "k", "i-", "j-", "k-"):
-        raise UserError(f"{bold}: SliceEncodingDirection is {direction!r}. Make it i, j or k, with or without a minus.")
+        raise UserError(
+            f"{bold}: SliceEncodingDirection is {direction!r}. Make it i, j or k, "
+            "with or without a minus."
+        )
     axis = "ijk".index(direction[0])
     times_s = [_seconds(time) for time in listed] if isinstance(listed, list) else []
     slices = header.get_data_shape()[axis]

@@ -65,7 +65,8 @@ def make_design(
     for name in sorted({event.condition for event in events}):
         rows = [(e.onset_s, e.duration_s or IMPULSE_S, 1.0) for e in events if e.condition == name]
         with warnings.catch_warnings():
-            # A block that began long before the run is cut to the stretch that matters, as it should be.
+            # A block that began long before the run is cut to the stretch that matters, as it
+            # should be.
             warnings.filterwarnings("ignore", "Some stimulus onsets are earlier")
             conditions[name] = compute_regressor(np.array(rows).T, "spm", times_s)[0][:, 0]
     return Design(times_s, conditions, confounds, high_pass_s)

@@ -1,6 +1,9 @@
 """A simultaneous band, and the regions that it gives at any threshold."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -55,6 +58,35 @@ class ConfidenceBand:
             return ConfidenceRegions(inner, self.estimate <= threshold, outer)
         inner, outer = self.lower >= threshold, self.upper >= threshold
         return ConfidenceRegions(inner, self.estimate >= threshold, outer)
+
+    def placed_in(self, domain: Array) -> ConfidenceBand:
+        """This band's locations as the True ones of a mask, in the float32 that files hold."""
+
+        def placed(values: Array, fill: float, kind: type) -> Array:
+            whole: Array = np.full(domain.shape, fill, kind)
+            whole[domain] = values
+            return whole
+
+        estimate, lower, upper = (
+            placed(v, np.nan, np.float32) for v in (self.estimate, self.lower, self.upper)
+        )
+        return replace(
+            self,
+            estimate=estimate,
+            lower=lower,
+            upper=upper,
+            people=placed(self.people, 0, np.int32),
+        )
+
+    def save(self, path: Path | str) -> None:
+        np.savez(path, **vars(self))
+
+    @classmethod
+    def load(cls, path: Path | str) -> ConfidenceBand:
+        with np.load(path) as stored:
+            return cls(
+                **{key: value if value.ndim else value.item() for key, value in stored.items()}
+            )
 
     def suggested_thresholds(self) -> list[float]:
         """Up to three round thresholds that something is sure to pass, for each sign that occurs.

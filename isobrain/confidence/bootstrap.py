@@ -155,7 +155,11 @@ class _RegressionStatistic:
         self._studentised = studentised
         self._estimates = (model.contrast @ coefficients).astype(np.float32)
         self._squares = (variance_weights * scales**2).astype(np.float32)
-        self._terms = np.stack([coefficients, corrections]).transpose(2, 0, 1, 3).astype(np.float32, order="C")
+        self._terms = (
+            np.stack([coefficients, corrections])
+            .transpose(2, 0, 1, 3)
+            .astype(np.float32, order="C")
+        )
 
     def __call__(self, unit: Array, present: Array) -> Array:
         squares, peaks = unit**2, []

@@ -10,12 +10,10 @@ from isobrain.arrays import Array
 from isobrain.confidence import exact
 from isobrain.confidence.band import ConfidenceBand
 from isobrain.confidence.bootstrap import Bootstrap, Standardize, bootstrap_maxima
-from isobrain.confidence.model import Mean, Model, Regression
+from isobrain.confidence.model import ENOUGH_PEOPLE, FEWEST_PEOPLE, Model, Regression, choose_model
 from isobrain.confidence.symmetry import MOST_LOCATIONS, Symmetry, assess_symmetry
 from isobrain.errors import DataError
 
-FEWEST_PEOPLE = 5
-ENOUGH_PEOPLE = 10
 _BLOCK_VALUES = 250_000
 
 
@@ -52,21 +50,27 @@ def confidence_band(
     """
     samples = np.asarray(samples)
     _check_options(alpha, n_boot, bootstrap, standardize)
-    model = _model(samples, design, contrast)
+    if samples.ndim < 1 or not samples.size:
+        raise ValueError("samples must have the shape (people, ...), and not be empty.")
+    model = choose_model(len(samples), design, contrast)
     cohort = _Cohort(samples.reshape(len(samples), -1), model, alpha, n_boot, seed, threads)
     if bootstrap == "auto" and standardize == "t":
         bounds = _choose(cohort, fractions)
     else:
         bounds = _as_asked(cohort, "rademacher" if bootstrap == "auto" else bootstrap, standardize)
     if np.isfinite(bounds.quantile) and model.effective_people < ENOUGH_PEOPLE - 0.5:
-        _warn(f"With fewer than {ENOUGH_PEOPLE} people, or as few in a group, coverage is uncertain.")
+        _warn(
+            f"With fewer than {ENOUGH_PEOPLE} people, or as few in a group, coverage is uncertain."
+        )
     nobody = cohort.people == 0
     estimate, lower, upper = (
         np.where(nobody, np.nan, values).reshape(samples.shape[1:])
         for values in (cohort.estimate, bounds.lower, bounds.upper)
     )
     people = cohort.people.reshape(samples.shape[1:])
-    return ConfidenceBand(estimate, lower, upper, bounds.quantile, alpha, bounds.method, bounds.reason, people)
+    return ConfidenceBand(
+        estimate, lower, upper, bounds.quantile, alpha, bounds.method, bounds.reason, people
+    )
 
 
 @dataclass
@@ -82,7 +86,11 @@ class _Cohort:
 
     def __post_init__(self) -> None:
         count = self.samples.shape[1]
-        self.estimate, self.error, self.people = np.empty(count), np.empty(count), np.empty(count, int)
+        self.estimate, self.error, self.people = (
+            np.empty(count),
+            np.empty(count),
+            np.empty(count, int),
+        )
         self.binary = self.bounded = True
         step = max(1, _BLOCK_VALUES // len(self.samples))
         for block in (slice(start, start + step) for start in range(0, count, step)):
@@ -96,7 +104,9 @@ class _Cohort:
         self.usable = self.enough & self._varies()
 
     def _varies(self) -> Array:
-        size = np.maximum(*(np.abs(pick.reduce(self.samples), dtype=float) for pick in (np.fmax, np.fmin)))
+        size = np.maximum(
+            *(np.abs(pick.reduce(self.samples), dtype=float) for pick in (np.fmax, np.fmin))
+        )
         return self.error > 1e-12 * np.where(np.isfinite(size), size, 0)
 
     def symmetry(self) -> Symmetry:
@@ -114,11 +124,19 @@ class _Cohort:
                 "overlap, and that they are not copies of one map."
             )
         maxima = bootstrap_maxima(
-            self.samples, self.model, self.people * self.usable, (bootstrap, standardize), self.n_boot, self.seed, self.threads
+            self.samples,
+            self.model,
+            self.people * self.usable,
+            (bootstrap, standardize),
+            self.n_boot,
+            self.seed,
+            self.threads,
         )
         quantile = float(np.quantile(maxima, 1 - self.alpha, method="higher"))
         half_width = quantile * np.where(self.usable, self.error, 1)
-        lower, upper = self._where(self.usable, self.estimate - half_width, self.estimate + half_width)
+        lower, upper = self._where(
+            self.usable, self.estimate - half_width, self.estimate + half_width
+        )
         return _Bounds(lower, upper, quantile, f"{bootstrap}-{standardize}", reason)
 
     def exact(self, reason: str) -> _Bounds:
@@ -126,7 +144,10 @@ class _Cohort:
         tail = self.alpha / (2 * max(1, self.enough.sum()))
         estimate = np.nan_to_num(self.estimate)
         if isinstance(self.model, Regression):
-            method, bounds = "hoeffding", exact.hoeffding_contrast(estimate, self.model.weights, tail)
+            method, bounds = (
+                "hoeffding",
+                exact.hoeffding_contrast(estimate, self.model.weights, tail),
+            )
         elif self.binary:
             method, bounds = "binomial", exact.clopper_pearson(estimate, self.people, tail)
         else:
@@ -150,15 +171,24 @@ def _choose(cohort: _Cohort, fractions: bool) -> _Bounds:
     if not symmetry.skewed:
         return cohort.bootstrapped("rademacher", "t", f"The residuals look symmetric ({measured}).")
     skewed = f"The residuals are skewed ({measured})"
-    candidates = [cohort.bootstrapped("nonparametric", "t", f"{skewed}, so flipping their signs would not cover.")]
+    candidates = [
+        cohort.bootstrapped(
+            "nonparametric", "t", f"{skewed}, so flipping their signs would not cover."
+        )
+    ]
     if cohort.bounded:
-        candidates.append(cohort.exact(f"{skewed} and lie in [0, 1], where resampling gave a wider band."))
+        candidates.append(
+            cohort.exact(f"{skewed} and lie in [0, 1], where resampling gave a wider band.")
+        )
     return min(candidates, key=lambda bounds: (bounds.upper - bounds.lower)[cohort.usable].mean())
 
 
 def _as_asked(cohort: _Cohort, bootstrap: Bootstrap, standardize: Standardize) -> _Bounds:
     if bootstrap == "gaussian" or standardize == "z":
-        _warn(f"The {bootstrap}-{standardize} bootstrap covers far less often than stated. Prefer auto.")
+        _warn(
+            f"The {bootstrap}-{standardize} bootstrap covers far less often than stated. "
+            "Prefer auto."
+        )
     elif cohort.binary:
         _warn("No bootstrap covers maps of 0 and 1. Prefer auto, which is exact for them.")
     elif bootstrap == "rademacher" and cohort.symmetry().skewed:
@@ -166,28 +196,13 @@ def _as_asked(cohort: _Cohort, bootstrap: Bootstrap, standardize: Standardize) -
     return cohort.bootstrapped(bootstrap, standardize, "It was asked for.")
 
 
-def _model(samples: Array, design: Array | None, contrast: Array | None) -> Model:
-    if samples.ndim < 1 or not samples.size:
-        raise ValueError("samples must have the shape (people, ...), and not be empty.")
-    model: Model = Mean(len(samples))
-    if design is not None or contrast is not None:
-        if design is None or contrast is None or len(design) != len(samples):
-            raise ValueError("design needs a row for each sample, and a contrast to go with it.")
-        model = Regression(np.asarray(design, float), np.asarray(contrast, float))
-    if model.effective_people < FEWEST_PEOPLE - 0.5:
-        worth = f", who for this contrast are worth {model.effective_people:.0f}" * (design is not None)
-        raise DataError(
-            f"A band needs at least {FEWEST_PEOPLE} people, and there are {len(samples)}{worth}. "
-            f"Add people: {ENOUGH_PEOPLE} or more in each group is best."
-        )
-    return model
-
-
 def _check_options(alpha: float, n_boot: int, bootstrap: str, standardize: str) -> None:
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
     if n_boot * alpha < 1:
-        raise ValueError(f"n_boot must be at least 1/alpha, {np.ceil(1 / alpha):.0f}, not {n_boot}.")
+        raise ValueError(
+            f"n_boot must be at least 1/alpha, {np.ceil(1 / alpha):.0f}, not {n_boot}."
+        )
     for name, given, known in (
         ("bootstrap", bootstrap, ("auto", *get_args(Bootstrap))),
         ("standardize", standardize, get_args(Standardize)),

@@ -26,7 +26,9 @@ def hoeffding_mean(mean: Array, people: Array, tail: float) -> tuple[Array, Arra
         low, high = np.zeros_like(observed), observed.copy()
         for _ in range(24):
             middle = (low + high) / 2
-            divergence = special.rel_entr(observed, middle) + special.rel_entr(1 - observed, 1 - middle)
+            divergence = special.rel_entr(observed, middle) + special.rel_entr(
+                1 - observed, 1 - middle
+            )
             too_low = people * divergence > -np.log(tail)
             low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
         return low

@@ -7,6 +7,9 @@ import numpy as np
 from isobrain.arrays import Array
 from isobrain.errors import DataError
 
+FEWEST_PEOPLE = 6
+"""Five people have only 16 distinct flips of sign, too few for a 95% quantile."""
+ENOUGH_PEOPLE = 10
 _LEAST_SHARE_PRESENT = 0.8
 
 
@@ -79,3 +82,21 @@ class Regression:
 
 
 Model = Mean | Regression
+
+
+def choose_model(people: int, design: Array | None = None, contrast: Array | None = None) -> Model:
+    """The mean or the regression, if there are enough people for it."""
+    model: Model = Mean(people)
+    if design is not None or contrast is not None:
+        if design is None or contrast is None or len(design) != people:
+            raise ValueError("design needs a row for each sample, and a contrast to go with it.")
+        model = Regression(np.asarray(design, float), np.asarray(contrast, float))
+    if model.effective_people < FEWEST_PEOPLE - 0.5:
+        worth = f", who for this contrast are worth {model.effective_people:.0f}" * (
+            design is not None
+        )
+        raise DataError(
+            f"A band needs at least {FEWEST_PEOPLE} people, and there are {people}{worth}. "
+            f"Add people: {ENOUGH_PEOPLE} or more in each group is best."
+        )
+    return model

@@ -37,12 +37,16 @@ def assess_symmetry(residuals: Array, effective_people: float, seed: int = 0) ->
     agreement = np.zeros(len(signs))
     for _ in range(_SPLITS if people >= _FEWEST_TO_SPLIT else 0):
         first, second = np.array_split(random.permutation(people), 2)
-        product = _skewness(unit[first], signs[:, first]) * _skewness(unit[second], signs[:, second])
+        product = _skewness(unit[first], signs[:, first]) * _skewness(
+            unit[second], signs[:, second]
+        )
         agreement += product.mean(axis=1) / _SPLITS
     root = np.sqrt(effective_people)
     one_way = abs(mean[0]) > max(2.3 * np.sqrt(np.mean(mean[1:] ** 2)), _HARMLESS_MEAN * root)
     both_ways = agreement[0] > max(3 * agreement[1:].std(), (_HARMLESS_RMS * root) ** 2)
-    return Symmetry(bool(one_way or both_ways), float(max(abs(mean[0]), np.sqrt(max(agreement[0], 0)))))
+    return Symmetry(
+        bool(one_way or both_ways), float(max(abs(mean[0]), np.sqrt(max(agreement[0], 0))))
+    )
 
 
 def _skewness(values: Array, signs: Array) -> Array:

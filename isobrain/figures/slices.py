@@ -33,6 +33,8 @@ class Labels:
     volume: Volume
     colours: Sequence[str]
     names: Sequence[str]
+    focus: Array | None = None
+    """The voxels through which to cut, if not all that are labelled."""
 
 
 def heat_colours(count: int) -> list[str]:
@@ -53,7 +55,10 @@ def mosaic(
     """
     inside = _world_points(frame)
     low, high = inside.min(axis=1) - 12, inside.max(axis=1) + 12
-    focus = _world_points(labels.volume) if labels and labels.volume.data.any() else inside
+    focus = inside
+    if labels and labels.volume.data.any():
+        marked = labels.volume.data if labels.focus is None else labels.focus
+        focus = _world_points(labels.volume.with_data(marked))
     brightest = np.percentile(background.sample(inside[:, :: 1 + inside.shape[1] // 20_000]), 99.5)
     normals = [2, 1, 0]
     if min(frame.grid.shape) == 1:
@@ -75,7 +80,10 @@ def mosaic(
             axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
             _draw_overlays(axes, points, outlines, labels)
             _annotate(axes, normal, at)
-    _add_legend(figure, outlines, labels)
+    entries = [(outline.colour, outline.name) for outline in outlines]
+    if labels:
+        entries += zip(labels.colours, labels.names, strict=True)
+    add_legend(figure, entries)
     return figure
 
 
@@ -114,10 +122,8 @@ def _annotate(axes: Axes, normal: int, at_mm: float) -> None:
         axes.text(0.02, height, caption, color="white", fontsize=8, transform=axes.transAxes)
 
 
-def _add_legend(figure: Figure, outlines: Sequence[Outline], labels: Labels | None) -> None:
-    entries = [(outline.colour, outline.name) for outline in outlines]
-    if labels:
-        entries += zip(labels.colours, labels.names, strict=True)
+def add_legend(figure: Figure, entries: Sequence[tuple[str, str]]) -> None:
+    """A row of colours and their names, at the foot of a dark figure."""
     if entries:
         figure.legend(
             handles=[Patch(color=colour, label=name) for colour, name in entries],

@@ -13,9 +13,9 @@ from typing import Literal
 import numpy as np
 from scipy.io import loadmat
 
+from isobrain.arrays import Array
 from isobrain.nifti import save_volume
 from isobrain.registration.itk_files import affine_from_itk
-from isobrain.arrays import Array
 from isobrain.volumes import Volume
 
 _METRIC_SAMPLES = 30_000

@@ -5,8 +5,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from isobrain.registration.transforms import Warp
 from isobrain.arrays import Array
+from isobrain.registration.transforms import Warp
 from isobrain.volumes import Volume
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])

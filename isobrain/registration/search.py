@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import fft
 
-from isobrain.registration.transforms import rigid_matrix
 from isobrain.arrays import Array
+from isobrain.registration.transforms import rigid_matrix
 from isobrain.volumes import Grid, Volume
 
 _SPACING_MM = 6.0

@@ -77,7 +77,8 @@ class FitRun(Step):
         )
         if any(event.duration_s == 0 for event in events):
             self.findings.notes.append(
-                f"Events of no duration were modelled as lasting {IMPULSE_S:g} s, which sets their scale."
+                f"Events of no duration were modelled as lasting {IMPULSE_S:g} s, "
+                "which sets their scale."
             )
 
 
@@ -98,7 +99,9 @@ class PoolContrast(Step):
         halves = File(desc="for the effect and for z, the two halves' values inside the mask")
 
     def work(self, given: Any) -> None:
-        wholes, *halves = ([RunFit.load(p) for p in paths] for paths in (given.wholes, given.firsts, given.seconds))
+        wholes, *halves = (
+            [RunFit.load(p) for p in paths] for paths in (given.wholes, given.firsts, given.seconds)
+        )
         if (maps := pool_contrast(wholes, given.weights)) is None:
             self.findings.warnings.append(
                 f"{given.label} has no maps: the design cannot tell it from the baseline or from "
@@ -142,11 +145,17 @@ class EstimateLevelSets(Step):
             return
         mask = load_mask(given.mask)
         with np.load(given.halves) as stored:
-            halves = [mask.with_data(_unmask(v, mask.data)).canonical().data for v in stored[given.scale]]
+            halves = [
+                mask.with_data(_unmask(v, mask.data)).canonical().data for v in stored[given.scale]
+            ]
         upright = mask.canonical()
-        nested = nested_level_sets(halves[0], halves[1], given.levels, upright.data, given.scale, given.method)
+        nested = nested_level_sets(
+            halves[0], halves[1], given.levels, upright.data, given.scale, given.method
+        )
         counts = upright.with_data(nested.counts).reoriented_like(mask.affine)
-        names = [f"Φ(z) ≥ {g:g}" if given.scale == "z" else f"effect ≥ {g:g}%" for g in nested.levels]
+        names = [
+            f"Φ(z) ≥ {g:g}" if given.scale == "z" else f"effect ≥ {g:g}%" for g in nested.levels
+        ]
         self.save_image(
             "sets",
             counts,

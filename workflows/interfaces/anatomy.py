@@ -49,7 +49,9 @@ class PrepareAnatomy(Step):
                 "the registration, and check that the scan is T1-weighted and rightly oriented."
             )
         if anatomy.coverage < _POOR_COVERAGE:
-            self.findings.warnings.append(f"The T1w covers only {anatomy.coverage:.0%} of the brain.")
+            self.findings.warnings.append(
+                f"The T1w covers only {anatomy.coverage:.0%} of the brain."
+            )
         masking = (
             "It came without a skull, so its own outline was kept as the brain mask."
             if anatomy.was_stripped
@@ -78,14 +80,18 @@ class ShowAnatomy(Step):
 
     def work(self, given: Any) -> None:
         t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
-        warp, grid = load_warp(given.to_standard, given.to_native), standard_grid(given.resolution_mm)
+        warp, grid = (
+            load_warp(given.to_standard, given.to_native),
+            standard_grid(given.resolution_mm),
+        )
         standard = warp.to_standard(t1w, grid, order=3)
         self.save_image("standard_t1w", standard.with_data(standard.data.clip(min=0)))
         self.save_image("standard_mask", warp.to_standard(mask, grid, order=0))
         self.show(
             mosaic(t1w, mask, [Outline(mask, "#ff4040", "brain mask")]),
             "Brain mask",
-            "The line should follow the brain's surface, with no cortex outside and no scalp inside.",
+            "The line should follow the brain's surface, "
+            "with no cortex outside and no scalp inside.",
         )
         self.show(
             mosaic(standard, template_mask(2.0), template_outlines()),

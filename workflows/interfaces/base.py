@@ -79,24 +79,29 @@ class Step(SimpleInterface):
         raise NotImplementedError
 
     def _run_interface(self, runtime: Any) -> Any:
-        self._folder = Path(runtime.cwd)
+        self.folder = Path(runtime.cwd)
         self.findings = Findings()
         try:
             # Steps divide their own work among threads, which keeps results the same on any count.
             with threadpool_limits(1):
                 self.work(self.inputs)
         except DataError as error:
-            raise DataError(f"{self.inputs.label}: {error}" if self.inputs.label else error) from error
+            raise DataError(
+                f"{self.inputs.label}: {error}" if self.inputs.label else error
+            ) from error
         self.findings.save(self.output("findings", ".json"))
         return runtime
 
     def output(self, field: str, extension: str, **metadata: Any) -> Path:
         """Where to write an output. What was measured goes beside it, for its sidecar."""
-        path = self._folder / f"{field}{extension}"
-        self._results[field] = str(path)
-        if metadata:
-            metadata_path(path).write_text(json.dumps(metadata))
-        return path
+        self._results[field] = str(path := self.folder / f"{field}{extension}")
+        return _described(path, metadata)
+
+    def keyed_output(self, field: str, key: str, extension: str, **metadata: Any) -> Path:
+        """Where to write one of the files of an output that is a dictionary of them."""
+        files = self._results.setdefault(field, {})
+        files[key] = str(path := self.folder / f"{field}{len(files)}{extension}")
+        return _described(path, metadata)
 
     def save_image(self, field: str, volume: Volume, **metadata: Any) -> None:
         save_volume(volume, self.output(field, ".nii.gz", **metadata))
@@ -107,10 +112,16 @@ class Step(SimpleInterface):
         write_table(self.output(field, ".tsv", **metadata), columns, rows)
 
     def show(self, figure: Figure, title: str, caption: str) -> None:
-        path = self._folder / f"picture{len(self.findings.pictures)}.webp"
+        path = self.folder / f"picture{len(self.findings.pictures)}.webp"
         figure.savefig(path, dpi=100, pil_kwargs={"quality": 88, "method": 2})
         self.findings.pictures.append(Picture(title, caption, str(path)))
 
 
 def metadata_path(output: Path | str) -> Path:
     return Path(f"{output}.meta")
+
+
+def _described(path: Path, metadata: dict[str, Any]) -> Path:
+    if metadata:
+        metadata_path(path).write_text(json.dumps(metadata))
+    return path

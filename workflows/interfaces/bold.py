@@ -95,7 +95,9 @@ class RegisterBold(Step):
             pull = RigidAligner(load_volume(given.reference).canonical()).align(boldref)
             method = "Runs were aligned rigidly to the first, and stayed in its space."
         elif given.target == "template":
-            pull = register_to_brain(boldref, template(2.0), template_mask(2.0).data, "Affine", given.seed)
+            pull = register_to_brain(
+                boldref, template(2.0), template_mask(2.0).data, "Affine", given.seed
+            )
             method = "Lacking a T1w, each run was registered affinely to the template with ANTs."
         else:
             t1w, mask = load_volume(given.reference), load_mask(given.reference_mask)
@@ -129,7 +131,9 @@ class ResampleBold(Step):
         series = load_series(given.bold)
         series = series.with_data(series.data[..., given.dropped :])
         if given.slice_times_s:
-            correct_slice_timing(series.data, given.slice_times_s, given.slice_axis, given.repetition_time_s)
+            correct_slice_timing(
+                series.data, given.slice_times_s, given.slice_axis, given.repetition_time_s
+            )
             self.findings.methods.append("Slices were shifted to the middle of each acquisition.")
         if isdefined(given.native_grid):
             reference = load_volume(given.native_grid)
@@ -150,7 +154,8 @@ class ResampleBold(Step):
         mean[domain.data] = np.where(kept, courses.mean(axis=0), 0)
         self.save_image("mean", domain.with_data(mean))
         self.findings.methods.append(
-            "Motion and registration were applied in one cubic-spline resampling, without smoothing."
+            "Motion and registration were applied in one cubic-spline resampling, "
+            "without smoothing."
         )
         if not isdefined(given.native_grid):
             self.show(
@@ -176,10 +181,14 @@ class CombineRuns(Step):
         stack, affine = np.array([mean.data for mean in means]), means[0].affine
         mask, mean = Volume(stack.all(axis=0), affine), Volume(stack.mean(axis=0), affine)
         if not mask.data.any():
-            raise DataError("The runs share no voxel. Choose those that overlap with --bids-filter-file.")
+            raise DataError(
+                "The runs share no voxel. Choose those that overlap with --bids-filter-file."
+            )
         self.save_image("mask", mask)
         self.save_image("boldref", mean)
-        jumps_mm = np.concatenate([read_columns(p)["framewise_displacement"] for p in given.confounds])
+        jumps_mm = np.concatenate(
+            [read_columns(p)["framewise_displacement"] for p in given.confounds]
+        )
         volume_ml = float(mask.data.sum() * mask.grid.voxel_ml)
         self.findings.measures += [
             Measure("mean_fd_mm", float(np.nanmean(jumps_mm)), "Mean framewise displacement", "mm"),

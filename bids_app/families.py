@@ -1,0 +1,100 @@
+"""Finding the maps that the group stage can work on, and sorting them into families."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bids_app.dataset import NIFTI, Dataset
+from bids_app.names import BidsName
+from bids_app.records import records_of
+from bids_app.selection import is_asked_for, map_folders, require_labels
+from bids_app.settings import Settings
+
+_EXTENSIONS = (*NIFTI, ".func.gii", ".shape.gii", ".dscalar.nii")
+_NATIVE_SPACES = (None, "T1w", "T2w", "anat", "fsnative", "individual", "orig", "func", "ACPC")
+_SURFACE_MEASURES = ("thickness", "curv", "sulc", "area", "myelinmap")
+_NOT_SCALAR = ("peaks", "fodf", "colorfa", "tensor")
+_WITHIN_PERSON = ("sub", "ses", "run", "hemi")
+_NOT_MAPS = r"/sub-[^/]+/(log|figures)(/|$)"
+
+
+@dataclass
+class Family:
+    """One kind of map in one space."""
+
+    name: BidsName
+    people: dict[str, dict[BidsName, dict[str, Path]]] = field(default_factory=dict)
+    """By person, then by session and run, then by hemisphere."""
+    datasets: dict[Path, Dataset] = field(default_factory=dict)
+    """Where each file's sidecars are found."""
+    doubled: list[tuple[Path, Path]] = field(default_factory=list)
+
+    @property
+    def fractions(self) -> bool:
+        return self.name.suffix in ("probseg", "mask")
+
+    def add(self, path: Path, dataset: Dataset) -> None:
+        name = BidsName.of(path)
+        occasion = BidsName().having(ses=name.get("ses"), run=name.get("run"))
+        files = self.people.setdefault(name.get("sub") or "", {}).setdefault(occasion, {})
+        half = (name.get("hemi") or "?") if name.extension.endswith(".gii") else ""
+        if (first := files.setdefault(half, path)) != path:
+            self.doubled.append((first, path))
+        self.datasets[path] = dataset
+
+    def maps_of(self, person: str) -> list[dict[str, Path]]:
+        """Their maps, less those of single runs where the session has a pooled one."""
+        own = self.people[person]
+        return [
+            files
+            for when, files in own.items()
+            if not when.get("run") or when.without("run") not in own
+        ]
+
+
+def analysis_of(name: BidsName) -> str | None:
+    """The analysis whose result this kind of map is, or None if it is no subject for a band."""
+    if name.extension not in _EXTENSIONS or name.get("space") in _NATIVE_SPACES:
+        return None
+    if name.get("label") == "L":
+        return "lesions" if name.suffix == "mask" else None
+    if name.suffix == "statmap":
+        return "activation" if name.get("stat") == "effect" else None
+    if name.suffix == "dwimap":
+        return None if name.get("param") in _NOT_SCALAR else "fascicles"
+    return "tissue" if name.suffix in ("probseg", *_SURFACE_MEASURES) else None
+
+
+def find_families(settings: Settings, participants: Sequence[str]) -> list[Family]:
+    families: dict[BidsName, Family] = {}
+    seen = []
+    for path, dataset in _current_files(settings, participants):
+        name = BidsName.of(path)
+        seen.append(name)
+        analysis = analysis_of(name)
+        if (
+            analysis
+            and analysis in (settings.analyses or [analysis])
+            and is_asked_for(settings, name)
+        ):
+            kind = name.without(*_WITHIN_PERSON)
+            kind = replace(kind, extension=".nii.gz") if kind.extension == ".nii" else kind
+            families.setdefault(kind, Family(kind)).add(path, dataset)
+    require_labels(settings, seen)
+    return [families[name] for name in sorted(families, key=str)]
+
+
+def _current_files(
+    settings: Settings, participants: Sequence[str]
+) -> Iterator[tuple[Path, Dataset]]:
+    """People's files, less those that a later or a failed run of ours has outdated."""
+    for root in map_folders(settings):
+        records = [record for label in participants for record in records_of(root, f"sub-{label}")]
+        current = {file for record in records for file in record.files}
+        outdated = {
+            root / file for record in records for file in record.outdated if file not in current
+        }
+        dataset = Dataset(root, participants, _NOT_MAPS)
+        for path in dataset.find():
+            if path.name.startswith("sub-") and path not in outdated:
+                yield path, dataset

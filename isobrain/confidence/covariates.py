@@ -1,0 +1,64 @@
+"""A linear model of people, and a contrast in it written as text."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.expressions import parse_contrast
+
+INTERCEPT = "intercept"
+
+Covariates = Mapping[str, Sequence[float] | Sequence[str]]
+
+
+def linear_model(covariates: Covariates, expression: str = INTERCEPT) -> tuple[Array, Array]:
+    """The design (people, p) and the contrast (p,). Columns of text are factors.
+
+    In the expression a numeric column stands for its slope, and `intercept` for the mean.
+    A level, as `patient` or `group[patient]`, stands for that group's mean. Every column is
+    centred, so those means are adjusted to the cohort's average on the other covariates.
+    """
+    columns = [np.ones(len(next(iter(covariates.values()))))]
+    terms = {INTERCEPT: {0: 1.0}}
+    for name, values in covariates.items():
+        if not isinstance(values[0], str):
+            terms[name] = {len(columns): 1.0}
+            columns.append(np.array(values, float) - np.mean(values))
+            continue
+        levels = sorted(set(values))
+        dummies = np.equal.outer(levels[1:], values) if levels[1:] else []
+        for level in levels:
+            terms[f"{name}[{level}]"] = {0: 1.0} | {
+                len(columns) + offset: (level == other) - dummy.mean()
+                for offset, (other, dummy) in enumerate(zip(levels[1:], dummies, strict=True))
+            }
+        columns += [dummy - dummy.mean() for dummy in dummies]
+    contrast = np.zeros(len(columns))
+    for (_, term), weight in _weights(covariates, expression).items():
+        for column, share in terms[term].items():
+            contrast[column] += weight * share
+    return np.column_stack(columns), contrast
+
+
+def columns_in(expression: str, covariates: Covariates) -> list[str]:
+    """The columns that an expression speaks of."""
+    return list(dict.fromkeys(column for column, _ in _weights(covariates, expression) if column))
+
+
+def _weights(covariates: Covariates, expression: str) -> dict[tuple[str, str], float]:
+    """By column and term. A level may go by its bare name where nothing else has that name."""
+    names, bare = {INTERCEPT: ("", INTERCEPT)}, []
+    for column, values in covariates.items():
+        if levels := sorted({value for value in values if isinstance(value, str)}):
+            names |= {f"{column}[{level}]": (column, f"{column}[{level}]") for level in levels}
+            bare += [(level, (column, f"{column}[{level}]")) for level in levels]
+        else:
+            names[column] = (column, column)
+    uses = Counter([*names, *(level for level, _ in bare)])
+    names |= {level: term for level, term in bare if uses[level] == 1}
+    weights: dict[tuple[str, str], float] = {}
+    for name, weight in parse_contrast(expression, list(names)).items():
+        weights[names[name]] = weights.get(names[name], 0) + weight
+    return weights

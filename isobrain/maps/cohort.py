@@ -1,0 +1,88 @@
+"""Stacking people's maps, with a stated rule for what is missing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.arrays import Array
+from isobrain.errors import DataError
+from isobrain.maps.formats import MapFiles, NiftiFormat, format_of
+from isobrain.nifti import load_volume
+from isobrain.volumes import Grid, Volume
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Each person's maps, of which there may be several. The very first sets the grid."""
+
+    people: Sequence[Sequence[MapFiles]]
+    zero_is_data: bool = False
+    """True for masks and probabilities. In other maps, zeros around the brain mean no data."""
+    smoothing_mm: float = 0.0
+    within: Volume | None = None
+    """A mask outside which volumes are not analysed."""
+
+    def stack(self, fewest_present: int) -> tuple[Array, Array]:
+        """Samples (people, locations), and the flat mask of where at least so many have data.
+
+        The files are read twice, so that only those locations are ever held for everyone.
+        """
+        layout = format_of(self.people[0][0])
+
+        def person_map(maps: Sequence[MapFiles]) -> Array:
+            if isinstance(layout, NiftiFormat):
+                return _mean([self._volume(files, layout.grid) for files in maps])
+            return _mean([self._blanked(layout.read(files)) for files in maps])
+
+        present = np.zeros(layout.size, np.int32)
+        for maps in self.people:
+            if not (known := np.isfinite(person_map(maps))).any():
+                first = next(iter(maps[0].values()))
+                raise DataError(f"{first} holds no data. Mend it, or leave that person out.")
+            present += known
+        domain = present >= fewest_present
+        if self.within and isinstance(layout, NiftiFormat):
+            domain &= self.within.resampled(layout.grid, order=0).data.ravel()
+        if not domain.any():
+            raise DataError("The maps have no location in common. Check their registration.")
+        samples = np.empty((len(self.people), domain.sum()), np.float32)
+        for row, maps in zip(samples, self.people, strict=True):
+            row[:] = person_map(maps)[domain]
+        return samples, domain
+
+    def _volume(self, files: MapFiles, grid: Grid) -> Array:
+        volume = load_volume(files[""], missing=np.nan).reoriented_like(grid.affine)
+        volume = volume.with_data(self._blanked(volume.data))
+        if not volume.grid.matches(grid):
+            # A mask stays a mask, so that its exact band still applies.
+            order = 0 if np.isin(volume.data, (0, 1)).all() else 1
+            volume = volume.resampled(grid, order=order, outside=np.nan)
+        return (
+            smooth_known(volume, self.smoothing_mm) if self.smoothing_mm else volume
+        ).data.ravel()
+
+    def _blanked(self, values: Array) -> Array:
+        """With NaN for no data. A map that has NaN of its own has said what is missing."""
+        known = np.isfinite(values)
+        if known.all() and not self.zero_is_data and not np.isin(values, (0, 1)).all():
+            known = values != 0
+            if values.ndim == 3:
+                known = ndimage.binary_fill_holes(known)
+        return np.where(known, values, np.nan)
+
+
+def smooth_known(volume: Volume, fwhm_mm: float) -> Volume:
+    """A Gaussian mean of the voxels that have data, so that edges are not drawn toward zero."""
+    known = np.isfinite(volume.data)
+    total, weight = (
+        volume.with_data(data).smoothed(fwhm_mm).data
+        for data in (np.where(known, volume.data, 0), known)
+    )
+    return volume.with_data(np.where(known, total / np.maximum(weight, 1e-12), np.nan))
+
+
+def _mean(maps: list[Array]) -> Array:
+    """Missing where any is, so that a person's value means the same everywhere."""
+    return maps[0] if len(maps) == 1 else np.mean(maps, axis=0)
