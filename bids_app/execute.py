@@ -30,7 +30,7 @@ def graph_options(settings: Settings) -> Options:
 
 
 def read_plugin(settings: Settings) -> tuple[str, dict[str, Any]]:
-    """The Nipype plugin and its arguments. Flags win over the file, and the file over the job's means."""
+    """The plugin and its arguments. Flags win over the file, and it over the job's means."""
     chosen: Any = {"plugin": "MultiProc"}
     if path := settings.use_plugin:
         try:
@@ -79,7 +79,7 @@ def _work_dir(settings: Settings) -> Path:
 
 
 def _graph_name(job: Job) -> str:
-    """Nipype refuses some characters that BIDS allows, and replacing them must not merge two names."""
+    """Nipype refuses some characters that BIDS allows. Replacing them must not merge names."""
     safe = re.sub(r"[^A-Za-z0-9_-]", "_", name := str(job.name))
     return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 

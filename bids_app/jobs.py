@@ -32,7 +32,7 @@ class Job:
     title: str
     checks: Checks
     graph: Callable[[str], Workflow] | None = None
-    """Builds the graph under a given name. None where the checks found a problem, or nothing to do."""
+    """Builds the graph under a given name. None if there is a problem, or nothing to do."""
     products: Mapping[str, Product | Callable[[str], Product]] = field(default_factory=dict)
     """By the name of the graph's result. A dictionary of files has a function of their keys."""
     sources: Mapping[Path, str] = field(default_factory=dict)

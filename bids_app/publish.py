@@ -12,7 +12,7 @@ from bids_app.dataset import describe
 from bids_app.errors import Exit, UserError
 from bids_app.jobs import Job
 from bids_app.names import BidsName
-from bids_app.records import FORMAT_VERSION, Record, record_path
+from bids_app.records import FORMAT_VERSION, Record, Status, record_path
 from bids_app.settings import Settings
 from isobrain import __version__
 from workflows.findings import Findings
@@ -75,7 +75,9 @@ class Publisher:
 
     def begin(self, job: Job) -> None:
         """From here until `complete`, whatever the job published before counts as outdated."""
-        status = "failed" if job.checks.problems else "unfinished" if job.graph else "skipped"
+        status: Status = (
+            "failed" if job.checks.problems else "unfinished" if job.graph else "skipped"
+        )
         errors = [str(problem) for problem in job.checks.problems]
         self._save(job, Record(str(job.name), job.title, status, _checked(job), errors))
 

@@ -17,12 +17,14 @@ from workflows.findings import Findings
 
 FORMAT_VERSION = 1
 
+Status = Literal["unfinished", "complete", "failed", "skipped"]
+
 
 @dataclass
 class Record:
     name: str
     title: str
-    status: Literal["unfinished", "complete", "failed", "skipped"]
+    status: Status
     findings: Findings
     errors: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
@@ -42,7 +44,8 @@ class Record:
             raise UserError(
                 f"{path} was written by a newer isobrain. Upgrade, or choose another output folder."
             )
-        return cls(**stored | {"findings": Findings.from_json(stored["findings"])})
+        stored["findings"] = Findings.from_json(stored["findings"])
+        return cls(**stored)
 
     def save(self, path: Path) -> None:
         atomic.write_json(path, {"format_version": FORMAT_VERSION} | asdict(self))

@@ -21,7 +21,8 @@ _HIGH_MM = np.array([84.0, 84.0, 96.0])
 def nilearn_file(relative: str) -> Path:
     """A file inside nilearn, found without the seconds that importing it takes."""
     spec = find_spec("nilearn")
-    assert spec is not None and spec.origin is not None
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("nilearn, which holds the template, is not installed.")
     return Path(spec.origin).parent / relative
 
 

@@ -11,7 +11,7 @@ from workflows.interfaces.base import Step
 
 
 class Results(IOBase):
-    """Passes its inputs on. Unlike an IdentityInterface it runs, which tells us that all is done."""
+    """Passes its inputs on. Unlike an IdentityInterface it runs, and so says that all is done."""
 
     input_spec = DynamicTraitedSpec
     output_spec = DynamicTraitedSpec

@@ -134,7 +134,7 @@ def _target(has_t1w: bool, thinnest_mm: float, checks: Checks) -> Target:
 
 def _run_products(task: Task) -> dict[str, Product]:
     target = {"t1w": "T1w", "template": SPACE, "native": "firstrun"}[task.target]
-    products = {}
+    products: dict[str, Product] = {}
     for number, run in enumerate(task.runs):
         source = BidsName.of(run.scan.path)
         names = {

@@ -37,11 +37,12 @@ def build_parser() -> kind.Parser:
 def parse_settings(argv: Sequence[str] | None = None) -> Settings:
     parser = build_parser()
     given = vars(parser.parse_args(argv))
-    settings = Settings(
-        **{k: tuple(dict.fromkeys(v)) if isinstance(v, list) else v for k, v in given.items()}
-    )
+    given |= {key: tuple(dict.fromkeys(v)) for key, v in given.items() if isinstance(v, list)}
+    settings = Settings(**given)
     if len(dict(settings.contrast)) < len(settings.contrast):
         parser.error("two contrasts have one name")
+    if len(settings.meshes) == 1:
+        parser.error("--meshes needs two different files, the left and then the right")
     if settings.n_boot * settings.alpha < 1:
         parser.error("--n-boot must be at least 1 / --alpha")
     return settings

@@ -75,7 +75,8 @@ def fit_run(courses: Array, design: Design) -> RunFit:
 
     count = courses.shape[1]
     effects, noise = np.empty((task.shape[1], count), np.float32), np.empty(count, np.float32)
-    model_of, covariances = np.empty(count, np.int32), []
+    model_of = np.empty(count, np.int32)
+    covariances: list[Array] = []
     block = max(1, _BLOCK_VALUES // len(courses))
     for start in range(0, count, block):
         values = courses[:, start : start + block].astype(float)

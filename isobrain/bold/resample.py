@@ -38,7 +38,7 @@ def mean_image(series: Volume, pulls: Array) -> Volume:
 
 
 def has_signal(courses: Array) -> Array:
-    """The points that stayed in view, vary, and are bright enough for a percentage to make sense."""
+    """The points that stayed in view, vary, and are bright enough for a percentage."""
     mean = courses.mean(axis=0)
     lit = np.isfinite(mean) & (mean > 0) & (np.ptp(courses, axis=0) > 0)
     if not lit.any():

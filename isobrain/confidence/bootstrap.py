@@ -37,7 +37,7 @@ def bootstrap_maxima(
     seed: int,
     threads: int | None,
 ) -> Array:
-    """The largest |t| or |z| in each of `n_boot` draws, over the columns whose `people` is not 0."""
+    """The largest |t| or |z| in each of `n_boot` draws, over columns whose `people` is not 0."""
     blocks = list(_blocks(people))
     random = np.random.default_rng(seed)
 
@@ -73,6 +73,7 @@ def _blocks(people: Array) -> Iterator[Array]:
 
 def _draw(random: np.random.Generator, bootstrap: Bootstrap, people: int, count: int) -> Array:
     """(count, people) multipliers, or for resampling how often each person was drawn."""
+    draws: Array
     if bootstrap == "rademacher":
         draws = 2 * random.integers(2, size=(count, people)) - 1
     elif bootstrap == "gaussian":
@@ -123,7 +124,7 @@ def _mean_t(draws: Array, resampled: bool, unit: Array, present: Array) -> Array
     squares, peaks = unit**2, []
     for tile in _tiles(len(draws)):
         weights = draws[tile].T
-        people = np.float32(present[0].sum())
+        people = present[:1].sum(axis=1, dtype=np.float32)
         if resampled and not present.all():
             people = present.astype(np.float32) @ weights
         sum_squared = (unit @ weights) ** 2

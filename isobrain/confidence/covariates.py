@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from isobrain.expressions import parse_contrast
 
 INTERCEPT = "intercept"
 
-Covariates = Mapping[str, Sequence[float] | Sequence[str]]
+Covariates = Mapping[str, Sequence[Any]]
+"""Each column's values, one a person: all numbers, or all text."""
 
 
 def linear_model(covariates: Covariates, expression: str = INTERCEPT) -> tuple[Array, Array]:

@@ -50,7 +50,7 @@ def _draw(axes: Axes, mesh: Mesh, paint: Array, camera: Array) -> None:
     order = order[facing[order] > 0]
     shaded = paint[mesh.triangles[order]].mean(axis=1) * (0.5 + 0.5 * facing[order, None])
     faces = PolyCollection(
-        corners[order, :, :2], facecolors=shaded, linewidths=0, antialiaseds=False
+        list(corners[order, :, :2]), facecolors=shaded, linewidths=0, antialiaseds=False
     )
     axes.add_collection(faces)
     axes.autoscale()

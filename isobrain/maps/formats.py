@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import nibabel as nib
 import numpy as np
+from nibabel.imageglobals import LoggingOutputSuppressor
 
 from isobrain.arrays import Array
 from isobrain.errors import DataError
@@ -126,7 +127,7 @@ def _read_gifti(path: Path | str) -> Array:
 
 def _read_cifti(path: Path | str) -> tuple[Array, nib.cifti2.BrainModelAxis]:
     # Nibabel complains of the zero voxel sizes that many writers leave in a CIFTI's header.
-    with reading_image(path), nib.imageglobals.LoggingOutputSuppressor():
+    with reading_image(path), LoggingOutputSuppressor():
         image = nib.load(path)
         if not isinstance(image, nib.Cifti2Image) or image.shape[0] != 1:
             raise DataError(f"{path} must be a CIFTI file of one map. Store each map on its own.")

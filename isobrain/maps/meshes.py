@@ -35,7 +35,7 @@ class Mesh:
 def load_mesh(path: Path | str) -> Mesh:
     with reading_image(path):
         image = nib.load(path)
-    found = image.agg_data(("pointset", "triangle")) if isinstance(image, nib.GiftiImage) else ()
+    found = image.agg_data(("pointset", "triangle")) if isinstance(image, nib.GiftiImage) else []
     if [np.ndim(array) for array in found] != [2, 2]:
         raise DataError(f"{path} holds no surface. Give a .surf.gii file, of points and triangles.")
     points, triangles = found

@@ -187,6 +187,11 @@ class EstimateLevelSets(Step):
                 peak = np.unravel_index(region.peak, inside.shape)
                 place = transform_points(counts.affine, np.array(peak, float)).round(1).tolist()
                 own.append([level, region.size * voxel_ml, float(statistic[peak]), *place])
+            if not own:
+                self.findings.notes.append(
+                    f"For {given.label}, no set with {name} did better on held-out data than "
+                    "the empty one. Lower levels need less data."
+                )
             rows += own
             shown += own[:_REGIONS_SHOWN]
             self.findings.measures.append(

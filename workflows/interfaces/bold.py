@@ -179,7 +179,10 @@ class CombineRuns(Step):
     def work(self, given: Any) -> None:
         means = [load_volume(path) for path in given.means]
         stack, affine = np.array([mean.data for mean in means]), means[0].affine
-        mask, mean = Volume(stack.all(axis=0), affine), Volume(stack.mean(axis=0), affine)
+        mask, mean = (
+            Volume(np.logical_and.reduce(stack), affine),
+            Volume(stack.mean(axis=0), affine),
+        )
         if not mask.data.any():
             raise DataError(
                 "The runs share no voxel. Choose those that overlap with --bids-filter-file."

@@ -79,7 +79,7 @@ class EstimateBand(Step):
         missing = (
             "NaN marks missing data."
             if given.fractions
-            else "NaN marks missing data, and so do the zeros around the brain in a map without NaN."
+            else "NaN marks missing data, as do zeros around the brain in a map without NaN."
         )
         self.findings.notes += [
             f"Method: {band.method}. {band.reason}",

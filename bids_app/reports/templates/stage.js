@@ -31,6 +31,12 @@ class Stage {
     });
     await stage.nv.attachToCanvas(canvas);
     stage.nv.onLocationChange = ({ mm }) => stage.parts.length && onCursor(...stage.locate(mm));
+    // On a surface NiiVue moves the cursor only at a double click.
+    canvas.addEventListener("click", () => {
+      stage.nv.uiData.mouseDepthPicker = Boolean(stage.parts[0]?.points);
+      stage.nv.drawScene();
+      stage.nv.createOnLocationChange();
+    });
     stage.parts = [];
     return stage;
   }
@@ -49,6 +55,7 @@ class Stage {
       } else {
         const colours = new Uint8Array(4 * part.labels.length).fill(255);
         nv.addMesh(new niivue.NVMesh(part.points, part.triangles, "cortex", colours, 1, true, nv.gl));
+        nv.setMeshShader(nv.meshes.at(-1).id, "Edge");
       }
     }
     nv.setSliceType(parts[0].shape ? nv.sliceTypeMultiplanar : nv.sliceTypeRender);
