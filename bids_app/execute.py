@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -90,13 +91,17 @@ class _Watcher:
         self._jobs = {_graph_name(job): job for job in jobs}
         self._errors: dict[Job, list[str]] = {job: [] for job in jobs}
         self._publisher, self._bar = publisher, bar
+        self._started: dict[tuple[str, str], float] = {}
         self._task = bar.add_task("starting", total=steps)
 
     def step_started(self, graph: str, step: str) -> None:
         log.log(STEP, "%s: %s", self._jobs[graph].name, step)
+        self._started[graph, step] = time.monotonic()
         self._bar.update(self._task, description=f"{self._jobs[graph].name}: {step}")
 
     def step_ended(self, graph: str, step: str) -> None:
+        if started := self._started.get((graph, step)):
+            log.debug("%s: %s took %.1f s", graph, step, time.monotonic() - started)
         self._bar.advance(self._task)
 
     def graph_ended(self, graph: str, results: dict[str, str]) -> None:

@@ -1,0 +1,1 @@
+"""A simulated cohort with known truth, and how close the app comes to it."""

@@ -1,0 +1,43 @@
+"""Comparing the app's results with the demo's truth."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from bids_app.demo.cohort import EFFECT_PERCENT, true_effect
+from isobrain.metrics import dice
+from isobrain.nifti import load_volume
+from isobrain.simulation.head import CSF, GM, WM
+
+LEVEL_PERCENT = EFFECT_PERCENT / 2
+
+
+def score(results: Path, truth: Path) -> dict[str, float]:
+    """Each measure as its mean over people. All lie between 0 and 1, and 1 is best."""
+    each = [dict(_participant(results / own.name, own)) for own in sorted(truth.glob("sub-*"))]
+    means = {name: float(np.mean([scores[name] for scores in each])) for name in each[0]}
+    return means | dict(_group(results / "group"))
+
+
+def _participant(results: Path, truth: Path) -> Iterator[tuple[str, float]]:
+    name = truth.name
+    labels = load_volume(truth / f"anat/{name}_dseg.nii.gz").data
+    mask = load_volume(results / f"anat/{name}_desc-brain_mask.nii.gz").data > 0
+    yield "Brain mask, Dice", dice(mask, np.isin(labels, (GM, WM, CSF)))
+    (path,) = results.glob("func/*_desc-effect_dseg.nii.gz")
+    found = load_volume(path)
+    yield "Activation, Dice", dice(found.data > 0, true_effect(found.grid).data >= LEVEL_PERCENT)
+
+
+def _group(results: Path) -> Iterator[tuple[str, float]]:
+    (lower, upper) = (
+        load_volume(next(results.glob(f"task-*_stat-{bound}_statmap.nii.gz")), np.nan)
+        for bound in ("lower", "upper")
+    )
+    active = true_effect(lower.grid).data >= LEVEL_PERCENT
+    active &= ~np.isnan(lower.data)
+    inner, outer = lower.data >= LEVEL_PERCENT, upper.data >= LEVEL_PERCENT
+    yield "Group: share of the inner set that is truly active", float(active[inner].mean())
+    yield "Group: share of true activation in the outer set", float(outer[active].mean())
+    yield "Group: share of true activation in the inner set", float(inner[active].mean())

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from isobrain.anatomy import prepare_anatomy
+from isobrain.nifti import load_volume
+from isobrain.simulation.head import T1W, SimulatedHead, head_grid, standard_image
+from isobrain.template import template_mask
+
+
+def test_a_simulated_heads_warp_is_recovered_both_ways(random):
+    head, grid = SimulatedHead(random), head_grid(2.0)
+    anatomy = prepare_anatomy(head.scan(standard_image(T1W, 2.0), grid))
+    inside = head.scan(template_mask(2.0), grid, order=0).data
+    native, standard = grid.points()[:, inside], head.standard_points(grid)[:, inside]
+    assert np.linalg.norm(anatomy.warp.standard_points(native) - standard, axis=0).mean() < 1.2
+    assert np.linalg.norm(anatomy.warp.native_points(standard) - native, axis=0).mean() < 1.2
+    assert not anatomy.was_stripped
+
+
+@pytest.mark.parametrize(
+    ("scan", "stripped"),
+    [
+        ("heads/sub-itk", False),
+        ("heads/sub-forrest", False),
+        ("lesions/sub-ta01", False),
+        ("lesions/sub-lj01", True),
+    ],
+)
+def test_real_heads_match_the_template(data, scan, stripped):
+    anatomy = prepare_anatomy(load_volume(next((data / scan).glob("anat/*_T1w.nii.gz"))))
+    assert anatomy.template_correlation > 0.7
+    assert anatomy.was_stripped == stripped
+    assert 1000 < anatomy.mask.data.sum() * anatomy.mask.grid.voxel_ml < 2000

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from isobrain.bold.design import Event, make_design
+from isobrain.bold.glm import fit_run, pool_contrast
+from isobrain.bold.halves import assign_halves
+from isobrain.bold.timing import correct_slice_timing, count_non_steady
+
+TIMES = 2.0 * np.arange(150)
+
+
+def fitted(random, effects, locations=2000):
+    events = [Event(20 + 30 * i, 12, list(effects)[i % len(effects)]) for i in range(9)]
+    design = make_design(TIMES, events, {"motion": random.normal(size=150)})
+    noise = random.normal(size=(150, locations))
+    noise[1:] += 0.3 * noise[:-1]
+    signal = sum(size * design.conditions[name] for name, size in effects.items())
+    return fit_run(8 * (100 + (signal + TIMES / 200)[:, None] + noise), design)
+
+
+def test_effects_are_in_percent_and_their_variance_is_true(random):
+    maps = pool_contrast([fitted(random, {"a": 2, "b": 0.5}) for _ in range(2)], {"a": 1, "b": -1})
+    assert maps.effect.mean() == pytest.approx(1.5, abs=0.05)
+    assert maps.effect.var() == pytest.approx(maps.variance.mean(), rel=0.15)
+
+
+def test_z_is_standard_without_an_effect(random):
+    z = pool_contrast([fitted(random, {"a": 0})], {"a": 1}).z
+    assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.1)
+
+
+def test_a_condition_absent_from_one_run_comes_from_the_other(random):
+    fits = [fitted(random, {"a": 2, "b": 1}), fitted(random, {"a": 2})]
+    assert pool_contrast(fits, {"b": 1}).effect.mean() == pytest.approx(1, abs=0.05)
+    assert pool_contrast(fits[1:], {"b": 1}) is None
+
+
+def test_both_halves_hold_every_condition():
+    assert assign_halves([{"a"}] * 3) == ["first", "second", "split"]
+    assert assign_halves([{"a"}, {"a", "b"}]) == ["split", "split"]
+
+
+def test_slices_are_moved_to_the_middle_of_the_acquisition():
+    offsets = np.array([0.0, 1.0, 0.5, 1.5])
+    series = np.sin(0.2 * (TIMES + offsets[:, None]))[None, None].astype(np.float32)
+    correct_slice_timing(series, offsets, 2, 2.0)
+    assert np.allclose(series[..., 5:-5], np.sin(0.2 * (TIMES + 0.75))[5:-5], atol=0.01)
+
+
+@pytest.mark.parametrize("count", [0, 3])
+def test_bright_opening_volumes_are_counted(random, count):
+    series = random.uniform(0, 1000, (8, 8, 8, 1)) + random.normal(0, 5, (8, 8, 8, 40))
+    series[..., :count] *= 1.1
+    assert count_non_steady(series) == count
