@@ -25,7 +25,7 @@ log
 figures
 group
 *_xfm.*
-*_statmap.*
+*_contrast-*
 *_boldref.*
 *_timeseries.*
 *_design.*

@@ -26,7 +26,7 @@ def cohort(tmp_path_factory):
     root = map_dataset(folder / "maps", volumes)
     for number, both in enumerate(surfaces, start=1):
         for side, values in zip("LR", np.split(both, 2), strict=True):
-            name = f"sub-{number:02}_task-t_hemi-{side}_space-fsaverage5_contrast-c_stat-effect_statmap.func.gii"
+            name = f"sub-{number:02}_hemi-{side}_space-fsaverage5_stat-effect_statmap.func.gii"
             nib.GiftiImage(darrays=[nib.gifti.GiftiDataArray(values)]).to_filename(
                 root / f"sub-{number:02}/func" / name
             )
@@ -68,7 +68,7 @@ def check_sizes(page, band, threshold):
 def test_the_slider_gives_the_librarys_sets_and_the_cursor_its_band(cohort, which):
     path, bands = cohort
     with opened(path, "--use-angle=swiftshader", "--enable-unsafe-swiftshader") as page:
-        page.select_option("#map", index=which)
+        page.select_option("#map", index=1 - which)
         pictures = set()
         for threshold in (0.3, 1.5, -0.8):
             check_sizes(settled(page), bands[which], threshold)
@@ -87,5 +87,5 @@ def test_without_webgl_the_sizes_and_the_pictures_remain(cohort):
     path, bands = cohort
     with opened(path, "--disable-3d-apis") as page:
         assert "lacks WebGL" in page.inner_text("#no-picture")
-        check_sizes(page, bands[0], 0.5)
+        check_sizes(page, bands[1], 0.5)
         assert page.locator("figure img").count() >= 2

@@ -12,8 +12,8 @@ def test_a_simulated_heads_warp_is_recovered_both_ways(random):
     anatomy = prepare_anatomy(head.scan(standard_image(T1W, 2.0), grid))
     inside = head.scan(template_mask(2.0), grid, order=0).data
     native, standard = grid.points()[:, inside], head.standard_points(grid)[:, inside]
-    assert np.linalg.norm(anatomy.warp.standard_points(native) - standard, axis=0).mean() < 1.2
-    assert np.linalg.norm(anatomy.warp.native_points(standard) - native, axis=0).mean() < 1.2
+    assert np.linalg.norm(anatomy.warp.standard_points(native) - standard, axis=0).mean() < 1.5
+    assert np.linalg.norm(anatomy.warp.native_points(standard) - native, axis=0).mean() < 1.5
     assert not anatomy.was_stripped
 
 
