@@ -3,10 +3,10 @@
 import ants
 import numpy as np
 
-from benchmarks.harness import data, print_table, timed
+from benchmarks.brainweb import brainweb
+from benchmarks.harness import print_table, timed
 from isobrain.anatomy import prepare_anatomy
 from isobrain.arrays import Array
-from isobrain.nifti import load_volume
 from isobrain.template import template, template_mask
 from isobrain.volumes import Volume
 
@@ -16,12 +16,6 @@ def to_ants(volume: Volume) -> ants.ANTsImage:
     return ants.from_numpy(
         volume.data.astype(np.float32), tuple(lps[:, 3]), tuple(spacing), lps[:, :3] / spacing
     )
-
-
-def brainweb(size: str) -> tuple[Volume, Array]:
-    """The head, and its true labels: 1 GM, 2 WM, 3 CSF."""
-    truth = load_volume(data(f"brainweb/derivatives/truth/sub-{size}/anat/sub-{size}_dseg.nii.gz"))
-    return load_volume(data(f"brainweb/sub-{size}/anat/sub-{size}_T1w.nii.gz")), truth.data
 
 
 def n4_and_syn(head: Volume, mask: Array) -> Array:

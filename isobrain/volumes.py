@@ -57,6 +57,10 @@ class Grid:
         """World coordinates of every voxel, shape (3, *shape)."""
         return transform_points(self.affine, np.indices(self.shape, dtype=np.float32))
 
+    def points_in(self, mask: Array) -> Array:
+        """World coordinates of a mask's voxels, shape (3, n)."""
+        return transform_points(self.affine, np.array(np.nonzero(mask), dtype=np.float32))
+
     def upright(self, spacing_mm: float) -> Grid:
         """The grid of cubic, world-aligned voxels that covers this one."""
         corners = np.array(list(product(*[(0.0, size - 1.0) for size in self.shape]))).T

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from isobrain.arrays import Array
-from isobrain.volumes import Volume, transform_points
+from isobrain.volumes import Volume
 
 _PIXEL_MM = 1.0
 _WIDTH_INCHES = 12.0
@@ -88,7 +88,7 @@ def mosaic(
 
 
 def _world_points(mask: Volume) -> Array:
-    return transform_points(mask.affine, np.array(np.nonzero(mask.data), dtype=np.float32))
+    return mask.grid.points_in(mask.data)
 
 
 def _plane(low: Array, high: Array, normal: int, at_mm: float) -> Array:

@@ -21,3 +21,15 @@ def activation_phantom(side: int) -> Array:
 def expected_phi(mean_z: Array) -> Array:
     """The expectation of Phi(z) when z has this mean and unit variance."""
     return ndtr(mean_z / np.sqrt(2))
+
+
+def disc_and_ring(
+    noise: float, rf_percent: float, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """An image in grey levels, and its labels: 0 background, 1 ring, 2 disc."""
+    y, x = (np.indices((256, 256)) - 127.5) / 128
+    labels = (np.hypot(x, y) < 0.75).astype(int) + (np.hypot(x, y) < 0.4)
+    shading = 1 + rf_percent / 200 * x / 0.75
+    return np.array([30, 110, 190])[labels] * shading + random.normal(
+        0, noise, labels.shape
+    ), labels

@@ -1,0 +1,56 @@
+"""The shipped tissue model beside N4 and Atropos, on a head that it was not trained on."""
+
+from typing import Any
+
+import ants
+import numpy as np
+
+from benchmarks.anatomy import to_ants
+from benchmarks.brainweb import brainweb, degraded
+from benchmarks.harness import peak_memory_mb, print_table, timed
+from isobrain.anatomy import prepare_anatomy
+from isobrain.arrays import Array
+from isobrain.metrics import dice
+from isobrain.tissue import segment_tissue
+from isobrain.volumes import Volume
+
+
+def scores(found: Array, truth: Array) -> str:
+    return " / ".join(f"{dice(found == label, truth == label):.3f}" for label in (1, 2, 3))
+
+
+def ours(head: Volume) -> tuple[Array, float]:
+    anatomy = prepare_anatomy(head)
+    tissues, seconds = timed(
+        lambda: segment_tissue(anatomy.corrected, anatomy.mask.data, anatomy.warp)
+    )
+    return tissues.labels.data, seconds
+
+
+def atropos(head: Volume, brain: Array) -> tuple[Array, float]:
+    mask = to_ants(head.with_data(brain))
+    corrected = ants.n4_bias_field_correction(to_ants(head), mask)
+    found, seconds = timed(
+        lambda: ants.atropos(corrected, mask, i="Kmeans[3]", m="[0.2,1x1x1]", c="[5,0]")
+    )
+    return np.array([0, 3, 1, 2])[found["segmentation"].numpy().astype(int)], seconds
+
+
+def stripped(noise: int, rf: int) -> list[Any]:
+    truth, head = brainweb("1mm")[1], degraded("1mm", noise, rf)
+    head = head.with_data(head.data * (truth > 0))
+    (own, own_s), (peer, peer_s) = ours(head), atropos(head, truth > 0)
+    return [noise, rf, scores(own, truth), scores(peer, truth), own_s, peer_s, peer_s / own_s]
+
+
+if __name__ == "__main__":
+    heads = {size: brainweb(size) for size in ("3mm", "1mm")}
+    print_table(
+        ["whole head", "Dice GM / WM / CSF"],
+        ([size, scores(ours(head)[0], truth)] for size, (head, truth) in heads.items()),
+    )
+    print_table(
+        ["noise %", "RF %", "isobrain", "N4 and Atropos", "isobrain (s)", "Atropos (s)", "ratio"],
+        (stripped(*condition) for condition in ((3, 20), (5, 20), (9, 20), (15, 20), (3, 40))),
+    )
+    print(f"Peak memory, anatomy included: {peak_memory_mb(ours, heads['1mm'][0]):.0f} MB")

@@ -1,0 +1,39 @@
+"""What the template expects at points of standard space."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.morphology import signed_distance_mm
+from isobrain.template import template, template_mask
+from isobrain.volumes import Volume
+
+
+class Priors(NamedTuple):
+    grey: Array
+    white: Array
+    depth_mm: Array
+    """Below the surface of the template's brain."""
+
+    @property
+    def fluid(self) -> Array:
+        return np.clip(1 - self.grey - self.white, 0, 1)
+
+
+def priors_at(points: Array) -> Priors:
+    grey, white = (template(1.0, kind).sample(points) for kind in ("gm", "wm"))
+    return Priors(grey, white, _depth().sample(points, outside=None))
+
+
+def ellipsoid(points: Array, centre_mm: tuple[int, ...], radii_mm: tuple[int, ...]) -> Array:
+    """The distance in radii from a centre in the right hemisphere, or from its mirror image."""
+    sides = zip((np.abs(points[0]), *points[1:]), centre_mm, radii_mm, strict=True)
+    return np.sqrt(sum(((along - centre) / radius) ** 2 for along, centre, radius in sides))
+
+
+@cache
+def _depth() -> Volume:
+    brain = template_mask(2.0)
+    return brain.with_data(-signed_distance_mm(brain.data, 2.0))

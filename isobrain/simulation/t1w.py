@@ -1,0 +1,96 @@
+"""T1-weighted scans of one labelled head, as different scanners and ages would show it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.anatomy.atlas import ellipsoid, priors_at
+from isobrain.arrays import Array
+from isobrain.registration.transforms import Warp
+from isobrain.simulation.head import rician
+from isobrain.volumes import Grid, Volume
+
+# BrainWeb's labels: air, CSF, GM, WM, fat, muscle, skin, skull, vessels, soft tissue, dura, marrow.
+CSF, GM, WM, VESSELS, DURA = 1, 2, 3, 8, 10
+TYPICAL = np.array([0, 0.25, 0.65, 1, 1.4, 0.55, 0.7, 0.1, 0.4, 0.8, 0.45, 0.9], np.float32)
+_SPACINGS_MM = [(1, 1, 1)] * 7 + [
+    (1, 1, 1.5),
+    (1, 1.5, 1),
+    (1, 1, 3),
+    (1, 1, 3),
+    (2, 2, 2),
+    (1, 1, 6),
+]
+# Centres and radii in the template, drawn generously: the template's grey matter trims them.
+_THALAMUS, _LENTIFORM = ((11, -19, 7), (13, 18, 12)), ((24, -1, 1), (11, 20, 14))
+_CAUDATE, _HINDBRAIN = ((13, 10, 10), (9, 16, 14)), ((0, -58, -40), (58, 42, 30))
+
+
+class Scanned(NamedTuple):
+    t1w: Volume
+    labels: Array
+    """1 GM, 2 WM, and 3 for all else."""
+
+
+def smooth_noise(grid: Grid, fwhm_mm: float, random: np.random.Generator) -> Array:
+    """Of unit deviation."""
+    coarse = grid.upright(fwhm_mm / 2)
+    field = ndimage.gaussian_filter(random.normal(size=coarse.shape), 0.85, mode="wrap")
+    return Volume(field / field.std(), coarse.affine).resampled(grid, outside=None).data
+
+
+class LabelledHead:
+    """BrainWeb's labels came from intensities, which lose much of the deep nuclei to white matter.
+
+    Raters count those as grey, so here they are grey wherever the template has grey in them.
+    """
+
+    def __init__(self, labels: Volume, warp: Warp) -> None:
+        points = warp.standard_points(labels.grid.points())
+        self._regions = [
+            np.clip(4 * (1.15 - ellipsoid(points, *shape)), 0, 1)
+            for shape in (_THALAMUS, _LENTIFORM, _CAUDATE, _HINDBRAIN)
+        ]
+        nuclei = np.maximum(*self._regions[:2]) > 0.6
+        self._regained = nuclei & (labels.data == WM) & (priors_at(points).grey > 0.3)
+        self.labels = labels.with_data(np.where(self._regained, GM, labels.data).astype(np.uint8))
+
+    def scan(self, random: np.random.Generator) -> Scanned:
+        grid, labels = self.labels.grid, self.labels.data
+        levels = TYPICAL * random.uniform(0.7, 1.3, len(TYPICAL)).astype(np.float32)
+        grey = random.uniform(0.52, 0.82)
+        levels[[CSF, GM, WM]] = grey * random.uniform(0.15, 0.55), grey, 1
+        levels[[VESSELS, DURA]] = random.uniform(0.2, 1.1), grey * random.uniform(0.3, 0.9)
+
+        # How far grey matter is toward white, and white toward grey.
+        realism = min(1.0, random.uniform(0, 2))
+        myelin = random.uniform([0.3, 0.25, 0.0, 0.0], [0.65, 0.65, 0.3, 0.25])
+        paler = np.max(
+            [share * region for share, region in zip(myelin, self._regions, strict=True)], axis=0
+        )
+        paler = realism * (paler + 0.08 * smooth_noise(grid, 25, random))
+        paler[self._regained] = 0.55 + 0.35 * paler[self._regained]
+        darker = realism * (
+            random.uniform(0, 0.25) * self._regions[3] + 0.06 * smooth_noise(grid, 12, random)
+        )
+        image = levels[labels] + (1 - grey) * (paler * (labels == GM) - darker * (labels == WM))
+        image *= np.exp(random.uniform(0, 0.03) * smooth_noise(grid, 90, random))
+
+        spacing = np.array(_SPACINGS_MM[random.integers(len(_SPACINGS_MM))], float)
+        coarse = Grid(
+            tuple((grid.shape // spacing).astype(int).tolist()),
+            grid.affine @ np.diag([*spacing, 1]),
+        )
+        slab_mm = 0.75 * np.sqrt(spacing**2 - 1)
+        blurred = self.labels.with_data(image).smoothed(np.hypot(slab_mm, random.uniform(1.0, 1.9)))
+        deviation = (1 - grey) * random.choice([0.02, 0.08, 0.12, 0.16, 0.22, 0.3, 0.45, 0.65])
+        noisy = rician(blurred.resampled(coarse).data, deviation / spacing.prod() ** 0.25, random)
+        t1w = Volume(noisy, coarse.affine)
+        if random.random() < 0.3:  # Many scans were interpolated once already.
+            t1w = t1w.smoothed(random.uniform(0.8, 1.3))
+        shares = [
+            self.labels.with_data(own).smoothed(slab_mm).resampled(coarse).data
+            for own in (labels == GM, labels == WM)
+        ]
+        return Scanned(t1w, 1 + np.argmax([*shares, 1 - sum(shares)], axis=0))

@@ -1,0 +1,76 @@
+"""The paper's features, carried over to any head: in 3-D, in millimetres, in template space."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.anatomy.atlas import priors_at
+from isobrain.arrays import Array
+from isobrain.denoising import denoised, noise_deviation
+from isobrain.errors import DataError
+from isobrain.registration.transforms import Warp
+from isobrain.tissue.levels import Levels, in_t1_order, tissue_levels
+from isobrain.volumes import Volume
+
+FEATURES = (
+    *("grey_level", "denoised", "mean_2mm", "mean_5mm", "ridge", "darkest_near", "brightest_near"),
+    *("prior_grey", "prior_white", "depth", "lateral", "anterior", "superior"),
+    *("noise", "contrast", "slice_thickness"),
+)
+
+
+class Described(NamedTuple):
+    rows: Array
+    """(voxels of the mask, features)."""
+    levels: Levels
+    contrast_to_noise: float
+    t1_order: bool
+
+
+def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
+    """Features of a bias-corrected T1w. Nothing outside the mask is looked at."""
+    image = t1w.with_data(np.where(mask, t1w.data, 0).astype(np.float32))
+    points = warp.standard_points(image.grid.points_in(mask))
+    priors = priors_at(points)
+    core = mask.copy()
+    core[mask] = priors.white > 0.9
+    if not core.any():
+        raise DataError("The brain mask holds no white matter. Check it, and the registration.")
+    noise = noise_deviation(image, core)
+    clean = denoised(image, mask, noise)
+    levels, shading = tissue_levels(clean, mask, priors)
+
+    steps = np.where(
+        image.grid.spacing_mm < 2.5, 2 * np.maximum(np.rint(1 / image.grid.spacing_mm), 1) + 1, 1
+    )
+    window = steps.astype(int).tolist()
+    grey, cleaned, near, far, darkest, brightest = (
+        levels.scaled(data[mask] / shading)
+        for data in (
+            image.data,
+            clean.data,
+            image.smoothed(2.0).data,
+            image.smoothed(5.0).data,
+            ndimage.minimum_filter(clean.data, window),
+            ndimage.maximum_filter(clean.data, window),
+        )
+    )
+    gap = levels.white - levels.grey
+    columns = [
+        grey,
+        cleaned,
+        near,
+        far,
+        cleaned - far,
+        darkest,
+        brightest,
+        *priors,
+        np.abs(points[0]),
+        *points[1:],
+    ]
+    scan = [noise / gap, gap / (levels.white - levels.fluid), image.grid.spacing_mm.max()]
+    rows = np.empty((len(grey), len(FEATURES)), np.float32)
+    for number, column in enumerate([*columns, *scan]):
+        rows[:, number] = column
+    return Described(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))

@@ -1,0 +1,172 @@
+"""A few CARTs on template-space features, stored as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.compiled import compiled
+from isobrain.registration.transforms import Warp
+from isobrain.stored_models import model_text, read_model, shipped_path
+from isobrain.tissue.features import FEATURES, Described, describe_voxels
+from isobrain.volumes import Volume
+
+CLASSES = ("GM", "WM", "CSF")
+"""Labels 1, 2 and 3."""
+_LEAF = -1
+
+
+@dataclass(frozen=True, eq=False)
+class TissueModel:
+    """All the trees' nodes in one table. A row goes left up to and at the threshold."""
+
+    roots: Array
+    feature: Array
+    threshold: Array
+    children: Array
+    """(nodes, 2). Those of a leaf are -1."""
+    percent: Array
+    """(nodes, 3): each class's share of a leaf."""
+    card: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def fit(
+        cls,
+        rows: Array,
+        labels: Array,
+        trees: int = 8,
+        leaves: int = 1500,
+        seed: int = 0,
+        threads: int = 1,
+    ) -> TissueModel:
+        """From rows of `describe_voxels`, and labels that hold each of 1, 2 and 3."""
+        from sklearn.ensemble import RandomForestClassifier
+
+        forest = RandomForestClassifier(
+            trees,
+            max_features=0.5 if trees > 1 else None,
+            bootstrap=trees > 1,
+            max_samples=0.5 if trees > 1 else None,
+            max_leaf_nodes=leaves,
+            min_samples_leaf=10,
+            random_state=seed,
+            n_jobs=threads,
+        ).fit(rows, labels)
+        grown = [estimator.tree_ for estimator in forest.estimators_]
+        roots = np.cumsum([0, *(tree.node_count for tree in grown[:-1])])
+        pairs = [np.column_stack([tree.children_left, tree.children_right]) for tree in grown]
+        children = np.vstack(
+            [np.where(own < 0, _LEAF, own + root) for own, root in zip(pairs, roots, strict=True)]
+        )
+        leaf = children[:, 0] == _LEAF
+        feature, threshold, shares = (
+            np.concatenate([getattr(tree, name) for tree in grown])
+            for name in ("feature", "threshold", "value")
+        )
+        parameters = {
+            "roots": roots,
+            "feature": np.where(leaf, 0, feature),
+            "threshold": np.where(leaf, 0, threshold.round(3)),
+            "children": children,
+            "percent": np.rint(100 * shares[:, 0]) * leaf[:, None],
+        }
+        return cls._checked(parameters, {})
+
+    def predict_proba(self, rows: Array) -> Array:
+        totals = _vote(
+            np.ascontiguousarray(rows, np.float32),
+            self.roots,
+            self.feature,
+            self.threshold,
+            self.children,
+            self.percent,
+        )
+        return totals / totals.sum(axis=1, keepdims=True)
+
+    def to_json(self) -> str:
+        parameters = {name: value.tolist() for name, value in vars(self).items() if name != "card"}
+        return model_text("tissue", FEATURES, self.card, parameters)
+
+    @classmethod
+    def load(cls, path: Path | str | None = None) -> TissueModel:
+        """A lab's own model, or the shipped one."""
+        return read_model(path or shipped_path("tissue"), "tissue", FEATURES, cls._checked)
+
+    @classmethod
+    def _checked(cls, stored: dict[str, Any], card: dict[str, Any]) -> TissueModel:
+        """The compiled walk checks no index, so every one is checked here."""
+        roots, feature, children, percent = (
+            np.array(stored[name], np.int32) for name in ("roots", "feature", "children", "percent")
+        )
+        threshold, count = np.array(stored["threshold"], float), len(feature)
+        shapes = [array.shape for array in (feature, threshold, children, percent)]
+        if (
+            shapes != [(count,), (count,), (count, 2), (count, 3)]
+            or roots.ndim != 1
+            or not roots.size
+        ):
+            raise ValueError("its tables differ in length")
+        onward = ((children > np.arange(count)[:, None]) & (children < count)).all(axis=1)
+        voting = (children[:, 0] == _LEAF) & (percent.min(axis=1) >= 0) & percent.any(axis=1)
+        known = np.isin(feature, range(len(FEATURES))).all() and np.isin(roots, range(count)).all()
+        if not (known and (onward | voting).all()):
+            raise ValueError("its nodes form no trees")
+        return cls(roots, feature, threshold, children, percent, card)
+
+
+@compiled
+def _vote(
+    rows: Array, roots: Array, feature: Array, threshold: Array, children: Array, percent: Array
+) -> Array:
+    totals = np.zeros((len(rows), 3), np.float32)
+    for row in range(len(rows)):
+        for node in roots:
+            while children[node, 0] != _LEAF:
+                node = children[node, int(rows[row, feature[node]] > threshold[node])]
+            for tissue in range(3):
+                totals[row, tissue] += percent[node, tissue]
+    return totals
+
+
+@dataclass(frozen=True, eq=False)
+class Tissues:
+    probabilities: Volume
+    """(x, y, z, 3) for GM, WM and CSF, and all 0 outside the mask."""
+    contrast_to_noise: float
+    """The gap between grey and white matter, over the noise's deviation."""
+    t1_order: bool
+    """Whether fluid is darkest and white matter brightest, as the model takes for granted."""
+
+    @property
+    def labels(self) -> Volume:
+        chances = self.probabilities.data
+        return self.probabilities.with_data(
+            ((chances.argmax(axis=3) + 1) * chances.any(axis=3)).astype(np.uint8)
+        )
+
+    def volumes_ml(self) -> dict[str, float]:
+        """Of the labels, so that the table and the picture agree."""
+        counts = np.bincount(self.labels.data.ravel(), minlength=4)[1:]
+        return dict(zip(CLASSES, (counts * self.probabilities.grid.voxel_ml).tolist(), strict=True))
+
+
+def segment_tissue(
+    t1w: Volume, mask: Array, warp: Warp, model: TissueModel | None = None
+) -> Tissues:
+    """Classify a T1w as `prepare_anatomy` leaves it: bias-corrected, with its mask and warp."""
+    described, inside = describe_brain(t1w, mask, warp)
+    probabilities = np.zeros((*inside.data.shape, 3), np.float32)
+    probabilities[inside.data] = (model or TissueModel.load()).predict_proba(described.rows)
+    on_own_grid = inside.with_data(probabilities).reoriented_like(t1w.affine)
+    return Tissues(on_own_grid, described.contrast_to_noise, described.t1_order)
+
+
+def describe_brain(t1w: Volume, mask: Array, warp: Warp) -> tuple[Described, Volume]:
+    """Features, and the canonical mask in whose order their rows come."""
+    inside = t1w.with_data(np.asarray(mask, bool)).canonical()
+    brain = t1w.canonical().cropped_to(inside.data, margin_mm=4)
+    return describe_voxels(brain, inside.cropped_to(inside.data, margin_mm=4).data, warp), inside
