@@ -21,7 +21,7 @@ def brainweb(size: str) -> tuple[Volume, Array]:
 
 
 def degraded(size: str, noise: int, rf: int, seed: int = 0) -> Volume:
-    """The stored shading is fitted in true white matter, and raised to the power that gives `rf`."""
+    """The stored shading is fitted in true white matter, and scaled to give `rf`."""
     head, labels = brainweb(size)
     white = ndimage.binary_erosion(labels == 2)
     terms = PolynomialFeatures(2).fit_transform(head.grid.points().reshape(3, -1).T / 100)

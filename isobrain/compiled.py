@@ -1,7 +1,7 @@
 """Compilation of hot loops."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
@@ -9,10 +9,15 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
-def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
+def compiled(function: Callable[_P, _R], **options: Any) -> Callable[_P, _R]:
     """Compile with Numba, free of the GIL, and keep the machine code where a folder allows."""
     try:
-        kernel = numba.njit(function, nogil=True, cache=True, error_model="numpy")
+        kernel = numba.njit(function, nogil=True, cache=True, error_model="numpy", **options)
     except RuntimeError:  # No cache folder is writable, as in a read-only container.
-        kernel = numba.njit(function, nogil=True, error_model="numpy")
+        kernel = numba.njit(function, nogil=True, error_model="numpy", **options)
     return cast("Callable[_P, _R]", kernel)
+
+
+def vectorised(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile, and let sums be regrouped so that they fill the processor's vector lanes."""
+    return compiled(function, fastmath={"reassoc", "contract", "arcp", "nsz", "nnan"})

@@ -10,10 +10,10 @@ from isobrain.volumes import Volume
 _REACH_MM = 1.3
 
 
-def noise_deviation(image: Volume, flat: Array) -> float:
+def noise_deviation(image: Array, spacing_mm: Array, flat: Array) -> float:
     """From second differences within the finest plane, in a region of one tissue."""
-    rough = image.data
-    for axis in np.argsort(image.grid.spacing_mm.round(2), stable=True)[:2]:
+    rough = image
+    for axis in np.argsort(spacing_mm.round(2), stable=True)[:2]:
         rough = ndimage.convolve1d(rough, np.array([1, -2, 1]) / np.sqrt(6), axis)
     return 1.4826 * float(np.median(np.abs(rough[flat])))
 

@@ -14,10 +14,15 @@ def signed_distance_mm(mask: Array, spacing_mm: float | Array) -> Array:
     return np.where(mask, -inside, outside).astype(np.float32)
 
 
-def dilate(mask: Array, radius_mm: float, spacing_mm: float | Array) -> Array:
+def distance_mm(mask: Array, spacing_mm: float | Array) -> Array:
+    """From each voxel to the nearest of the mask, and a metre if the mask is empty."""
     if not mask.any():
-        return mask
-    return ndimage.distance_transform_edt(~mask, spacing_mm) <= radius_mm
+        return np.full(mask.shape, 1000, np.float32)
+    return ndimage.distance_transform_edt(~mask, spacing_mm).astype(np.float32)
+
+
+def dilate(mask: Array, radius_mm: float, spacing_mm: float | Array) -> Array:
+    return distance_mm(mask, spacing_mm) <= radius_mm
 
 
 def largest_piece(mask: Array) -> Array:

@@ -12,6 +12,7 @@ from isobrain.nifti import load_volume
 from isobrain.volumes import Grid, Volume
 
 SPACE = "MNI152NLin2009aSym"
+Contrast = Literal["t1", "flair"]
 
 # The template's brain with room to spare, in world millimetres.
 _LOW_MM = np.array([-84.0, -120.0, -78.0])
@@ -31,8 +32,14 @@ def standard_grid(spacing_mm: float) -> Grid:
 
 
 @cache
-def template(spacing_mm: float = 1.0, kind: Literal["t1", "gm", "wm"] = "t1") -> Volume:
-    """The skull-less T1w, or a tissue probability, scaled to [0, 1] on the standard grid."""
+def template(spacing_mm: float = 1.0, kind: Contrast | Literal["gm", "wm"] = "t1") -> Volume:
+    """The skull-less T1w, or a tissue probability, scaled to [0, 1] on the standard grid.
+
+    The FLAIR is made up from the probabilities, which is likeness enough to register to.
+    """
+    if kind == "flair":
+        grey, white = template(spacing_mm, "gm"), template(spacing_mm, "wm")
+        return grey.with_data(0.9 * grey.data + 0.78 * white.data)
     name = f"datasets/data/mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz"
     shipped = load_volume(nilearn_file(name))
     scaled = shipped.with_data(shipped.data / shipped.data.max())

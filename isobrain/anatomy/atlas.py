@@ -4,6 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from isobrain.arrays import Array
 from isobrain.morphology import signed_distance_mm
@@ -27,6 +28,11 @@ def priors_at(points: Array) -> Priors:
     return Priors(grey, white, _depth().sample(points, outside=None))
 
 
+def ventricle_distance_mm(points: Array) -> Array:
+    """To the template's lateral ventricles, and negative inside them."""
+    return _ventricle_distance().sample(points, outside=None)
+
+
 def ellipsoid(points: Array, centre_mm: tuple[int, ...], radii_mm: tuple[int, ...]) -> Array:
     """The distance in radii from a centre in the right hemisphere, or from its mirror image."""
     sides = zip((np.abs(points[0]), *points[1:]), centre_mm, radii_mm, strict=True)
@@ -37,3 +43,16 @@ def ellipsoid(points: Array, centre_mm: tuple[int, ...], radii_mm: tuple[int, ..
 def _depth() -> Volume:
     brain = template_mask(2.0)
     return brain.with_data(-signed_distance_mm(brain.data, 2.0))
+
+
+@cache
+def _ventricle_distance() -> Volume:
+    grid = template(2.0).grid
+    x, y, z = points = grid.points()
+    priors = priors_at(points)
+    # The cisterns and the third ventricle lie under and between the lateral ones.
+    cisterns = (np.abs(x) < 16) & (y < -2) & (z < 13) | (np.abs(x) < 2)
+    fluid = (priors.fluid > 0.5) & (priors.depth_mm > 10) & (z > -4) & ~cisterns
+    pieces = ndimage.label(fluid)[0]
+    bodies = np.unique(pieces[fluid & (ellipsoid(points, (10, -10, 22), (5, 10, 3)) < 1)])
+    return Volume(signed_distance_mm(np.isin(pieces, bodies), 2.0), grid.affine)

@@ -14,16 +14,16 @@ from isobrain.registration.ants import register_linear
 from isobrain.registration.diffeomorphic import register_diffeomorphic
 from isobrain.registration.search import locate, poses
 from isobrain.registration.transforms import Warp
-from isobrain.template import template, template_mask
+from isobrain.template import Contrast, template, template_mask
 from isobrain.volumes import Volume, transform_points
 
 _FINE_STEPS = {6.0: 20, 4.0: 30, 2.0: 15}
 _COARSE_STEPS = {6.0: 20, 3.0: 25}
 
 
-def affine_to_template(head: Volume, seed: int = 0) -> Array:
+def affine_to_template(head: Volume, seed: int, contrast: Contrast) -> Array:
     """The pull from standard space to a head."""
-    target = template(4.0)
+    target = template(4.0, contrast)
     with_rim = dilate(template_mask(4.0).data, 6, 4.0)
     nodded = locate(target, with_rim, head, poses(range(-45, 46, 15), scales=(0.85, 0.95)))
     head = _without_fat(head, nodded)
@@ -41,11 +41,11 @@ def _without_fat(head: Volume, affine: Array) -> Volume:
     return head.with_data(np.clip(np.minimum(relative, 3 * (1.7 - relative)), 0, None))
 
 
-def warp_to_template(head: Volume, affine: Array) -> Warp:
+def warp_to_template(head: Volume, affine: Array, contrast: Contrast) -> Warp:
     """Refine the affine pull of a bias-corrected head, as finely as its voxels allow."""
     steps = _FINE_STEPS if head.grid.spacing_mm.min() < 1.9 else _COARSE_STEPS
     spacing_mm = min(steps)
-    target, brain = template(spacing_mm), template_mask(spacing_mm).data
+    target, brain = template(spacing_mm, contrast), template_mask(spacing_mm).data
     aligned = head.antialiased(spacing_mm).resampled(target.grid, affine, outside=np.nan).data
     seen, aligned = np.isfinite(aligned), np.nan_to_num(aligned)
     white, own_white = (np.percentile(image[brain & seen], 85) for image in (target.data, aligned))
@@ -55,9 +55,9 @@ def warp_to_template(head: Volume, affine: Array) -> Warp:
     return Warp(affine, *register_diffeomorphic(target, with_rim, moving, seen, steps))
 
 
-def agreement_with_template(head: Volume, warp: Warp) -> tuple[float, float]:
+def agreement_with_template(head: Volume, warp: Warp, contrast: Contrast) -> tuple[float, float]:
     """The warped brain's correlation with the template, and the share of it that was scanned."""
-    target, brain = template(3.0), template_mask(3.0).data
+    target, brain = template(3.0, contrast), template_mask(3.0).data
     points = warp.native_points(target.grid.points()[:, brain])
     warped = head.antialiased(3.0).sample(points, outside=np.nan)
     seen = np.isfinite(warped)

@@ -10,7 +10,7 @@ from isobrain.anatomy.brain_mask import brain_mask, is_stripped
 from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, warp_to_template
 from isobrain.errors import DataError
 from isobrain.registration.transforms import Warp
-from isobrain.template import template_mask
+from isobrain.template import Contrast, template_mask
 from isobrain.volumes import Volume
 
 
@@ -28,16 +28,16 @@ class Anatomy:
     """The share of the template's brain that lies in the field of view."""
 
 
-def prepare_anatomy(t1w: Volume, seed: int = 0) -> Anatomy:
-    """Correct, normalise and mask a whole-head or an already stripped T1w."""
+def prepare_anatomy(t1w: Volume, seed: int = 0, contrast: Contrast = "t1") -> Anatomy:
+    """Correct, normalise and mask a whole-head or an already stripped T1w, or a FLAIR."""
     head = t1w.canonical()
     head = head.with_data(np.maximum(head.data, 0, dtype=np.float32, order="C"))
     if not np.ptp(head.data):
-        raise DataError("The T1w is blank. Convert the scan again.")
-    affine = affine_to_template(head, seed)
+        raise DataError("The image is blank. Convert the scan again.")
+    affine = affine_to_template(head, seed, contrast)
     rough = template_mask(4.0)
     corrected = correct_bias(head, Volume(rough.data, affine @ rough.affine))
-    warp = warp_to_template(corrected, affine)
+    warp = warp_to_template(corrected, affine, contrast)
     stripped = is_stripped(head, warp)
     if stripped:
         mask = head.with_data(ndimage.binary_fill_holes(head.data > 0))
@@ -48,5 +48,5 @@ def prepare_anatomy(t1w: Volume, seed: int = 0) -> Anatomy:
         mask.reoriented_like(t1w.affine),
         warp,
         stripped,
-        *agreement_with_template(corrected, warp),
+        *agreement_with_template(corrected, warp, contrast),
     )

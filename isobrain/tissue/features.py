@@ -37,7 +37,7 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
     core[mask] = priors.white > 0.9
     if not core.any():
         raise DataError("The brain mask holds no white matter. Check it, and the registration.")
-    noise = noise_deviation(image, core)
+    noise = noise_deviation(image.data, image.grid.spacing_mm, core)
     clean = denoised(image, mask, noise)
     levels, shading = tissue_levels(clean, mask, priors)
 

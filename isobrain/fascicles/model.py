@@ -1,0 +1,99 @@
+"""The model that users construct, in the manner of DIPY's."""
+
+from typing import Literal
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.errors import DataError
+from isobrain.fascicles.family import Family
+from isobrain.fascicles.fit import FascicleFit
+from isobrain.fascicles.gradients import Gradients
+from isobrain.fascicles.published import fit_published
+from isobrain.fascicles.refined import fit_refined
+from isobrain.fascicles.tensor import fit_tensor
+
+Method = Literal["ebp", "nnls", "tensor"]
+FEWEST_DIRECTIONS = 6
+_DIRECTIONS_A_FASCICLE = 10
+
+
+class FascicleModel:
+    """A mixture of fascicles in each voxel, for b-values in s/mm² and b-vectors (volumes, 3).
+
+    "ebp" refines its kernels jointly and chooses their number; with `refine` off it is the
+    paper's. `anisotropy` bounds axial less radial diffusivity, in µm²/ms. `radial` fixes radial
+    diffusivity, which is otherwise fitted where there are several shells. `noise` is the
+    deviation behind the Rician floor, and is otherwise measured.
+    """
+
+    def __init__(
+        self,
+        bvals: Array,
+        bvecs: Array,
+        method: Method = "ebp",
+        *,
+        refine: bool = True,
+        max_fascicles: int = 4,
+        anisotropy: tuple[float, float] = (0.3, 2.5),
+        radial: float | None = None,
+        isotropic: bool = True,
+        rician: bool = True,
+        noise: float | None = None,
+        threads: int = 1,
+    ) -> None:
+        if method not in ("ebp", "nnls", "tensor"):
+            raise ValueError(f"method must be 'ebp', 'nnls' or 'tensor', not {method!r}.")
+        if not 0 < anisotropy[0] <= anisotropy[1] or max_fascicles < 1:
+            raise ValueError("anisotropy must be (least, most) above 0, and max_fascicles above 0.")
+        self.gradients = Gradients.checked(bvals, bvecs)
+        if (directions := self.gradients.directions) < FEWEST_DIRECTIONS:
+            raise DataError(
+                f"A fit needs {FEWEST_DIRECTIONS} directions, and there are {directions}."
+            )
+        self.method, self.refine, self.rician, self.noise, self.threads = (
+            method,
+            refine,
+            rician,
+            noise,
+            threads,
+        )
+        self.max_fascicles = int(np.clip(directions // _DIRECTIONS_A_FASCICLE, 1, max_fascicles))
+        self._family = Family.for_acquisition(self.gradients, anisotropy, radial, isotropic)
+
+    def fit(self, signal: Array, mask: Array | None = None) -> FascicleFit:
+        """Fit a signal (..., volumes). Voxels outside `mask`, or with NaN, get no fascicle."""
+        signal, family = np.asarray(signal), self._family
+        if signal.shape[-1:] != self.gradients.b.shape:
+            raise ValueError(
+                f"signal must have {len(self.gradients.b)} volumes on its last axis, "
+                f"not the shape {signal.shape}."
+            )
+        mean = signal.mean(axis=-1)
+        inside = np.asarray(
+            np.isfinite(mean) & (mean > 0) & (True if mask is None else np.asarray(mask, bool))
+        )
+        if not inside.any():
+            raise DataError("No voxel has any signal. Check the mask.")
+        signals = signal.reshape(-1, signal.shape[-1]) if inside.all() else signal[inside]
+        if self.method == "tensor":
+            return fit_tensor(self.gradients, signals, inside)
+        unweighted = signals[:, ~self.gradients.weighted]
+        s0 = (
+            unweighted.mean(axis=1, dtype=float)
+            if unweighted.size
+            else np.full(len(signals), np.nan)
+        )
+        signals, floor = signals[:, family.fitted], 0.0
+        if self.method == "ebp" and self.refine:
+            kernels, noise = fit_refined(
+                family, signals, self.max_fascicles, self.noise, self.rician, self.threads
+            )
+            fascicles, floor = kernels.merged(), noise * self.rician
+        else:
+            kernels = fascicles = fit_published(
+                family, signals, pursue=self.method == "ebp"
+            ).by_weight()
+        return FascicleFit(
+            inside, kernels, fascicles, family.isotropic, floor, s0, family.only_shell
+        )

@@ -1,0 +1,140 @@
+"""The compiled pursuit: ask the oracle, refine all kernels together, prune, and choose a size."""
+
+import math
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.compiled import vectorised
+from isobrain.fascicles.refinement import (
+    Problem,
+    Workspace,
+    cholesky,
+    evaluate,
+    linearise,
+    new_workspace,
+    refine,
+)
+
+
+@vectorised
+def pursue(
+    problem: Problem,
+    signals: Array,
+    noise: float,
+    rician: bool,
+    axes: Array,
+    atoms: Array,
+    most: int,
+    price: float,
+) -> tuple[Array, Array]:
+    """Each voxel's state (see `refinement`), and its residual's estimate of the noise.
+
+    `atoms` (volumes, n) are typical kernels along `axes` (n, 3). A kernel must lower
+    volumes * log(cost) by `price` to be kept, as in Akaike's criterion.
+    """
+    parts, volumes = problem.isotropic.shape
+    work = new_workspace(problem, most)
+    states, deviations = np.zeros((len(signals), len(work.trial))), np.zeros(len(signals))
+    state, y = np.zeros(len(work.trial)), np.zeros(volumes)
+    projections = np.zeros((len(work.trial) + 2, len(axes)), np.float32)
+    for voxel in range(len(signals)):
+        scale = signals[voxel].mean()
+        if not scale > 0:
+            continue
+        for i in range(volumes):
+            y[i] = signals[voxel, i] / scale
+        own, floor = noise / scale, rician * noise / scale
+        state[:] = 0
+        state[:parts], state[parts] = 1 / max(parts, 1), problem.radial[2]
+        best, count, cost = np.inf, 0, 0.0
+        for attempt in range(most + 2):
+            if attempt:
+                evaluate(problem, y, own, floor, state, count, work)
+                _add_kernel(problem, own, state, count, work, axes, atoms, projections)
+                count += 1
+            cost = refine(problem, y, own, floor, state, count, work)
+            count = _prune(state, parts, count)
+            # The small term keeps rounding error from buying kernels in noiseless data.
+            score = volumes * math.log(cost + 1e-9 * volumes) + price * count
+            if score < best - 0.1:
+                best, states[voxel] = score, state
+                deviations[voxel] = scale * math.sqrt(cost / max(volumes - parts - 3.5 * count, 1))
+            elif attempt > 1:  # A single kernel may explain little of a wide crossing.
+                break
+            if count == most:
+                break
+        states[voxel, :parts] *= scale
+        states[voxel, parts + 1 :: 5] *= scale
+    return states, deviations
+
+
+@vectorised
+def _add_kernel(
+    problem: Problem,
+    noise: float,
+    state: Array,
+    count: int,
+    work: Workspace,
+    axes: Array,
+    atoms: Array,
+    projections: Array,
+) -> None:
+    """The oracle: the atom that correlates best with the residual.
+
+    Only the part of an atom that the present kernels could not imitate counts, or the second
+    fascicle of a narrow crossing would never be chosen.
+    """
+    parts, volumes = problem.isotropic.shape
+    size, correlation, novelty = parts + 1 + 4 * count, projections[-1], projections[-2]
+    linearise(problem, noise, state, count, work)
+    cholesky(work.normal, 1e-6, size, work.factor)
+    projections[:] = 0
+    for i in range(volumes):
+        atom, slope, residual = (
+            atoms[i],
+            np.float32(work.jacobian[-1, i]),
+            np.float32(work.residual[i]),
+        )
+        slope = slope if count or parts else np.float32(1)
+        for a in range(len(axes)):
+            correlation[a] += residual * slope * atom[a]
+            novelty[a] += (slope * atom[a]) ** 2
+        for row in range(size):
+            entry, projection = np.float32(work.jacobian[row, i]) * slope, projections[row]
+            for a in range(len(axes)):
+                projection[a] += entry * atom[a]
+    for row in range(size):
+        projection = projections[row]
+        for column in range(row):
+            entry, earlier = np.float32(work.factor[row, column]), projections[column]
+            for a in range(len(axes)):
+                projection[a] -= entry * earlier[a]
+        entry = np.float32(work.factor[row, row])
+        for a in range(len(axes)):
+            projection[a] *= entry
+            novelty[a] -= projection[a] ** 2
+    best, best_score, weight = 0, -np.inf, 0.0
+    for a in range(len(axes)):
+        spread = max(novelty[a], 0.0) + 1e-4 * volumes
+        if correlation[a] / math.sqrt(spread) > best_score:
+            best, best_score, weight = (
+                a,
+                correlation[a] / math.sqrt(spread),
+                correlation[a] / spread,
+            )
+    at = parts + 1 + 5 * count
+    state[at], state[at + 1] = min(max(weight, 0.05), 0.5 if count else 3.0), problem.anisotropy[2]
+    state[at + 2 : at + 5] = axes[best]
+
+
+@vectorised
+def _prune(state: Array, parts: int, count: int) -> int:
+    """Drop the kernels of no weight, and return how many are left."""
+    for k in range(count - 1, -1, -1):
+        at, last = parts + 1 + 5 * k, parts + 1 + 5 * (count - 1)
+        if state[at] <= 0:
+            for offset in range(5):
+                state[at + offset], state[last + offset] = state[last + offset], 0.0
+            count -= 1
+    return count

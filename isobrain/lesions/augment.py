@@ -1,0 +1,103 @@
+"""More scans from few: thicker slices, other contrast, noise, new lesions, and none at all."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.arrays import Array
+from isobrain.lesions.landmarks import Landmarks
+from isobrain.lesions.prepare import PreparedFlair
+from isobrain.morphology import dilate
+from isobrain.simulation.t1w import smooth_noise
+
+Labelled = tuple[PreparedFlair, Array]
+
+
+def augmented(
+    scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
+) -> Iterator[Labelled]:
+    """Three variants: as another scanner would show it, healed, and with new lesions."""
+    healthy = _healed(scan, truth, marks, random)
+    for variant, thickness_mm in (
+        ((scan, truth), 3),
+        (healthy, 1),
+        (_sown(scan, truth, marks, random), 5),
+    ):
+        yield _rescanned(*_thickened(*variant, thickness_mm), random)
+
+
+def _white_level(scan: PreparedFlair, marks: Landmarks) -> float:
+    solid = scan.mask & ~marks.fluid
+    return float(np.median(scan.flair.data[solid] / marks.relative.data[solid]))
+
+
+def _healed(
+    scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
+) -> Labelled:
+    wound = dilate(truth, 2.0, scan.flair.grid.spacing_mm) & ~marks.fluid & scan.mask
+    normal = _white_level(scan, marks) * random.normal(1.03, marks.noise + 0.01, truth.shape)
+    healed = replace(scan, flair=scan.flair.with_data(np.where(wound, normal, scan.flair.data)))
+    return _with_t1w_scaled(healed, wound, 1.0, 1.0), np.zeros_like(truth)
+
+
+def _sown(
+    scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
+) -> Labelled:
+    """Confluent lesions that spread from the ventricles, as in small-vessel disease, and spots."""
+    grid = scan.flair.grid
+    reach_mm = random.uniform(0, 7) + 5 * smooth_noise(grid, 20, random)
+    confluent = (
+        (marks.to_ventricles_mm < reach_mm) & (np.abs(marks.points[0]) > 12) & (marks.points[2] > 0)
+    )
+    new = (
+        (confluent | (smooth_noise(grid, 6, random) > 2.9))
+        & (marks.priors.white > 0.7)
+        & (marks.to_sulci_mm > 4)
+    )
+    new &= scan.mask & ~marks.fluid
+    peak = marks.cortex + random.uniform(0.12, 0.45) + 0.05 * smooth_noise(grid, 8, random)
+    share = scan.flair.with_data(new).smoothed(2.5).data
+    rise = (
+        share * np.maximum(peak - marks.relative.data, 0) * ~marks.fluid * _white_level(scan, marks)
+    )
+    sown = replace(scan, flair=scan.flair.with_data(scan.flair.data + rise))
+    new = (share > 0.5) & ~marks.fluid
+    return _with_t1w_scaled(sown, new, random.uniform(0.7, 0.95), random.uniform(0, 1)), truth | new
+
+
+def _with_t1w_scaled(
+    scan: PreparedFlair, where: Array, brightness: float, white: float
+) -> PreparedFlair:
+    """Set the T1w there, in units of its white matter."""
+    if scan.t1w is None or scan.white is None:
+        return scan
+    level = brightness * np.median(scan.t1w[scan.white > 0.5])
+    return replace(
+        scan, t1w=np.where(where, level, scan.t1w), white=np.where(where, white, scan.white)
+    )
+
+
+def _thickened(scan: PreparedFlair, truth: Array, thickness_mm: float) -> Labelled:
+    if (step := round(thickness_mm / scan.flair.grid.spacing_mm[2])) < 2:
+        return scan, truth
+
+    def slabs(data: Array) -> Array:
+        return ndimage.uniform_filter1d(data.astype(np.float32), step, axis=2)[..., ::step]
+
+    thick = replace(
+        scan.flair, data=slabs(scan.flair.data), affine=scan.flair.affine @ np.diag([1, 1, step, 1])
+    )
+    t1w, white = (None if data is None else slabs(data) for data in (scan.t1w, scan.white))
+    return replace(scan, flair=thick, mask=slabs(scan.mask) > 0.5, t1w=t1w, white=white), slabs(
+        truth
+    ) > 0.45
+
+
+def _rescanned(scan: PreparedFlair, truth: Array, random: np.random.Generator) -> Labelled:
+    relative = np.maximum(scan.flair.data, 0) / np.median(scan.flair.data[scan.mask])
+    image = relative ** random.uniform(0.75, 1.35) + random.normal(
+        0, random.uniform(0, 0.04), truth.shape
+    )
+    return replace(scan, flair=scan.flair.with_data(image.astype(np.float32))), truth

@@ -1,0 +1,127 @@
+"""A FLAIR's segments, and features of them that mean the same on any scanner."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from isobrain.arrays import Array
+from isobrain.lesions.hierarchy import hierarchical_level_set
+from isobrain.lesions.landmarks import Landmarks
+from isobrain.lesions.prepare import PreparedFlair
+
+FLAIR_FEATURES = (
+    *("over_white", "over_cortex", "z_score", "over_surroundings", "blob_small", "blob_large"),
+    *("near_peak", "far_peak", "share_of_near_peak", "share_of_far_peak"),
+    *("bright_white_near", "bright_white_far", "bright_in_white", "normal_white_around"),
+    *("fluid_near", "fluid_far", "to_ventricles", "to_sulci"),
+    *("prior_white", "prior_white_around", "prior_grey", "prior_fluid", "depth"),
+    *("lateral", "anterior", "superior", "load", "slice_thickness"),
+    *("volume", "deviation", "entropy", "spread"),
+)
+T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far")
+FEATURES = FLAIR_FEATURES + T1W_FEATURES
+
+_FINEST_CONTRAST = 0.012
+_ENTROPY_BINS = 8
+
+
+class Segments(NamedTuple):
+    labels: Array
+    """Numbered from 1, on the prepared grid."""
+    rows: Array
+    """(segments, features). The T1w's come last, if there is one."""
+
+
+def describe_segments(scan: PreparedFlair, marks: Landmarks) -> Segments:
+    image, spacing = marks.relative, marks.relative.grid.spacing_mm
+    # Only what is brighter than ordinary tissue can be a lesion.
+    bright = marks.region & (image.data > marks.tissue[0] + 0.3 * marks.tissue[1])
+    labels = hierarchical_level_set(
+        image.data, bright, spacing, noise=max(_FINEST_CONTRAST, marks.noise / 4)
+    )
+    segment = labels[bright] - 1
+    sizes = np.bincount(segment)
+
+    def mean(values: Array) -> Array:
+        return np.bincount(segment, values) / sizes
+
+    def variance(values: Array) -> Array:
+        return mean((values - mean(values)[segment]) ** 2)
+
+    columns = {
+        name: mean(np.broadcast_to(values, bright.shape)[bright])
+        for name, values in voxel_maps(scan, marks)
+    }
+    values = image.data[bright]
+    bins = (values / _FINEST_CONTRAST).astype(int) % _ENTROPY_BINS
+    counts = np.bincount(segment * _ENTROPY_BINS + bins, minlength=len(sizes) * _ENTROPY_BINS)
+    volume = sizes * spacing.prod()
+    columns |= {
+        "volume": volume,
+        "deviation": np.sqrt(variance(values)),
+        "entropy": special.entr(counts.reshape(-1, _ENTROPY_BINS) / sizes[:, None]).sum(axis=1),
+        # Least for a ball, and large for the sheets that cortex makes.
+        "spread": np.sqrt(sum(map(variance, image.grid.points_in(bright)))) / np.cbrt(volume),
+    }
+    names = FLAIR_FEATURES if scan.t1w is None else FEATURES
+    return Segments(labels, np.column_stack([columns[name] for name in names]).astype(np.float32))
+
+
+def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Array | float]]:
+    """One at a time, since each is as large as the image."""
+    image, priors, spacing = marks.relative.data, marks.priors, marks.relative.grid.spacing_mm
+
+    def around(values: Array, fwhm_mm: float) -> Array:
+        return marks.relative.with_data(values).smoothed(fwhm_mm).data
+
+    centre, deviation = marks.tissue
+    solid = scan.mask & ~marks.fluid
+    z = (image - centre) / deviation
+    yield "over_white", image - 1
+    yield "over_cortex", image - marks.cortex
+    yield "z_score", z
+    normal = solid & (image < marks.cortex)
+    surroundings = (around(image * normal, 12) + 0.01) / (around(normal, 12) + 0.01)
+    yield "over_surroundings", (image - surroundings) / deviation
+    # Fluid is filled in, or every edge of it would look like a bright spot.
+    filled = np.where(solid, z, 0)
+    yield "blob_small", filled - around(filled, 5)
+    yield "blob_large", around(filled, 2) - around(filled, 11)
+    for name, reach_mm in (("near", 2.0), ("far", 4.5)):
+        peak = ndimage.maximum_filter(image, 2 * np.rint(reach_mm / spacing).astype(int) + 1)
+        yield f"{name}_peak", (peak - centre) / deviation
+        yield f"share_of_{name}_peak", (image - 1) / np.maximum(peak - 1, 0.01)
+
+    white_around = around(priors.white, 6)
+    suspect = np.clip((image - marks.cortex) / deviation, 0, 2) * np.clip(
+        2 * white_around - 0.3, 0, 1
+    )
+    yield "bright_white_near", around(suspect, 4)
+    yield "bright_white_far", around(suspect, 14)
+    yield "bright_in_white", z * white_around
+    yield "normal_white_around", around(solid & (image < centre + 0.3 * deviation), 7)
+    yield "fluid_near", around(~solid, 3)
+    yield "fluid_far", around(~solid, 9)
+    yield "to_ventricles", marks.to_ventricles_mm
+    yield "to_sulci", marks.to_sulci_mm
+    yield "prior_white", priors.white
+    yield "prior_white_around", white_around
+    yield "prior_grey", priors.grey
+    yield "prior_fluid", priors.fluid
+    yield "depth", priors.depth_mm
+    yield "lateral", np.abs(marks.points[0])
+    yield "anterior", marks.points[1]
+    yield "superior", marks.points[2]
+    # Coarse, so that neither can name a person.
+    yield "load", float(np.clip(np.log2(suspect.sum() * spacing.prod() / 1000 + 1), 2, 5).round())
+    yield "slice_thickness", float(spacing.max() > 2.5)
+
+    if scan.t1w is not None and scan.white is not None:
+        t1w = scan.t1w / np.median(scan.t1w[scan.mask & (priors.white > 0.9)])
+        yield "t1w", t1w
+        yield "t1w_around", around(t1w, 6)
+        yield "white", scan.white
+        yield "white_near", around(scan.white, 4)
+        yield "white_far", around(scan.white, 9)

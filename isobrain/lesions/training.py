@@ -1,0 +1,135 @@
+"""Training a lesion model. Every choice is made by cross-validation among the training people."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+
+from isobrain.arrays import Array
+from isobrain.errors import DataError
+from isobrain.folds import person_folds
+from isobrain.lesions.augment import augmented
+from isobrain.lesions.boosting import ARBoostClassifier
+from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, Segments, describe_segments
+from isobrain.lesions.landmarks import find_landmarks
+from isobrain.lesions.model import LesionModel, SegmentClassifier
+from isobrain.lesions.prepare import PreparedFlair
+from isobrain.volumes import Volume
+
+KS = (1.0, 1.5, 3.0, 6.0)
+_ROUNDS = 400
+_SEGMENTS_EACH = 1500
+_FEWEST_PEOPLE = 3
+_CUTOFFS = np.arange(0.1, 0.8, 0.025)
+
+
+class Examples(NamedTuple):
+    """One scan's segments."""
+
+    rows: Array
+    volume_ml: Array
+    lesion_ml: Array
+    """How much of each segment the rater marked."""
+    true_ml: float
+    """All that the rater marked, in a segment or not."""
+    real: bool
+
+    def dice(self, chosen: Array) -> float:
+        sizes = self.volume_ml[chosen].sum() + self.true_ml
+        return float(2 * self.lesion_ml[chosen].sum() / sizes) if sizes else 1.0
+
+
+def examples_of(scan: PreparedFlair, truth: Volume, seed: int = 0) -> list[Examples]:
+    """The scan as it is, and then its augmented variants."""
+    marked, marks = truth.resampled(scan.flair.grid).data >= 0.5, find_landmarks(scan)
+    examples = [_scored(scan, describe_segments(scan, marks), marked, real=True)]
+    for variant, own in augmented(scan, marked, marks, np.random.default_rng(seed)):
+        examples.append(
+            _scored(variant, describe_segments(variant, find_landmarks(variant)), own, real=False)
+        )
+    return examples
+
+
+def _scored(scan: PreparedFlair, segments: Segments, truth: Array, real: bool) -> Examples:
+    voxel_ml, labels = scan.flair.grid.voxel_ml, segments.labels.ravel()
+    sizes, marked = (
+        np.bincount(labels, weights)[1:] * voxel_ml for weights in (None, truth.ravel())
+    )
+    return Examples(segments.rows, sizes, marked, float(truth.sum() * voxel_ml), real)
+
+
+def train(people: Sequence[Sequence[Examples]], card: dict[str, Any]) -> LesionModel:
+    """A model of everyone, whose card has the scores of models that never saw each person."""
+    if sum(any(scan.true_ml for scan in scans if scan.real) for scans in people) < _FEWEST_PEOPLE:
+        raise DataError(
+            f"Training needs at least {_FEWEST_PEOPLE} people with lesions. Label more."
+        )
+    kinds = {"flair_alone": FLAIR_FEATURES}
+    if all(scan.rows.shape[1] == len(FEATURES) for scans in people for scan in scans):
+        kinds["with_t1w"] = FEATURES
+    classifiers, described = {}, {}
+    for kind, names in kinds.items():
+        scores = []
+        for kept, left_out in person_folds(range(len(people)), 4):
+            fitted = fit_classifier([people[i] for i in kept], len(names))[0]
+            real = [scan for i in left_out for scan in people[i] if scan.real]
+            scores += [scan.dice(fitted.probability(scan.rows) >= fitted.cutoff) for scan in real]
+        classifiers[kind], k = fit_classifier(people, len(names))
+        shares = classifiers[kind].stumps.importances(len(names))
+        chosen = {names[i]: round(float(shares[i]), 3) for i in np.argsort(-shares) if shares[i]}
+        described[kind] = {
+            "held_out_dice": round(float(np.mean(scores)), 3),
+            "k": k,
+            "features_chosen": chosen,
+        }
+    return LesionModel(
+        classifiers["flair_alone"],
+        classifiers.get("with_t1w"),
+        card | {"people": len(people)} | described,
+    )
+
+
+def fit_classifier(
+    people: Sequence[Sequence[Examples]], features: int, ks: Sequence[float] = KS
+) -> tuple[SegmentClassifier, float]:
+    """On the first so many features. Also returns the k that was chosen."""
+    random = np.random.default_rng(0)
+    owners, scans = zip(
+        *[(n, _thinned(scan, random)) for n, own in enumerate(people) for scan in own], strict=True
+    )
+    counts = [len(scan.rows) for scan in scans]
+    lesion = np.concatenate([2 * scan.lesion_ml > scan.volume_ml for scan in scans])
+    # A millilitre matters more to the Dice of someone who has few.
+    weights = np.concatenate(
+        [scan.volume_ml / (scan.true_ml + 5) * (1 if scan.real else 0.4) for scan in scans]
+    )
+    rows = np.concatenate([scan.rows[:, :features] for scan in scans])
+    boosted = ARBoostClassifier(ks, _ROUNDS, cv=3).fit(
+        rows, lesion, weights, np.repeat(owners, counts)
+    )
+
+    scores = boosted.held_out_scores_[:, None]
+    calibration = LogisticRegression().fit(scores, lesion, weights / weights.mean())
+    slope, offset = float(calibration.coef_[0, 0]), float(calibration.intercept_[0])
+    chances = np.split(expit(slope * scores[:, 0] + offset), np.cumsum(counts)[:-1])
+    dices = [
+        sum(scan.dice(own >= cutoff) for scan, own in zip(scans, chances, strict=True) if scan.real)
+        for cutoff in _CUTOFFS
+    ]
+    cutoff = round(float(_CUTOFFS[np.argmax(dices)]), 3)
+    return SegmentClassifier(boosted.stumps_, slope, offset, cutoff), boosted.k_
+
+
+def _thinned(scan: Examples, random: np.random.Generator) -> Examples:
+    """A sample that favours large, bright and marked segments, reweighted to stand for all."""
+    brightness = np.clip(scan.rows[:, FEATURES.index("z_score")], 0.3, 3)
+    interest = scan.volume_ml * brightness**2 + 10 * scan.lesion_ml
+    chance = np.minimum(_SEGMENTS_EACH * (2 if scan.real else 1) * interest / interest.sum(), 1)
+    kept = random.random(len(chance)) < chance
+    return scan._replace(
+        rows=scan.rows[kept],
+        volume_ml=(scan.volume_ml / chance)[kept],
+        lesion_ml=(scan.lesion_ml / chance)[kept],
+    )
