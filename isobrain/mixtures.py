@@ -9,6 +9,8 @@ from scipy import optimize
 
 from isobrain.arrays import Array
 
+_COLUMNS_AT_ONCE = 12
+
 Kernel = Callable[[Array, Array], Array]
 """From n sample points and one kernel's d parameters, to its n values."""
 
@@ -43,8 +45,18 @@ def penalised_nnls(
     """
     root = np.sqrt(penalty)
     columns, y = np.vstack([columns, np.full(columns.shape[1], root)]), np.append(y, root * total)
-    weights = optimize.nnls(columns, y, maxiter=30 * max(columns.shape))[0]
-    return weights, y - columns @ weights
+    weights, residual = np.zeros(columns.shape[1]), y
+    # SciPy is slow on thousands of columns, so it gets those in use and the most promising.
+    while True:
+        promising = np.argsort(-(residual @ columns))[:_COLUMNS_AT_ONCE]
+        chosen = np.union1d(np.flatnonzero(weights), promising)
+        solved = (
+            optimize.nnls(columns[:, chosen], y, maxiter=30 * len(chosen))[0] if chosen.size else []
+        )
+        before, residual = residual @ residual, y - columns[:, chosen] @ solved
+        weights[chosen] = solved
+        if residual @ residual >= before * (1 - 1e-10):
+            return weights, residual
 
 
 def elastic_basis_pursuit(

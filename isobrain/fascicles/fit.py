@@ -10,8 +10,10 @@ import numpy as np
 
 from isobrain.arrays import Array
 from isobrain.fascicles.gradients import Gradients
+from isobrain.fascicles.rician import expected_magnitude
 
-_SAME_FASCICLE = np.cos(np.radians(15))
+_SAME_FASCICLE = np.cos(np.radians(20))
+_LEAST_SHARE = 0.25
 _BLOCK = 2000
 
 
@@ -37,7 +39,7 @@ class Kernels(NamedTuple):
         return signal
 
     def merged(self) -> Kernels:
-        """Strongest first. Kernels along one axis describe one fascicle's decay, and become one."""
+        """As fascicles, strongest first: kernels along one axis become one, and faint ones go."""
         kernels = self.by_weight()
         weights, directions, anisotropy, radial = (array.copy() for array in kernels[:4])
         for weak in range(1, weights.shape[1]):
@@ -55,6 +57,7 @@ class Kernels(NamedTuple):
                     + directions[at, weak] * (share * np.sign(cosine[at]))[:, None]
                 )
                 directions[at, strong] = mean / np.linalg.norm(mean, axis=1, keepdims=True)
+        weights[weights < _LEAST_SHARE * weights.max(axis=1, keepdims=True)] = 0
         return Kernels(weights, directions, anisotropy, radial, self.isotropic).by_weight()
 
     def by_weight(self) -> Kernels:
@@ -134,7 +137,7 @@ class FascicleFit:
                 )
                 ratio = np.nan_to_num(np.maximum(self.s0[block], 1e-30) / total, nan=1.0)
                 signal *= ratio[:, None] ** (1 - gradients.bvals / self.only_shell)
-            predicted[block] = np.hypot(signal, self.noise)
+            predicted[block] = expected_magnitude(signal, self.noise)
         return self._map(predicted)
 
     def _map(self, values: Array) -> Array:

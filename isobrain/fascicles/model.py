@@ -10,7 +10,7 @@ from isobrain.fascicles.family import Family
 from isobrain.fascicles.fit import FascicleFit
 from isobrain.fascicles.gradients import Gradients
 from isobrain.fascicles.published import fit_published
-from isobrain.fascicles.refined import fit_refined
+from isobrain.fascicles.refined import RefinedPursuit
 from isobrain.fascicles.tensor import fit_tensor
 
 Method = Literal["ebp", "nnls", "tensor"]
@@ -86,9 +86,8 @@ class FascicleModel:
         )
         signals, floor = signals[:, family.fitted], 0.0
         if self.method == "ebp" and self.refine:
-            kernels, noise = fit_refined(
-                family, signals, self.max_fascicles, self.noise, self.rician, self.threads
-            )
+            pursuit = RefinedPursuit(family, self.max_fascicles, self.rician, self.threads)
+            kernels, noise = pursuit.fit(signals, self.noise)
             fascicles, floor = kernels.merged(), noise * self.rician
         else:
             kernels = fascicles = fit_published(

@@ -55,6 +55,8 @@ def pursue(
                 count += 1
             cost = refine(problem, y, own, floor, state, count, work)
             count = _prune(state, parts, count)
+            if not count:  # Grey matter and fluid are common, so they pay only part of the price.
+                cost -= 0.55 * own * own * (problem.isotropic_prices * state[:parts]).sum()
             # The small term keeps rounding error from buying kernels in noiseless data.
             score = volumes * math.log(cost + 1e-9 * volumes) + price * count
             if score < best - 0.1:

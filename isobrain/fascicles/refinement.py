@@ -13,6 +13,7 @@ import numpy as np
 
 from isobrain.arrays import Array
 from isobrain.compiled import vectorised
+from isobrain.fascicles.rician import expected_magnitude
 
 _MOST_STEPS = 30
 _LARGEST_TURN = 0.5
@@ -28,6 +29,10 @@ class Problem(NamedTuple):
     """Its least and greatest value, and its prior's mean and deviation."""
     radial: Array
     """The same four."""
+    isotropic_prices: Array
+    """The cost of each part's weight, in units of the noise's variance."""
+    weight_ridge: float
+    """Likewise for the kernels' squared weights, which evens them out in a narrow crossing."""
 
 
 class Workspace(NamedTuple):
@@ -65,6 +70,9 @@ def decay(exponent: float) -> float:
     return (e * e) * (e * e)
 
 
+_lifted = vectorised(expected_magnitude)
+
+
 @vectorised
 def _tangents(x: float, y: float, z: float) -> tuple[float, float, float, float, float, float]:
     """Two unit vectors at right angles to a third, and to each other."""
@@ -89,6 +97,7 @@ def evaluate(
     radial = state[parts]
     cost = (noise * (radial - problem.radial[2]) / problem.radial[3]) ** 2
     signal[:] = 0
+    ridge = noise * noise * problem.weight_ridge
     for k in range(count):
         at, row = parts + 1 + 5 * k, parts + 1 + 4 * k
         w, anisotropy, ux, uy, uz = (
@@ -100,6 +109,7 @@ def evaluate(
         )
         px, py, pz, qx, qy, qz = _tangents(ux, uy, uz)
         cost += (noise * (anisotropy - problem.anisotropy[2]) / problem.anisotropy[3]) ** 2
+        cost += ridge * w * w
         shape, cosine, first, second = (
             jacobian[row],
             jacobian[row + 1],
@@ -122,12 +132,13 @@ def evaluate(
         jacobian[parts, i] = -b[i] * signal[i]
     for part in range(parts):
         weight = state[part]
+        cost += noise * noise * problem.isotropic_prices[part] * weight
         for i in range(volumes):
             jacobian[part, i] = problem.isotropic[part, i]
             signal[i] += weight * problem.isotropic[part, i]
     slope = jacobian[-1]
     for i in range(volumes):
-        lifted = math.sqrt(signal[i] * signal[i] + floor * floor + 1e-30)
+        lifted = _lifted(signal[i], floor)
         slope[i] = (signal[i] + 1e-15) / lifted
         signal[i] = y[i] - lifted
         cost += signal[i] * signal[i]
@@ -159,8 +170,14 @@ def linearise(problem: Problem, noise: float, state: Array, count: int, work: Wo
         gradient[row] -= stiffness * (state[at] - limits[2])
         pressing = state[at] <= limits[0] if gradient[row] <= 0 else state[at] >= limits[1]
         normal[row, row] += 1e12 if pressing else stiffness
+    ridge = noise * noise * problem.weight_ridge
     for k in range(-parts, count):
         row, at = (parts + k, parts + k) if k < 0 else (parts + 1 + 4 * k, parts + 1 + 5 * k)
+        if k < 0:
+            gradient[row] -= noise * noise * problem.isotropic_prices[row] / 2
+        else:
+            gradient[row] -= ridge * state[at]
+            normal[row, row] += ridge
         if state[at] <= 0 and gradient[row] <= 0:
             normal[row, row] += 1e12
 

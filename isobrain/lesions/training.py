@@ -18,8 +18,8 @@ from isobrain.lesions.model import LesionModel, SegmentClassifier
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.volumes import Volume
 
-KS = (1.0, 1.5, 3.0, 6.0)
-_ROUNDS = 400
+KS = (1.0, 2.0, 6.0)
+_ROUNDS = 200
 _SEGMENTS_EACH = 1500
 _FEWEST_PEOPLE = 3
 _CUTOFFS = np.arange(0.1, 0.8, 0.025)

@@ -1,0 +1,219 @@
+"""Lesions in people left out of training, beside three baselines, and in healthy brains."""
+
+import argparse
+import pickle
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import ants
+import numpy as np
+from scipy import ndimage
+from sklearn.kernel_approximation import Nystroem
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
+
+from benchmarks.anatomy import to_ants
+from benchmarks.harness import data, peak_memory_mb, print_table, timed
+from isobrain import metrics
+from isobrain.anatomy import prepare_anatomy
+from isobrain.arrays import Array
+from isobrain.lesions import PreparedFlair, prepare_flair, segment_lesions
+from isobrain.lesions.features import (
+    FEATURES,
+    FLAIR_FEATURES,
+    Segments,
+    describe_segments,
+    voxel_maps,
+)
+from isobrain.lesions.landmarks import find_landmarks
+from isobrain.lesions.model import SegmentClassifier, lesion_mask
+from isobrain.lesions.training import Examples, examples_of, fit_classifier
+from isobrain.nifti import load_mask, load_volume
+from isobrain.simulation.head import rician
+from isobrain.simulation.t1w import TYPICAL
+from isobrain.volumes import Grid, Volume
+
+_LEVELS = np.arange(1.5, 5, 0.5)
+_SVM_MAPS = (
+    "z_score",
+    "over_cortex",
+    "blob_small",
+    "t1w",
+    "prior_white",
+    "depth",
+    "to_ventricles",
+    "lateral",
+    "anterior",
+    "superior",
+)
+_FLAIR_OF_LABEL = np.array([0, 0.15, 1.25, 1, 1.5, 0.6, 0.8, 0.1, 0.2, 0.9, 0.6, 1], np.float32)
+
+
+class Person(NamedTuple):
+    name: str
+    truth: Volume
+    examples: list[Examples]
+    segments: dict[int, tuple[Grid, Segments]]
+    """By the number of features: with the T1w, and prepared from the FLAIR alone."""
+    thresholded: list[float]
+    """The Dice of thresholding with morphology, at each of the levels."""
+    voxels: tuple[Array, Array]
+    """The features and the truth of every bright voxel."""
+
+
+def with_t1w(flair: Volume, t1w: Volume) -> PreparedFlair:
+    anatomy = prepare_anatomy(t1w)
+    return prepare_flair(flair, (anatomy.corrected, anatomy.mask.data, anatomy.warp))
+
+
+def scans_of(name: str) -> tuple[Volume, Volume]:
+    flair, t1w = (
+        load_volume(data(f"lesions/{name}/anat/{name}_{kind}.nii.gz")) for kind in ("FLAIR", "T1w")
+    )
+    return flair, t1w
+
+
+def cached(path: Path, make: Any) -> Any:
+    if not path.exists():
+        path.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
+
+
+def describe(name: str, cache: Path) -> Person:
+    truth = load_mask(data(f"lesions/derivatives/truth/{name}/anat/{name}_label-L_mask.nii.gz"))
+    scan = cached(cache / f"{name}_prepared", lambda: with_t1w(*scans_of(name)))
+    examples = cached(cache / f"{name}_examples", lambda: examples_of(scan, truth))
+    alone = cached(cache / f"{name}_alone", lambda: prepare_flair(scans_of(name)[0]))
+    marks, marked = find_landmarks(scan), truth.resampled(scan.flair.grid).data >= 0.5
+    segments = {
+        len(FEATURES): (scan.flair.grid, describe_segments(scan, marks)),
+        len(FLAIR_FEATURES): (alone.flair.grid, describe_segments(alone, find_landmarks(alone))),
+    }
+    maps = {key: values for key, values in voxel_maps(scan, marks) if key in _SVM_MAPS}
+    in_white = maps["z_score"] * marks.region * (marks.priors.white > 0.4)
+    thresholded = [
+        metrics.dice(ndimage.binary_opening(in_white > level, np.ones((2, 2, 1))), marked)
+        for level in _LEVELS
+    ]
+    bright = marks.region & (maps["z_score"] > 1)
+    return Person(
+        name,
+        truth,
+        examples,
+        segments,
+        thresholded,
+        (np.column_stack([v[bright] for v in maps.values()]), marked[bright]),
+    )
+
+
+def mask_of(person: Person, classifier: SegmentClassifier, features: int = len(FEATURES)) -> Array:
+    grid, segments = person.segments[features]
+    probability = Volume(
+        np.append(0, classifier.probability(segments.rows))[segments.labels], grid.affine
+    )
+    return lesion_mask(probability.resampled(person.truth.grid), classifier.cutoff).data
+
+
+def svm_dice(training: Sequence[Person], person: Person) -> float:
+    """A radial-basis SVM, whose cutoff is the best for the training people."""
+    random = np.random.default_rng(0)
+    picks = [
+        [array[at] for array in own.voxels]
+        for own in training
+        for at in [random.integers(len(own.voxels[1]), size=3000)]
+    ]
+    svm = make_pipeline(StandardScaler(), Nystroem(n_components=150, random_state=0), LinearSVC())
+    svm.fit(*map(np.concatenate, zip(*picks, strict=True)))
+    scored = [(svm.decision_function(rows), truth) for rows, truth in picks]
+    cutoff = max(
+        np.arange(-1, 1, 0.1),
+        key=lambda c: sum(metrics.dice(score > c, truth) for score, truth in scored),
+    )
+    found = svm.decision_function(person.voxels[0]) > cutoff
+    return 2 * (found & person.voxels[1]).sum() / (found.sum() + person.truth.data.sum())
+
+
+def left_out(people: list[Person]) -> Iterator[list[Any]]:
+    def site(person: Person) -> str:
+        return person.name[4:6]
+
+    by_site = {
+        name: fit_classifier([p.examples for p in people if site(p) != name], len(FEATURES))[0]
+        for name in set(map(site, people))
+    }
+    rows = []
+    for person in people:
+        others = [other for other in people if other is not person]
+        examples, truth = [other.examples for other in others], person.truth
+        classifier, k = fit_classifier(examples, len(FEATURES))
+        masks = [
+            mask_of(person, classifier),
+            mask_of(person, by_site[site(person)]),
+            mask_of(person, fit_classifier(examples, len(FLAIR_FEATURES))[0], len(FLAIR_FEATURES)),
+            mask_of(person, fit_classifier(examples, len(FEATURES), (1.0,))[0]),
+        ]
+        rows.append([
+            truth.data.sum() * truth.grid.voxel_ml,
+            k,
+            *(metrics.dice(mask, truth.data) for mask in masks),
+            svm_dice(others, person),
+            person.thresholded[np.sum([other.thresholded for other in others], axis=0).argmax()],
+            metrics.lesion_f1(masks[0], truth.data),
+            metrics.pratt_figure_of_merit(masks[0], truth.data, truth.grid.spacing_mm),
+        ])  # fmt: skip
+        yield [person.name, *rows[-1]]
+    yield ["mean", *np.mean(rows, axis=0)]
+
+
+def healthy() -> Iterator[list[Any]]:
+    random = np.random.default_rng(0)
+    for path, slice_mm in zip(sorted(data("anatomies").glob("*.nii.gz")), (1, 3, 6), strict=False):
+        labels = load_volume(path)
+        t1w, flair = (
+            labels.with_data(levels[labels.data.astype(int)])
+            for levels in (TYPICAL, _FLAIR_OF_LABEL)
+        )
+        thick = flair.smoothed(np.array([1.3, 1.3, 0.8 * slice_mm + 0.5])).data[..., ::slice_mm]
+        flair = Volume(rician(thick, 0.04, random), flair.affine @ np.diag([1, 1, slice_mm, 1]))
+        scans = (
+            with_t1w(flair, t1w.with_data(rician(t1w.smoothed(1.3).data, 0.03, random))),
+            prepare_flair(flair),
+        )
+        yield [
+            path.name[:9],
+            slice_mm,
+            *(segment_lesions(scan).mask.data.sum() * flair.grid.voxel_ml for scan in scans),
+        ]
+
+
+def speed(cache: Path) -> list[float]:
+    flair, t1w = scans_of("sub-lj02")
+    scan = cached(cache / "sub-lj02_prepared", lambda: with_t1w(flair, t1w))
+    own_s, peer_s = (
+        timed(lambda: segment_lesions(scan, flair.grid))[1],
+        timed(lambda: ants.n4_bias_field_correction(to_ants(flair)))[1],
+    )
+    return [own_s, peer_s, own_s / peer_s, peak_memory_mb(segment_lesions, scan, flair.grid)]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "cache", type=Path, help="keeps prepared scans; empty it when the code changes"
+    )
+    parser.add_argument("studies", nargs="*", default=["left-out", "healthy", "speed"])
+    given = parser.parse_args()
+    given.cache.mkdir(parents=True, exist_ok=True)
+    if "left-out" in given.studies:
+        everyone = [
+            describe(path.name, given.cache)
+            for path in sorted(data("lesions/derivatives/truth").glob("sub-*"))
+        ]
+        dices = ["Dice", "site left out", "FLAIR alone", "AdaBoost", "SVM", "threshold"]
+        print_table(["person", "mL", "k", *dices, "lesion F1", "Pratt"], left_out(everyone))
+    if "healthy" in given.studies:
+        print_table(["healthy head", "slices (mm)", "mL found", "from FLAIR alone"], healthy())
+    if "speed" in given.studies:
+        print_table(["isobrain (s)", "N4 (s)", "isobrain / N4", "peak MB"], [speed(given.cache)])
