@@ -36,3 +36,9 @@ def write_json(path: Path, content: Any) -> None:
 def copy(source: Path | str, path: Path) -> None:
     with Path(source).open("rb") as original, _replacing(path) as file:
         shutil.copyfileobj(original, file)
+
+
+def discard_partial_files(folder: Path) -> None:
+    """What a killed run left. Only the holder of the folder's lock may call this."""
+    for path in folder.rglob(".*.partial"):
+        path.unlink()

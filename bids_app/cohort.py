@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from bids_app import atomic
+from bids_app.families import current_records
 from bids_app.jobs import GROUP
 from bids_app.names import BidsName
-from bids_app.records import Record, record_path, records_of
+from bids_app.records import Record, record_path
 from bids_app.selection import is_asked_for, map_folders
 from bids_app.settings import Settings
 from workflows.findings import Cell, Findings, Measure, Table
@@ -26,15 +27,9 @@ def gather_measures(settings: Settings, participants: Sequence[str]) -> dict[Bid
     """For each kind of job, the measures of everyone who completed it."""
     tables: dict[BidsName, _Rows] = {}
     for root in map_folders(settings):
-        for record in (
-            record for label in participants for record in records_of(root, f"sub-{label}")
-        ):
+        for record in current_records(root, participants):
             name = BidsName.of(record.name)
-            if (
-                record.status == "complete"
-                and record.findings.measures
-                and is_asked_for(settings, name)
-            ):
+            if record.findings.measures and is_asked_for(settings, name):
                 row = {measure.name: measure for measure in record.findings.measures}
                 tables.setdefault(name.without("sub", "ses"), {}).setdefault(name, row)
     return tables
@@ -106,10 +101,7 @@ def _write(
     dictionary = {
         column: {"Description": f"The BIDS {column.removesuffix('_id')}"} for column in identifiers
     }
-    for name, measure in measures.items():
-        dictionary[name] = {"Description": measure.description} | (
-            {"Units": measure.units} if measure.units else {}
-        )
+    dictionary |= {name: measure.sidecar for name, measure in measures.items()}
     table, path = identifiers | columns, Path(GROUP, f"{kind}.tsv")
     atomic.write_text(output_dir / path, table_text(list(table), zip(*table.values(), strict=True)))
     atomic.write_json(output_dir / path.with_suffix(".json"), dictionary)

@@ -39,6 +39,7 @@ class Dataset:
     def __init__(self, root: Path, participants: Sequence[str], skip: str | None = None) -> None:
         """Paths that match the pattern `skip` are left out of the index, which saves time."""
         self.root = root
+        describe(root)
         others = rf"^/sub-(?!({'|'.join(map(re.escape, participants))})(/|$))"
         ignored = [*_IGNORED, re.compile(others), *([re.compile(skip)] if skip else [])]
         # We read the sidecars ourselves, because pybids stops at a byte-order mark.
@@ -50,6 +51,14 @@ class Dataset:
         self._by_folder: dict[Path, list[Path]] = {}
         for path in self.find():
             self._by_folder.setdefault(path.parent, []).append(path)
+
+    @property
+    def pipeline(self) -> str:
+        """The name and version of what made a derivative dataset."""
+        match describe(self.root).get("GeneratedBy"):
+            case [{"Name": name, **rest}, *_]:
+                return f"{name} {rest.get('Version', '')}".strip()
+        return "another pipeline"
 
     def find(self, **entities: Any) -> list[Path]:
         return sorted(map(Path, self._layout.get(return_type="filename", **entities)))

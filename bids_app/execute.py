@@ -4,7 +4,6 @@ import hashlib
 import re
 import time
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -22,6 +21,7 @@ from workflows.inputs import Options
 from workflows.resources import available_cpus, available_memory_gb
 
 _MOST_THREADS = 8
+_CODES = {"data": Exit.BAD_DATA, "disk": Exit.CANNOT_WRITE, "other": Exit.OTHER}
 
 
 def graph_options(settings: Settings) -> Options:
@@ -57,8 +57,32 @@ def read_plugin(settings: Settings) -> tuple[str, dict[str, Any]]:
 
 
 def execute(jobs: Sequence[Job], settings: Settings, publisher: Publisher) -> dict[Job, Exit]:
-    """Run jobs that have graphs, and return those that failed."""
-    graphs = {job: job.graph(_graph_name(job)) for job in jobs if job.graph}
+    """Run the jobs that are not up to date, and return those that failed."""
+    due = [job for job in jobs if not publisher.is_current(job)]
+    for job in jobs:
+        if job in due:
+            publisher.begin(job)
+        else:
+            log.info("%s is up to date", job.name)
+    failed = _run([job for job in due if job.graph], settings, publisher)
+    second_tries = {
+        job.fallback: job
+        for job in failed
+        if job.fallback
+        and set(job.needs) & set(failed)
+        and not set(job.fallback.needs) & set(failed)
+    }
+    for fallback, job in second_tries.items():
+        log.warning("%s: %s", job.name, fallback.checks.warnings[-1])
+        del failed[job]
+    return failed | _run(list(second_tries), settings, publisher)
+
+
+def _run(jobs: list[Job], settings: Settings, publisher: Publisher) -> dict[Job, Exit]:
+    if not jobs:
+        return {}
+    # What they need joins the graph, where the cache answers for it.
+    graphs = {job: job.graph(_graph_name(job)) for job in _with_needs(jobs) if job.graph}
     links = [(graphs[needed], graphs[job]) for job in graphs for needed in job.needs]
     whole = join("isobrain", list(graphs.values()), links)
     columns = [
@@ -71,12 +95,12 @@ def execute(jobs: Sequence[Job], settings: Settings, publisher: Publisher) -> di
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         watcher = _Watcher(list(graphs), publisher, bar, count_steps(whole))
-        runner.run(whole, _work_dir(settings), *read_plugin(settings), watcher)
+        runner.run(whole, settings.cache_dir, *read_plugin(settings), watcher)
     return watcher.failed
 
 
-def _work_dir(settings: Settings) -> Path:
-    return settings.work_dir or settings.output_dir / ".work"
+def _with_needs(jobs: Sequence[Job]) -> list[Job]:
+    return list(dict.fromkeys(own for job in jobs for own in (*_with_needs(job.needs), job)))
 
 
 def _graph_name(job: Job) -> str:
@@ -111,9 +135,7 @@ class _Watcher:
         log.info("Finished %s", job.name)
 
     def graph_failed(self, graph: str, failure: runner.Failure) -> None:
-        self._fail(
-            self._jobs[graph], failure.message, Exit.BAD_DATA if failure.blames_data else Exit.OTHER
-        )
+        self._fail(self._jobs[graph], failure.message, _CODES[failure.cause])
 
     def _fail(self, job: Job, message: str, code: Exit) -> None:
         log.error("%s: %s", job.name, message)

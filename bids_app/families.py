@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from bids_app.dataset import NIFTI, Dataset
+from bids_app.dataset import NIFTI, Dataset, describe
+from bids_app.messages import warn_once
 from bids_app.names import BidsName
-from bids_app.records import records_of
+from bids_app.provenance import changed_input
+from bids_app.records import Record, records_of
 from bids_app.selection import is_asked_for, map_folders, require_labels
 from bids_app.settings import Settings
 
@@ -87,14 +89,32 @@ def find_families(settings: Settings, participants: Sequence[str]) -> list[Famil
 def _current_files(
     settings: Settings, participants: Sequence[str]
 ) -> Iterator[tuple[Path, Dataset]]:
-    """People's files, less those that a later or a failed run of ours has outdated."""
+    """People's files, less those of ours that a later run or a changed input has outdated."""
     for root in map_folders(settings):
         records = [record for label in participants for record in records_of(root, f"sub-{label}")]
-        current = {file for record in records for file in record.files}
+        current = {file for record in current_records(root, participants) for file in record.files}
         outdated = {
-            root / file for record in records for file in record.outdated if file not in current
+            root / file
+            for record in records
+            for file in record.files + record.outdated
+            if file not in current
         }
         dataset = Dataset(root, participants, _NOT_MAPS)
         for path in dataset.find():
             if path.name.startswith("sub-") and path not in outdated:
                 yield path, dataset
+
+
+def current_records(root: Path, participants: Sequence[str]) -> Iterator[Record]:
+    """Those that are complete, and whose inputs are still what they were."""
+    links = describe(root).get("DatasetLinks", {})
+    for record in (record for label in participants for record in records_of(root, f"sub-{label}")):
+        if record.status != "complete":
+            continue
+        if changed := changed_input(record, links):
+            warn_once(
+                f"{record.name} is left out, since {changed} has changed. "
+                "Run that participant again."
+            )
+        else:
+            yield record

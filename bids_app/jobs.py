@@ -21,6 +21,12 @@ class Product:
     path: Path
     """Relative to the output folder."""
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    sidecar: Path | None = None
+    """If it does not lie beside the file."""
+
+    @classmethod
+    def of(cls, datatype: str, name: BidsName, **metadata: Any) -> Product:
+        return cls(name.folder(datatype) / str(name), metadata)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,8 @@ class Job:
     """The files that are read, with their checksums."""
     parameters: Mapping[str, Any] = field(default_factory=dict)
     needs: tuple[Job, ...] = ()
+    fallback: Job | None = None
+    """What to run instead if a job fails that this one needs, and that one does not."""
 
     @property
     def owner(self) -> str:

@@ -6,6 +6,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 
 from rich.console import Console
@@ -53,3 +54,8 @@ def in_log_file(output_dir: Path) -> Iterator[Path]:
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
     with _handling(logging.getLogger(), handler):
         yield path
+
+
+@cache
+def warn_once(message: str) -> None:
+    log.warning("%s", message)

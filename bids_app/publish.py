@@ -1,22 +1,24 @@
 """Putting results into the output folder as BIDS derivatives, with their provenance."""
 
+import itertools
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from bids_app import atomic
 from bids_app.dataset import describe
 from bids_app.errors import Exit, UserError
 from bids_app.jobs import Job
+from bids_app.locks import locked
 from bids_app.names import BidsName
+from bids_app.provenance import bids_uri, fingerprint, provenance_of
 from bids_app.records import FORMAT_VERSION, Record, Status, record_path
 from bids_app.settings import Settings
 from isobrain import __version__
 from workflows.findings import Findings
-from workflows.interfaces.base import library_versions, metadata_path
+from workflows.interfaces.base import metadata_path
 
 _NOT_IN_THE_STANDARD = """\
 *.html
@@ -30,22 +32,29 @@ group
 *_timeseries.*
 *_design.*
 *_regions.*
+*_volumes.*
+*_dwimap.*
+*_dwiref.*
+*_fixels
+*_fixels.json
 """
 
 
 def check_output_folder(settings: Settings) -> None:
     """Refuse to write into the input, or over another program's results."""
-    for flag, folder in (("OUTPUT_DIR", settings.output_dir), ("--work-dir", settings.work_dir)):
-        inside = folder and folder.is_relative_to(settings.bids_dir)
+    written = {"OUTPUT_DIR": settings.output_dir, "--work-dir": settings.work_dir}
+    for (flag, folder), root in itertools.product(
+        written.items(), (settings.bids_dir, *settings.derivatives)
+    ):
         if (
-            folder
-            and inside
-            and folder.relative_to(settings.bids_dir).parts[:1] != ("derivatives",)
+            not folder
+            or not folder.is_relative_to(root)
+            or (root == settings.output_dir and is_our_output(root))
         ):
-            if settings.analysis_level == "group" and is_our_output(settings.bids_dir):
-                continue
+            continue
+        if folder.relative_to(root).parts[:1] != ("derivatives",):
             raise UserError(
-                f"{flag} {folder} lies in the input dataset, which is never written to. "
+                f"{flag} {folder} lies in the input {root}, which is never written to. "
                 f"Use {settings.bids_dir / 'derivatives' / 'isobrain'}, or a folder outside.",
                 Exit.USAGE,
             )
@@ -71,7 +80,24 @@ class Publisher:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._root = settings.output_dir
-        self._links = self._describe_dataset()
+        with locked(self._root / ".description.lock", ["the dataset's description"]):
+            self._links = self._describe_dataset()
+
+    def is_current(self, job: Job) -> bool:
+        """Whether an earlier run has published just what this job would."""
+        if not (path := record_path(self._root, job.owner, job.name)).exists() or not job.graph:
+            return False
+        record = Record.load(path)
+        files = [
+            *record.files,
+            *(shown.path for shown in record.findings.pictures + record.findings.viewers),
+        ]
+        unchanged = record.provenance.get("fingerprint") == fingerprint(job, self._settings)
+        return (
+            record.status == "complete"
+            and unchanged
+            and all((self._root / file).exists() for file in files)
+        )
 
     def begin(self, job: Job) -> None:
         """From here until `complete`, whatever the job published before counts as outdated."""
@@ -89,7 +115,7 @@ class Publisher:
         products = {field: product for field in results if (product := job.product(field))}
         files = sorted(product.path for product in products.values())
         common = {
-            "Sources": [self._uri(path) for path in job.all_sources()],
+            "Sources": [bids_uri(path, self._links) for path in job.all_sources()],
             "Parameters": {**job.parameters, "random_seed": self._settings.random_seed},
             "SoftwareVersion": __version__,
         }
@@ -97,7 +123,7 @@ class Publisher:
         for field, product in products.items():
             atomic.copy(results[field], self._root / product.path)
             measured = metadata_path(results[field])
-            sidecar = sidecars.setdefault(_sidecar(product.path), dict(common))
+            sidecar = sidecars.setdefault(product.sidecar or _sidecar(product.path), dict(common))
             sidecar |= product.metadata
             sidecar |= json.loads(measured.read_text()) if measured.exists() else {}
         for path, content in sidecars.items():
@@ -125,11 +151,7 @@ class Publisher:
         path = record_path(self._root, job.owner, job.name)
         earlier = Record.load(path) if path.exists() else record
         record.outdated = sorted({*earlier.files, *earlier.outdated} - {*record.files})
-        record.provenance = {
-            "versions": library_versions(),
-            "settings": asdict(self._settings),
-            "sha256": {self._uri(path): digest for path, digest in job.all_sources().items()},
-        }
+        record.provenance = provenance_of(job, self._settings, self._links)
         record.save(path)
 
     def _describe_dataset(self) -> dict[str, str]:
@@ -149,14 +171,6 @@ class Publisher:
         atomic.write_json(self._root / "dataset_description.json", description)
         atomic.write_text(self._root / ".bidsignore", _NOT_IN_THE_STANDARD)
         return {"": self._root.as_uri()} | links
-
-    def _uri(self, path: Path) -> str:
-        """A BIDS URI, in the innermost dataset that holds the file."""
-        uri = path.as_uri()
-        for name, root in sorted(self._links.items(), key=lambda link: -len(link[1])):
-            if uri.startswith(f"{root}/"):
-                return f"bids:{name}:{unquote(uri.removeprefix(f'{root}/'))}"
-        return uri
 
 
 def _checked(job: Job) -> Findings:

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from bids_app.analyses import plan_group, plan_participants
+from bids_app.atomic import discard_partial_files
 from bids_app.cohort import gather_measures, write_cohort_tables
 from bids_app.errors import Exit, UserError
 from bids_app.execute import execute, graph_options, read_plugin
 from bids_app.jobs import GROUP, Job
+from bids_app.locks import locked
 from bids_app.messages import in_log_file, log, on_screen
 from bids_app.publish import Publisher, check_output_folder
 from bids_app.reports import write_report
@@ -15,12 +17,18 @@ from bids_app.selection import choose_participants, map_folders, require_folders
 from bids_app.settings import Settings
 from bids_app.validator import validate
 from isobrain import __version__
+from isobrain.lesions import LesionModel
+from isobrain.tissue import TissueModel
 
 
 def run(settings: Settings) -> Exit:
     require_folders(settings)
     check_output_folder(settings)
     read_plugin(settings)
+    if settings.tissue_model:
+        TissueModel.load(settings.tissue_model)
+    if settings.lesion_model:
+        LesionModel.load(settings.lesion_model)
     with ExitStack() as stack:
         stack.enter_context(on_screen(settings.verbose))
         if settings.reports_only:
@@ -38,17 +46,7 @@ def run(settings: Settings) -> Exit:
                 if job.graph:
                     log.info("Would run %s on %d file(s)", job.name, len(job.sources))
         else:
-            publisher = Publisher(settings)
-            for job in jobs:
-                publisher.begin(job)
-            if any(job.graph for job in jobs):
-                failed |= execute(jobs, settings, publisher)
-            owners = [job.owner for job in jobs]
-            if settings.analysis_level == "group":
-                owners.append(GROUP)
-                if measures := gather_measures(settings, participants):
-                    write_cohort_tables(settings.output_dir, measures)
-            _report(settings, list(dict.fromkeys(owners)))
+            failed |= _carry_out(jobs, settings, participants)
             log.info("Log: %s", log_path)
         if failed:
             log.error(
@@ -58,6 +56,22 @@ def run(settings: Settings) -> Exit:
                 ", ".join(str(job.name) for job in failed),
             )
         return next(iter(failed.values()), Exit.OK)
+
+
+def _carry_out(jobs: list[Job], settings: Settings, participants: Sequence[str]) -> dict[Job, Exit]:
+    group = settings.analysis_level == "group"
+    owners = [GROUP] if group else list(dict.fromkeys(job.owner for job in jobs))
+    with (
+        locked(settings.output_dir / ".results.lock", owners),
+        locked(settings.cache_dir / ".cache.lock", owners),
+    ):
+        for owner in owners:
+            discard_partial_files(settings.output_dir / owner)
+        failed = execute(jobs, settings, Publisher(settings))
+        if group and (measures := gather_measures(settings, participants)):
+            write_cohort_tables(settings.output_dir, measures)
+        _report(settings, owners)
+    return failed
 
 
 def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:

@@ -10,9 +10,16 @@ from bids_app.names import BidsName
 from bids_app.reading.text import read_json
 from bids_app.settings import Settings
 
-_KINDS = {"t1w": ("anat", "T1w"), "bold": ("func", "bold")}
+_KINDS = {
+    "t1w": ("anat", "T1w"),
+    "flair": ("anat", "FLAIR"),
+    "bold": ("func", "bold"),
+    "dwi": ("dwi", "dwi"),
+}
 # Keys of other apps' filter files, so that one file can serve them all.
-_OTHER_KINDS = ("flair", "dwi", "t2w", "sbref", "fmap", "roi", "pet", "asl")
+_OTHER_KINDS = ("t2w", "sbref", "fmap", "roi", "pet", "asl")
+_SURFACE_SERIES = (".func.gii", ".dtseries.nii")
+_FRAME = ("space", "res", "den", "hemi", "cohort", "desc")
 
 
 def require_folders(settings: Settings) -> None:
@@ -22,17 +29,22 @@ def require_folders(settings: Settings) -> None:
                 f"{folder} is not a folder. Check the path, or the container's mounts.",
                 Exit.INPUT_MISSING,
             )
-    if settings.derivatives and settings.analysis_level == "participant":
-        raise UserError(
-            "--derivatives supplies maps to the group stage only. Leave it out.", Exit.USAGE
-        )
+    for folder in settings.derivatives:
+        if not participants_in(folder):
+            raise UserError(
+                f"{folder} has no sub-* folder. Name the pipeline's own folder.", Exit.INPUT_MISSING
+            )
+
+
+def derivative_folders(settings: Settings) -> list[Path]:
+    derived = describe(settings.bids_dir).get("DatasetType") == "derivative"
+    return list(dict.fromkeys([*settings.derivatives, *[settings.bids_dir] * derived]))
 
 
 def map_folders(settings: Settings) -> list[Path]:
     """Where the group stage looks for maps."""
-    derived = describe(settings.bids_dir).get("DatasetType") == "derivative"
-    folders = [settings.output_dir, *settings.derivatives, *[settings.bids_dir] * derived]
-    return [folder for folder in dict.fromkeys(folders) if folder.is_dir()]
+    folders = dict.fromkeys([settings.output_dir, *derivative_folders(settings)])
+    return [folder for folder in folders if folder.is_dir()]
 
 
 def choose_participants(settings: Settings) -> list[str]:
@@ -85,20 +97,75 @@ def is_asked_for(settings: Settings, name: BidsName) -> bool:
 
 @dataclass(frozen=True)
 class Participant:
-    """One person's scans, as the filter file leaves them."""
+    """One person's files, as the filter file leaves them."""
 
     label: str
     dataset: Dataset
+    derivatives: tuple[Dataset, ...]
     filters: dict[str, dict[str, Any]]
 
     def scans(self, kind: str) -> list[Path]:
-        """Magnitude images of a kind, from every session."""
+        """Raw magnitude images of a kind, from every session."""
+        found = self._find(self.dataset, kind, NIFTI, raw=True)
+        return [path for path in found if not _is_preprocessed(BidsName.of(path))]
+
+    def preprocessed(self, kind: str) -> list[Path]:
+        """What other pipelines have made of them."""
+        extensions = [*NIFTI, *_SURFACE_SERIES]
+        found = [
+            path for dataset in self.derivatives for path in self._find(dataset, kind, extensions)
+        ]
+        return [path for path in found if _is_preprocessed(BidsName.of(path))]
+
+    def dataset_of(self, path: Path) -> Dataset:
+        holding = [
+            own for own in (self.dataset, *self.derivatives) if path.is_relative_to(own.root)
+        ]
+        return max(holding, key=lambda dataset: len(dataset.root.parts))
+
+    def brain_mask(self, scan: Path) -> Path | None:
+        """A supplied mask that has the scan's own entities, or some of them and its space."""
+        name = BidsName.of(scan)
+        masks = {
+            path: own
+            for dataset in self.derivatives
+            for path in dataset.find(
+                subject=self.label, datatype=scan.parent.name, suffix="mask", extension=NIFTI
+            )
+            if (own := BidsName.of(path)).get("desc") == "brain"
+            and own.without("desc").applies_to(name)
+            if all(own.get(key) == name.get(key) for key in ("ses", "space", "res"))
+        }
+        return max(masks, key=lambda path: len(masks[path].entities), default=None)
+
+    def has_field_maps(self, session: str | None) -> bool:
+        found = self.dataset.find(subject=self.label, datatype="fmap", extension=NIFTI)
+        return any(BidsName.of(path).get("ses") == session for path in found)
+
+    def _find(
+        self, dataset: Dataset, kind: str, extensions: list[str], raw: bool = False
+    ) -> list[Path]:
         datatype, suffix = _KINDS[kind]
-        query = {"datatype": datatype, "suffix": suffix, "extension": NIFTI} | self.filters.get(
-            kind, {}
-        )
-        found = self.dataset.find(**query | {"subject": self.label})
+        query = {
+            "datatype": datatype,
+            "suffix": suffix,
+            "extension": extensions,
+        } | self.filters.get(kind, {})
+        query = {key: value for key, value in query.items() if not (raw and key in _FRAME)}
+        found = dataset.find(**query | {"subject": self.label})
         return [path for path in found if BidsName.of(path).get("part") in (None, "mag")]
+
+
+def source_of(path: Path) -> BidsName:
+    """The entities of the raw scan that a file came from."""
+    return BidsName.of(path).without(*_FRAME).ending("")
+
+
+def _is_preprocessed(name: BidsName) -> bool:
+    """fMRIPrep's surface series have no desc."""
+    return name.get("desc") == "preproc" or (
+        name.extension in _SURFACE_SERIES and not name.get("desc")
+    )
 
 
 def read_filters(path: Path | None, dataset: Dataset) -> dict[str, dict[str, Any]]:

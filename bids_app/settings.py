@@ -32,12 +32,19 @@ class Settings:
     reports_only: bool = False
     verbose: int = 0
 
+    tissue_model: Path | None = None
+    lesion_model: Path | None = None
+
+    denoise: bool = False
+    held_out_error: bool = False
+
     contrast: tuple[tuple[str, str], ...] = ()
     activation_levels: tuple[float, ...] = ()
     effect_levels: tuple[float, ...] = ()
     level_set_method: Literal["voting", "plain"] = "voting"
     dummy_scans: int | None = None
     high_pass: float = 128.0
+    confounds: tuple[str, ...] = ("motion",)
 
     thresholds: tuple[float, ...] = ()
     alpha: float = 0.05
@@ -48,3 +55,7 @@ class Settings:
     covariates: tuple[str, ...] = ()
     group_contrast: str | None = None
     meshes: tuple[Path, ...] = ()
+
+    @property
+    def cache_dir(self) -> Path:
+        return self.work_dir or self.output_dir / ".work"

@@ -1,5 +1,6 @@
 """The one reader and the one writer of NIfTI volumes."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
 
+from isobrain import limits
 from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.volumes import Grid, Volume
@@ -36,7 +38,21 @@ def open_nifti(path: Path | str) -> nib.Nifti1Image:
         image = nib.load(path)
     if not isinstance(image, nib.Nifti1Image) or image.ndim < 2:
         raise DataError(f"{path} is not a NIfTI volume. Convert the scan again.")
+    require_within_limits(path, math.prod(image.shape[:3]), math.prod(image.shape[3:]))
     return image
+
+
+def require_within_limits(path: Path | str, voxels: int, volumes: int) -> None:
+    if not (
+        0 < voxels <= limits.VOXELS
+        and 0 < volumes <= limits.VOLUMES
+        and voxels * volumes <= limits.VALUES
+    ):
+        raise DataError(
+            f"{path} claims {volumes:,} volume(s) of {voxels:,} voxels. The limits are "
+            f"{limits.VOLUMES:,} volumes, {limits.VOXELS:,} voxels and {limits.VALUES:,} values in "
+            "all. Check its header, or crop it."
+        )
 
 
 def grid_of(image: nib.Nifti1Image) -> Grid:
@@ -79,6 +95,16 @@ def load_volume(path: Path | str, missing: float = 0.0) -> Volume:
 def load_mask(path: Path | str) -> Volume:
     volume = load_volume(path)
     return volume.with_data(volume.data > 0.5)
+
+
+def load_mask_on(path: Path | str, grid: Grid) -> Volume:
+    """Someone else's mask on our grid. Whatever is above 0 is inside."""
+    stored = load_volume(path).resampled(grid, order=0)
+    if not (stored.data > 0).any():
+        raise DataError(
+            f"{path} is empty, or does not overlap its scan. Supply a mask of that scan."
+        )
+    return stored.with_data(stored.data > 0)
 
 
 def save_volume(volume: Volume, path: Path | str) -> None:

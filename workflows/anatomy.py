@@ -1,5 +1,7 @@
 """The graph that every analysis of a person with a T1w starts from."""
 
+from pathlib import Path
+
 from nipype import Workflow
 
 from workflows.graphs import finish, step_node
@@ -10,9 +12,13 @@ NATIVE_FIELDS = ("t1w", "t1w_mask", "to_standard", "to_native")
 STANDARD_FIELDS = ("standard_t1w", "standard_mask")
 
 
-def init_anatomy_wf(name: str, t1w: Scan, options: Options) -> Workflow:
+def init_anatomy_wf(
+    name: str, t1w: Scan, mask: Path | None, checksum: str, options: Options
+) -> Workflow:
     prepare = step_node(
-        PrepareAnatomy(t1w=t1w.path, checksum=t1w.checksum, label=t1w.path.name, seed=options.seed),
+        PrepareAnatomy(
+            t1w=t1w.path, own_mask=mask, checksum=checksum, label=t1w.path.name, seed=options.seed
+        ),
         "prepare",
         memory_gb=0.7 + 12 * t1w.size_gb,
     )

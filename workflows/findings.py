@@ -19,6 +19,10 @@ class Measure(NamedTuple):
     description: str
     units: str = ""
 
+    @property
+    def sidecar(self) -> dict[str, str]:
+        return {"Description": self.description} | ({"Units": self.units} if self.units else {})
+
 
 class Picture(NamedTuple):
     title: str

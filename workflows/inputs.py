@@ -11,7 +11,7 @@ from isobrain.activation.nested import Scale
 from isobrain.bold.design import Event
 from isobrain.volumes import Grid
 
-Target = Literal["t1w", "template", "native"]
+Target = Literal["t1w", "template", "native", "given"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,17 @@ class Timing:
 
 
 @dataclass(frozen=True)
+class Preprocessed:
+    """What another pipeline left beside a series."""
+
+    pipeline: str
+    mask: Path | None
+    confounds: Mapping[str, tuple[float, ...]]
+    dropped: int
+    hemisphere: str | None
+
+
+@dataclass(frozen=True)
 class BoldRun:
     scan: Scan
     label: str
@@ -53,6 +64,7 @@ class BoldRun:
     events: tuple[Event, ...]
     sources: Mapping[Path, str]
     """Every file that it was read from, with its checksum."""
+    preprocessed: Preprocessed | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +75,7 @@ class Task:
     contrasts: Mapping[str, Mapping[str, float]]
     """For each contrast's name, the weights of its conditions."""
     target: Target
-    """What the runs are registered to. With "native" that is the first of them."""
+    """What the runs are registered to: with "native" the first of them, with "given" nothing."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +85,7 @@ class ActivationOptions:
     method: Method = "voting"
     dummy_scans: int | None = None
     high_pass_s: float = 128.0
+    confounds: tuple[str, ...] = ("motion",)
 
     def levels_by_scale(self) -> dict[Scale, tuple[float, ...]]:
         asked: dict[Scale, tuple[float, ...]] = {"z": self.phi_levels, "effect": self.effect_levels}
@@ -104,3 +117,21 @@ class ConfidenceOptions:
     standardize: str = "t"
     smoothing_mm: float = 0.0
     meshes: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class DiffusionRun:
+    scan: Scan
+    volumes: tuple[int, ...]
+    """Those that are used."""
+    gradients: tuple[tuple[float, ...], ...]
+    """For each of those x, y, z in scanner coordinates, and b."""
+    mask: Path | None
+    preprocessed: bool
+    sources: Mapping[Path, str]
+
+
+@dataclass(frozen=True)
+class FascicleOptions:
+    denoise: bool = False
+    held_out_error: bool = False

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import nipype
 from nipype import Node, Workflow
@@ -18,24 +18,19 @@ from nipype.pipeline import plugins
 from nipype.pipeline.plugins.base import DistributedPluginBase
 
 from isobrain.errors import DataError
+from workflows.resources import THREAD_VARIABLES
 
 log = logging.getLogger("isobrain.runner")
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS",
-)
 _KILLED = (
-    "A worker process was killed, most likely for want of memory. "
+    "A worker process died, most likely for want of memory. "
     "Give the job more memory, or lower --nprocs."
 )
 
 
 class Failure(NamedTuple):
     message: str
-    blames_data: bool
+    cause: Literal["data", "disk", "other"]
 
 
 class Observer(Protocol):
@@ -64,7 +59,7 @@ def run(
     observer: Observer,
 ) -> None:
     """Run joined graphs. Their failures go to the observer, and are not raised."""
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     _silence_nipype()
     workflow.base_dir = str(work_dir)
     workflow.config["execution"] = {
@@ -115,11 +110,13 @@ def _files(results: Mapping[str, Any]) -> dict[str, str]:
 
 def _explain(step: str, trace: str) -> Failure:
     if complaints := re.findall(rf"{DataError.__name__}: (.+)", trace):
-        return Failure(complaints[-1], blames_data=True)
-    if BrokenProcessPool.__name__ in trace:
-        return Failure(_KILLED, blames_data=False)
+        return Failure(complaints[-1], "data")
+    if full := re.search("No space left on device|Disk quota exceeded|File too large", trace):
+        return Failure(f"{full[0]}. Free some space, and run again to resume.", "disk")
+    if BrokenProcessPool.__name__ in trace or MemoryError.__name__ in trace:
+        return Failure(_KILLED, "other")
     last_line = trace.strip().splitlines()[-1].strip()
-    return Failure(f"The step {step} failed ({last_line}). The log has more.", blames_data=False)
+    return Failure(f"The step {step} failed ({last_line}). The log has more.", "other")
 
 
 def _silence_nipype() -> None:

@@ -1,49 +1,88 @@
-"""Grouping BOLD runs into tasks, checking them, and naming their results."""
+"""Planning the activation analysis."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-from bids_app.analyses.anatomy import SMALLEST_BRAIN_VIEW_MM, Anatomies, transform_name
+from bids_app.analyses.anatomy import Planning, transform_name
 from bids_app.checks import Checks
 from bids_app.errors import Exit, UserError
 from bids_app.jobs import Job, Product
 from bids_app.names import BidsName, file_labels
 from bids_app.reading.runs import read_runs
-from bids_app.selection import Participant, is_asked_for
+from bids_app.selection import is_asked_for, source_of
 from bids_app.settings import Settings
 from isobrain.errors import DataError
 from isobrain.expressions import parse_contrast
+from isobrain.maps.series import map_extension
 from isobrain.template import SPACE
 from workflows.activation import init_activation_wf
-from workflows.inputs import ActivationOptions, BoldRun, Options, Target, Task
+from workflows.inputs import ActivationOptions, BoldRun, Target, Task
 
-# A slab can be placed in the person's own T1w long before it can be placed in the template.
-_THINNEST_SLAB_MM = 20.0
-_PER_RUN = ("run", "dir", "echo", "part")
+_PER_RUN = ("run", "dir", "echo", "part", "desc")
+_OWN_SPACES = (None, "T1w", "anat", "fsnative")
 
 _Weights = dict[str, float]
 
 
-def plan(
-    participant: Participant, anatomies: Anatomies, settings: Settings, options: Options
-) -> list[Job]:
-    """One job for each task of each session. Its runs are pooled."""
-    series: dict[BidsName, list[Path]] = {}
-    for path in participant.scans("bold"):
-        if is_asked_for(settings, source := BidsName.of(path)):
-            series.setdefault(source.without(*_PER_RUN).ending("activation"), []).append(path)
+def plan(planning: Planning) -> list[Job]:
+    """One job for each task of each session, in each space that it comes in. Its runs are pooled."""
+    participant, settings = planning.participant, planning.settings
+    raw, prepared = (
+        _by_task(paths, settings)
+        for paths in (participant.scans("bold"), participant.preprocessed("bold"))
+    )
+    # Where a pipeline gave a task in a standard space, its other forms only repeat it.
+    standard = {_task_of(name) for name in prepared if name.get("space") not in _OWN_SPACES}
+    prepared = {
+        name: own
+        for name, own in prepared.items()
+        if name.get("space") not in _OWN_SPACES or _task_of(name) not in standard
+    }
+    series = {
+        name: own for name, own in raw.items() if name not in map(_task_of, prepared)
+    } | prepared
     checks = {name: Checks() for name in series}
+    for name, paths in series.items():
+        if name in prepared:
+            done = {source_of(path).without("echo", "part") for path in paths}
+            if undone := [
+                p.name
+                for p in raw.get(_task_of(name), [])
+                if source_of(p).without("echo", "part") not in done
+            ]:
+                checks[name].warnings.append(
+                    f"Left out, because they were not preprocessed: {', '.join(undone)}."
+                )
+        elif any(
+            dataset.find(datatype="func", suffix="bold")
+            for dataset in participant.derivatives
+            if dataset.root != participant.dataset.root
+        ):
+            checks[name].warnings.append(
+                "The derivatives lack this task, so its raw runs were preprocessed here."
+            )
     runs = {
-        name: read_runs(paths, participant.dataset, settings.dummy_scans, checks[name])
+        name: read_runs(paths, name in prepared, participant, settings, checks[name])
         for name, paths in series.items()
     }
     readable = {name: own for name, own in runs.items() if own and not checks[name].problems}
     contrasts = _contrasts(readable, settings, checks)
     return [
-        _job(name, runs[name], contrasts.get(name, {}), anatomies, checks[name], settings, options)
-        for name in series
+        _job(planning, name, runs[name], contrasts.get(name, {}), checks[name]) for name in series
     ]
+
+
+def _by_task(paths: list[Path], settings: Settings) -> dict[BidsName, list[Path]]:
+    series: dict[BidsName, list[Path]] = {}
+    for path in paths:
+        if is_asked_for(settings, source := BidsName.of(path)):
+            series.setdefault(source.without(*_PER_RUN).ending("activation"), []).append(path)
+    return series
+
+
+def _task_of(name: BidsName) -> BidsName:
+    return source_of(Path(str(name))).ending("activation")
 
 
 def _contrasts(
@@ -78,24 +117,31 @@ def _contrasts(
 
 
 def _job(
+    planning: Planning,
     name: BidsName,
     runs: list[BoldRun],
     contrasts: dict[str, _Weights],
-    anatomies: Anatomies,
     checks: Checks,
-    settings: Settings,
-    options: Options,
 ) -> Job:
-    title = f"Activation in {name.without('sub').ending('')}"
+    title, settings = f"Activation in {name.without('sub').ending('')}", planning.settings
     if not contrasts:
         return Job(name, title, checks)
-    thinnest_mm = min(run.scan.grid.extent_mm.min() for run in runs)
-    anatomy = (
-        anatomies.serving(name.get("ses"), checks) if thinnest_mm >= _THINNEST_SLAB_MM else None
-    )
+    target: Target = "given"
+    needs: tuple[Job, ...] = ()
+    if not runs[0].preprocessed:
+        target, needs = planning.place(
+            name.get("ses"), min(run.scan.grid.extent_mm.min() for run in runs), checks
+        )
+        planning.warn_of_field_maps(name.get("ses"), "fMRIPrep", checks)
+    elif odd := [run for run in runs if not run.scan.grid.matches(runs[0].scan.grid)]:
+        checks.problems.append(
+            UserError(
+                f"{odd[0].scan.path} and {runs[0].label} lie on different grids. "
+                "Preprocess both to one."
+            )
+        )
     if checks.problems:
         return Job(name, title, checks)
-    task = Task(tuple(runs), contrasts, _target(bool(anatomy), thinnest_mm, checks))
     choices = ActivationOptions(
         settings.activation_levels
         or (() if settings.effect_levels else ActivationOptions.phi_levels),
@@ -103,40 +149,29 @@ def _job(
         settings.level_set_method,
         settings.dummy_scans,
         settings.high_pass,
+        settings.confounds,
     )
+    if map_extension(runs[0].scan.path) != ".nii.gz":
+        choices = replace(choices, phi_levels=(), effect_levels=())
+        checks.notes.append("Level sets need a grid, so surface series get statistical maps only.")
+    task = Task(tuple(runs), contrasts, target)
     return Job(
         name,
         title,
         checks,
-        partial(init_activation_wf, task=task, choices=choices, options=options),
+        partial(init_activation_wf, task=task, choices=choices, options=planning.options),
         _run_products(task) | _task_products(name, task, choices),
         {path: digest for run in runs for path, digest in run.sources.items()},
         asdict(choices) | {"registered_to": task.target},
-        (anatomy,) if anatomy else (),
+        needs,
     )
-
-
-def _target(has_t1w: bool, thinnest_mm: float, checks: Checks) -> Target:
-    if has_t1w:
-        return "t1w"
-    if thinnest_mm >= SMALLEST_BRAIN_VIEW_MM:
-        checks.warnings.append(
-            "There is no T1w, so the runs are registered straight to the template, "
-            "which is less exact."
-        )
-        return "template"
-    checks.warnings.append(
-        f"The field of view is only {thinnest_mm:.0f} mm thick, too little to register. Results "
-        "stay in the first run's native space, and cannot enter the group stage."
-    )
-    return "native"
 
 
 def _run_products(task: Task) -> dict[str, Product]:
-    target = {"t1w": "T1w", "template": SPACE, "native": "firstrun"}[task.target]
+    target = {"t1w": "T1w", "template": SPACE}.get(task.target, "firstrun")
     products: dict[str, Product] = {}
     for number, run in enumerate(task.runs):
-        source = BidsName.of(run.scan.path)
+        source = BidsName.of(run.scan.path).without("desc")
         names = {
             "boldref": source.having(desc="hmc").ending("boldref.nii.gz"),
             "confounds": source.having(desc="confounds").ending("timeseries.tsv"),
@@ -144,23 +179,19 @@ def _run_products(task: Task) -> dict[str, Product]:
             "design": source.ending("design.tsv"),
         }
         products |= {
-            f"run{number}_{field}": Product(source.folder("func") / str(file))
-            for field, file in names.items()
+            f"run{number}_{field}": Product.of("func", file) for field, file in names.items()
         }
     return products
 
 
 def _task_products(name: BidsName, task: Task, choices: ActivationOptions) -> dict[str, Product]:
-    folder, stem = (
-        name.folder("func"),
-        name.having(space=None if task.target == "native" else SPACE),
-    )
-    products = {
-        "mask": Product(
-            folder / str(stem.having(desc="brain").ending("mask.nii.gz")), {"Type": "Brain"}
-        ),
-        "boldref": Product(folder / str(stem.ending("boldref.nii.gz"))),
-    }
+    stem = name.having(space=SPACE) if task.target in ("t1w", "template") else name
+    extension, products = map_extension(task.runs[0].scan.path), {}
+    if extension == ".nii.gz":
+        products["mask"] = Product.of(
+            "func", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"
+        )
+        products["boldref"] = Product.of("func", stem.ending("boldref.nii.gz"))
     labels = file_labels(task.contrasts)
     for number, (contrast, weights) in enumerate(task.contrasts.items()):
         own, described = (
@@ -168,9 +199,9 @@ def _task_products(name: BidsName, task: Task, choices: ActivationOptions) -> di
             {"Contrast": contrast, "ContrastWeights": weights},
         )
         for stat, units in (("effect", "%"), ("variance", "%^2"), ("z", "1")):
-            file = own.having(stat=stat).ending("statmap.nii.gz")
-            products[f"contrast{number}_{stat}"] = Product(
-                folder / str(file), described | {"Units": units}
+            file = own.having(stat=stat).ending(f"statmap{extension}")
+            products[f"contrast{number}_{stat}"] = Product.of(
+                "func", file, **described, Units=units
             )
         for scale, desc in zip(choices.levels_by_scale(), ("activation", "effect"), strict=False):
             for field, ending in (
@@ -179,7 +210,7 @@ def _task_products(name: BidsName, task: Task, choices: ActivationOptions) -> di
                 ("regions", "regions.tsv"),
             ):
                 file = own.having(desc=desc).ending(ending)
-                products[f"contrast{number}_{scale}_{field}"] = Product(
-                    folder / str(file), described
+                products[f"contrast{number}_{scale}_{field}"] = Product.of(
+                    "func", file, **described
                 )
     return products

@@ -1,112 +1,154 @@
-"""Choosing each session's T1w, and naming what is made of it."""
+"""Planning the anatomy on which the other analyses build."""
 
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 
 from bids_app.checks import Checks
-from bids_app.errors import UserError
 from bids_app.jobs import Job, Product
 from bids_app.names import BidsName
-from bids_app.reading.scans import check_scan
-from bids_app.selection import Participant, is_asked_for
+from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM, check_head, check_scan
+from bids_app.selection import Participant, is_asked_for, source_of
 from bids_app.settings import Settings
 from isobrain.template import SPACE
 from workflows.anatomy import init_anatomy_wf
-from workflows.inputs import Options, Scan
+from workflows.inputs import Options, Target
 
-SMALLEST_BRAIN_VIEW_MM = 60.0
+# A slab can be placed in the person's own T1w long before it can be placed in the template.
+_THINNEST_SLAB_MM = 20.0
 
 
-class Anatomies:
-    """A participant's anatomy jobs, each planned once, when first asked for."""
+@dataclass
+class Planning:
+    """One participant's plan so far. Each anatomy is planned once, when it is first asked for."""
 
-    def __init__(self, participant: Participant, options: Options) -> None:
-        self._scans = participant.scans("t1w")
-        self._options = options
-        self._jobs: dict[Path, Job] = {}
+    participant: Participant
+    settings: Settings
+    options: Options
+    jobs: list[Job] = field(default_factory=list)
+    anatomies: dict[str | None, Job] = field(default_factory=dict)
 
-    @property
-    def jobs(self) -> list[Job]:
-        return list(self._jobs.values())
+    @cached_property
+    def t1ws(self) -> dict[str | None, list[Path]]:
+        """By session. If another pipeline has prepared any, only those count."""
+        prepared = [
+            path
+            for path in self.participant.preprocessed("t1w")
+            if not BidsName.of(path).get("space")
+        ]
+        return by_session(prepared or self.participant.scans("t1w"))
 
-    def plan_all(self, settings: Settings) -> list[Job]:
-        """One job for each session that was asked for and has a T1w."""
-        names = [name for name in map(BidsName.of, self._scans) if is_asked_for(settings, name)]
+    def asked_sessions(self) -> list[str | None]:
+        """Of those that have a T1w. One outside any session serves whichever was asked for."""
         return [
-            self._job(self._in_session(s)) for s in dict.fromkeys(name.get("ses") for name in names)
+            s
+            for s, paths in self.t1ws.items()
+            if s is None or is_asked_for(self.settings, BidsName.of(paths[0]))
         ]
 
-    def serving(self, session: str | None, checks: Checks) -> Job | None:
-        """The job that another analysis of this session builds on. Its faults become theirs."""
-        if not self._scans:
+    def anatomy(self, session: str | None, checks: Checks) -> Job | None:
+        """The job that an analysis of this session builds on. Its faults become the analysis's."""
+        if not self.t1ws:
             return None
-        own = self._in_session(session)
-        job = self._job(own or self._in_session(BidsName.of(self._scans[0]).get("ses")))
-        if not own:
+        used = session if session in self.t1ws else next(iter(self.t1ws))
+        if used not in self.anatomies:
+            self.anatomies[used] = _plan(self.t1ws[used], self.participant, self.options)
+        job = self.anatomies[used]
+        if used != session:
             checks.notes.append(
                 f"This session has no T1w, so that of {job.name.ending('')} was used."
             )
         checks.problems += job.checks.problems
         return job
 
-    def _in_session(self, session: str | None) -> list[Path]:
-        return [path for path in self._scans if BidsName.of(path).get("ses") == session]
+    def place(
+        self, session: str | None, thinnest_mm: float, checks: Checks
+    ) -> tuple[Target, tuple[Job, ...]]:
+        """What a series is registered to, and the jobs that this needs."""
+        if thinnest_mm >= _THINNEST_SLAB_MM and (anatomy := self.anatomy(session, checks)):
+            return "t1w", (anatomy,)
+        if thinnest_mm >= SMALLEST_BRAIN_VIEW_MM:
+            checks.warnings.append(
+                "There is no T1w, so the series is registered straight to the template, "
+                "which is less exact."
+            )
+            return "template", ()
+        checks.warnings.append(
+            f"The field of view is only {thinnest_mm:.0f} mm thick, too little to register. "
+            "Results "
+            "stay in native space, and cannot enter the group stage."
+        )
+        return "native", ()
 
-    def _job(self, candidates: list[Path]) -> Job:
-        if candidates[0] not in self._jobs:
-            self._jobs[candidates[0]] = _plan(candidates, self._options)
-        return self._jobs[candidates[0]]
+    def warn_of_field_maps(self, session: str | None, pipeline: str, checks: Checks) -> None:
+        if self.participant.has_field_maps(session):
+            checks.warnings.append(
+                "The field maps were not used, so susceptibility distortion remains. To correct "
+                f"it, run {pipeline} and name its results with --derivatives."
+            )
 
 
-def _plan(candidates: list[Path], options: Options) -> Job:
-    checks, source = Checks(), BidsName.of(candidates[0])
+def by_session(paths: list[Path]) -> dict[str | None, list[Path]]:
+    sessions: dict[str | None, list[Path]] = {}
+    for path in paths:
+        sessions.setdefault(BidsName.of(path).get("ses"), []).append(path)
+    return sessions
+
+
+def choose_one(candidates: list[Path], analysis: str, checks: Checks) -> tuple[Path, BidsName]:
+    """A session's scan, and its job's name. Choosing another scan outdates what this one gave."""
+    source = BidsName.of(candidates[0])
     if len(candidates) > 1:
         checks.warnings.append(
-            f"Of {len(candidates)} T1w images, {source} was used. "
+            f"Of {len(candidates)} {source.suffix} images, {source} was used. "
             "Choose another with --bids-filter-file."
         )
-    # One anatomy serves a session, so choosing another T1w outdates what the first gave.
-    name = BidsName(suffix="anatomy").having(sub=source.get("sub"), ses=source.get("ses"))
-    title = f"Anatomy from {source}"
-    if not (t1w := checks.attempt(check_head, candidates[0], checks)):
-        return Job(name, title, checks)
-    return Job(
-        name,
-        title,
-        checks,
-        partial(init_anatomy_wf, t1w=t1w, options=options),
-        _products(source),
-        {t1w.path: t1w.checksum},
-        {"template": SPACE, "resolution_mm": options.resolution_mm},
+    return candidates[0], BidsName(suffix=analysis).having(
+        sub=source.get("sub"), ses=source.get("ses")
     )
-
-
-def check_head(path: Path, checks: Checks) -> Scan:
-    scan = check_scan(path, checks)
-    if scan.volumes != 1:
-        raise UserError(f"{path} holds {scan.volumes} volumes. Store each in a file of its own.")
-    if scan.grid.extent_mm.min() < SMALLEST_BRAIN_VIEW_MM or scan.grid.extent_mm.max() > 1000:
-        size = " x ".join(f"{side:.0f}" for side in scan.grid.extent_mm)
-        raise UserError(
-            f"{path} spans {size} mm, which is no view of a whole human brain. Correct its voxel "
-            "sizes, or leave it out with --bids-filter-file."
-        )
-    return scan
 
 
 def transform_name(source: BidsName, start: str, end: str, extension: str) -> BidsName:
     return source.having(**{"from": start}, to=end, mode="image").ending(f"xfm{extension}")
 
 
+def _plan(candidates: list[Path], participant: Participant, options: Options) -> Job:
+    path, name = choose_one(candidates, "anatomy", checks := Checks())
+    title, mask = f"Anatomy from {path.name}", participant.brain_mask(path)
+    t1w, supplied = (
+        checks.attempt(check_head, path, checks),
+        mask and checks.attempt(check_scan, mask, checks),
+    )
+    if not t1w or checks.problems:
+        return Job(name, title, checks)
+    if mask:
+        checks.notes.append(f"The brain mask is {mask}.")
+    sources = {scan.path: scan.checksum for scan in (t1w, supplied) if scan}
+    return Job(
+        name,
+        title,
+        checks,
+        partial(
+            init_anatomy_wf,
+            t1w=t1w,
+            mask=mask,
+            checksum=" ".join(sources.values()),
+            options=options,
+        ),
+        _products(source_of(path)),
+        sources,
+        {"template": SPACE, "resolution_mm": options.resolution_mm},
+    )
+
+
 def _products(source: BidsName) -> dict[str, Product]:
-    folder = source.folder("anat")
     t1w = source.having(desc="preproc").ending("T1w.nii.gz")
     mask = source.having(desc="brain").ending("mask.nii.gz")
     return {
-        "t1w": Product(folder / str(t1w)),
-        "t1w_mask": Product(folder / str(mask), {"Type": "Brain"}),
-        "to_standard": Product(folder / str(transform_name(source, "T1w", SPACE, ".h5"))),
-        "to_native": Product(folder / str(transform_name(source, SPACE, "T1w", ".h5"))),
-        "standard_t1w": Product(folder / str(t1w.having(space=SPACE)), {"SkullStripped": False}),
-        "standard_mask": Product(folder / str(mask.having(space=SPACE)), {"Type": "Brain"}),
+        "t1w": Product.of("anat", t1w),
+        "t1w_mask": Product.of("anat", mask, Type="Brain"),
+        "to_standard": Product.of("anat", transform_name(source, "T1w", SPACE, ".h5")),
+        "to_native": Product.of("anat", transform_name(source, SPACE, "T1w", ".h5")),
+        "standard_t1w": Product.of("anat", t1w.having(space=SPACE), SkullStripped=False),
+        "standard_mask": Product.of("anat", mask.having(space=SPACE), Type="Brain"),
     }

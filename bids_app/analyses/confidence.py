@@ -35,14 +35,15 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
     table, columns = _covariates(settings)
     for mesh in settings.meshes:
         load_mesh(mesh)
+    shared = {path: checksum(path) for path in (table, *settings.meshes) if path}
     jobs = []
     for family in families:
         checks, name = Checks(), _job_name(family.name, settings.group_contrast)
         job = checks.attempt(
             _job, name, family, families, participants, columns, checks, settings, options
         )
-        if job and table:
-            job = replace(job, sources={**job.sources, table: checksum(table)})
+        if job:
+            job = replace(job, sources={**job.sources, **shared})
         jobs.append(job if job and not checks.problems else Job(name, _label(name), checks))
     return jobs
 
@@ -89,7 +90,9 @@ def _job(
         checks.warnings.append(
             "--smoothing applies to NIfTI volumes only. These maps were not smoothed."
         )
-    described = _shared_metadata(family, files) | {"Participants": [f"sub-{p}" for p in people]}
+    described = _shared_metadata(family, files, checks) | {
+        "Participants": [f"sub-{p}" for p in people]
+    }
     maps = MapFamily(
         _label(name),
         tuple(map(tuple, people.values())),
@@ -219,17 +222,27 @@ def _check_files(family: Family, files: list[Path], checks: Checks) -> dict[Path
     return {scan.path: scan.checksum for scan in scans}
 
 
-def _shared_metadata(family: Family, files: list[Path]) -> dict[str, Any]:
+def _shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[str, Any]:
     """What the sidecars must agree on, lest unlike things be averaged."""
     shared: dict[str, tuple[Path, Any]] = {}
+    recipes: dict[str, Path] = {}
     for path in files:
         metadata = family.datasets[path].metadata(path)
+        recipes.setdefault(
+            json.dumps([metadata.get(key) for key in ("Parameters", "SoftwareVersion")]), path
+        )
         for key in {"Units", "ContrastWeights"} & set(metadata):
             first, value = shared.setdefault(key, (path, metadata[key]))
             if value != metadata[key]:
                 raise UserError(
                     f"{first} and {path} differ in {key}. Compute everyone's map the same way."
                 )
+    if len(recipes) > 1:
+        first, second, *_ = recipes.values()
+        checks.warnings.append(
+            "The maps were not all made alike: "
+            f"compare the Parameters of {first.name} and {second.name}."
+        )
     return {key: value for key, (_, value) in sorted(shared.items())}
 
 

@@ -5,12 +5,12 @@ import math
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import NamedTuple, NoReturn
 
 from bids_app.errors import Exit
 
-_Number = TypeVar("_Number", int, float)
 _GB_PER_UNIT = {"K": 2**-20, "M": 2**-10, "G": 1, "T": 2**10}
 
 
@@ -26,27 +26,24 @@ def path(text: str) -> Path:
     return Path(text).expanduser().resolve()
 
 
-def number(
-    kind: Callable[[str], _Number], meaning: str, allowed: Callable[[float], bool]
-) -> Callable[[str], _Number]:
-    def parse(text: str) -> _Number:
-        try:
-            value = kind(text)
-            if math.isfinite(value) and allowed(value):
+class Number(NamedTuple):
+    kind: type[int] | type[float]
+    meaning: str
+    allowed: Callable[[float], bool]
+
+    def __call__(self, text: str) -> float:
+        with suppress(ValueError, OverflowError):
+            if math.isfinite(value := self.kind(text)) and self.allowed(value):
                 return value
-        except (ValueError, OverflowError):
-            pass
-        raise argparse.ArgumentTypeError(f"{text!r} is not {meaning}")
-
-    return parse
+        raise argparse.ArgumentTypeError(f"{text!r} is not {self.meaning}")
 
 
-count = number(int, "a whole number above 0", lambda value: value > 0)
-whole = number(int, "a whole number, 0 or more", lambda value: value >= 0)
-real = number(float, "a number", lambda _: True)
-positive = number(float, "a number above 0", lambda value: value > 0)
-not_negative = number(float, "a number, 0 or more", lambda value: value >= 0)
-probability = number(float, "a number between 0 and 1", lambda value: 0 < value < 1)
+count = Number(int, "a whole number above 0", lambda value: value > 0)
+whole = Number(int, "a whole number, 0 or more", lambda value: value >= 0)
+real = Number(float, "a number", lambda _: True)
+positive = Number(float, "a number above 0", lambda value: value > 0)
+not_negative = Number(float, "a number, 0 or more", lambda value: value >= 0)
+probability = Number(float, "a number between 0 and 1", lambda value: 0 < value < 1)
 
 
 def label(entity: str) -> Callable[[str], str]:

@@ -22,7 +22,7 @@ def build_parser() -> kind.Parser:
     parser.add_argument(
         "output_dir", type=kind.path, metavar="OUTPUT_DIR", help="gets bids/, truth/ and results/"
     )
-    people = kind.number(int, "a whole number from 6 to 99", lambda count: 6 <= count <= 99)
+    people = kind.Number(int, "a whole number from 6 to 99", lambda count: 6 <= count <= 99)
     parser.add_argument("--people", type=people, default=10, metavar="N", help="default: 10")
     return parser
 

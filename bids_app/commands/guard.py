@@ -14,6 +14,7 @@ _UNWRITABLE = (
     errno.EROFS,
     errno.ENOSPC,
     errno.EDQUOT,
+    errno.EFBIG,
     errno.ENOTDIR,
     errno.EEXIST,
 )

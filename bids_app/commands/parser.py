@@ -4,10 +4,11 @@ import argparse
 from collections.abc import Sequence
 
 from bids_app.commands import arguments as kind
+from bids_app.commands.descriptor import PrintDescriptor
 from bids_app.settings import Settings
 from isobrain import __version__
 
-ANALYSES = ("activation",)
+ANALYSES = ("tissue", "lesions", "fascicles", "activation")
 
 
 def build_parser() -> kind.Parser:
@@ -27,8 +28,15 @@ def build_parser() -> kind.Parser:
     )
     parser.add_argument("analysis_level", choices=("participant", "group"), help="the stage to run")
     parser.add_argument("--version", action="version", version=f"isobrain {__version__}")
+    parser.add_argument(
+        "--bids-exec-spec",
+        action=PrintDescriptor,
+        nargs=0,
+        help="print the Boutiques descriptor and exit",
+    )
     _add_choosing(parser.add_argument_group("choosing the data"))
     _add_running(parser.add_argument_group("running"))
+    _add_structure(parser.add_argument_group("tissue, lesions and fascicles"))
     _add_activation(parser.add_argument_group("activation"))
     _add_group(parser.add_argument_group("group"))
     return parser
@@ -74,7 +82,8 @@ def _add_choosing(group: argparse._ArgumentGroup) -> None:
         action="extend",
         type=kind.path,
         metavar="DIR",
-        help="derivative datasets from which the group stage also takes maps",
+        help="results of fMRIPrep, sMRIPrep or QSIPrep, "
+        "or your own brain masks; for the group, more maps",
     )
     group.add_argument(
         "--analyses",
@@ -136,7 +145,7 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument(
         "--output-resolution",
-        type=kind.number(float, "between 1 and 6", lambda mm: 1 <= mm <= 6),
+        type=kind.Number(float, "between 1 and 6", lambda mm: 1 <= mm <= 6),
         metavar="MM",
         help=f"voxel size in standard space (default: {Settings.output_resolution:g})",
     )
@@ -162,10 +171,30 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
     )
 
 
+def _add_structure(group: argparse._ArgumentGroup) -> None:
+    for flag, trained in (("--tissue-model", "tissue"), ("--lesion-model", "lesions")):
+        group.add_argument(
+            flag,
+            type=kind.path,
+            metavar="FILE",
+            help=f"from `isobrain-train {trained}` (default: the shipped one)",
+        )
+    group.add_argument(
+        "--denoise", action="store_true", help="denoise raw diffusion series by MP-PCA"
+    )
+    group.add_argument(
+        "--held-out-error",
+        action="store_true",
+        help="also map the held-out RMSE of EBP, "
+        "NNLS and the tensor (NNLS takes hours on a whole brain)",
+    )
+
+
 def _add_activation(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--contrast",
-        action="append",
+        action="extend",
+        nargs="+",
         type=kind.named_expression,
         metavar="NAME=EXPRESSION",
         help="such as 'faces=face - house'; repeatable (default: each condition against baseline)",
@@ -200,6 +229,14 @@ def _add_activation(group: argparse._ArgumentGroup) -> None:
         type=kind.positive,
         metavar="SECONDS",
         help=f"drifts slower than this period are removed (default: {Settings.high_pass:g})",
+    )
+
+    group.add_argument(
+        "--confounds",
+        nargs="+",
+        metavar="NAME",
+        help="any of none, motion (default), motion24 and scrub; from fMRIPrep also wm_csf, "
+        "global, compcor, or a column's name",
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from bids_app.checks import Checks
 from bids_app.errors import UserError
 from bids_app.reading.table import read_table
+from isobrain import limits
 from isobrain.bold.design import Event
 
 _UNNAMED_CONDITION = "task"
@@ -33,6 +34,10 @@ def read_events(path: Path, run_length_s: float, checks: Checks) -> tuple[Event,
         if condition is not None and not math.isnan(onset):
             events.append(Event(onset, 0.0 if math.isnan(duration) else duration, condition))
     distinct = sorted(set(events))
+    if len({event.condition for event in distinct}) > limits.CONDITIONS:
+        raise UserError(
+            f"{path} has more than {limits.CONDITIONS} trial types. Group them into conditions."
+        )
     kept = [event for event in distinct if event.onset_s < run_length_s]
     _refuse_milliseconds(path, distinct, run_length_s)
     for count, why in (

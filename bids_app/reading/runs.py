@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bids_app.checks import Checks
-from bids_app.dataset import Dataset
-from bids_app.errors import UserError
+from bids_app.errors import Exit, UserError
 from bids_app.names import BidsName
 from bids_app.reading.events import read_events
+from bids_app.reading.preprocessed import read_preprocessed
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.reading.timing import read_timing
+from bids_app.selection import Participant, source_of
+from bids_app.settings import Settings
+from isobrain.bold.confounds import MOTION_COLUMNS, needed_columns
+from isobrain.errors import DataError
 from workflows.inputs import BoldRun
 
 _FEWEST_VOLUMES = 20
@@ -17,7 +21,11 @@ _BEST_ECHO_S = 0.030
 
 
 def read_runs(
-    paths: Sequence[Path], dataset: Dataset, dummy_scans: int | None, checks: Checks
+    paths: Sequence[Path],
+    preprocessed: bool,
+    participant: Participant,
+    settings: Settings,
+    checks: Checks,
 ) -> list[BoldRun]:
     """The runs that have events, with one echo of each."""
     echoes: dict[BidsName, list[Path]] = {}
@@ -26,33 +34,49 @@ def read_runs(
         number = name.get("run")
         echoes.setdefault(name.having(run=number and number.lstrip("0").zfill(3)), []).append(path)
     runs = [
-        checks.attempt(_read_run, echoes[name], dataset, dummy_scans or 0, checks)
+        checks.attempt(_read_run, echoes[name], preprocessed, participant, settings, checks)
         for name in sorted(echoes, key=str)
     ]
     return [run for run in runs if run]
 
 
 def _read_run(
-    echoes: list[Path], dataset: Dataset, dummy_scans: int, checks: Checks
+    echoes: list[Path],
+    preprocessed: bool,
+    participant: Participant,
+    settings: Settings,
+    checks: Checks,
 ) -> BoldRun | None:
-    path = _choose_echo(echoes, dataset, checks)
-    if not (tables := dataset.inherited(path, "events", ".tsv")):
+    path, raw = _choose_echo(echoes, participant, checks), participant.dataset
+    dataset = participant.dataset_of(path)
+    # Derivatives leave the events, and sometimes the timing, with the raw scan.
+    original = (
+        raw.root / path.parent.relative_to(dataset.root) / str(source_of(path).ending("bold.nii"))
+    )
+    if not (
+        tables := raw.inherited(original, "events", ".tsv")
+        + dataset.inherited(path, "events", ".tsv")
+    ):
         checks.warnings.append(f"{path.name} has no events file, so it was skipped.")
         return None
     scan, metadata = (
         checks.attempt(check_scan, path, checks),
         checks.attempt(dataset.metadata, path),
     )
-    if scan and scan.volumes - dummy_scans < _FEWEST_VOLUMES:
-        raise UserError(
-            f"{path} has {scan.volumes - dummy_scans} usable volume(s), and a model needs "
-            f"{_FEWEST_VOLUMES}. Leave it out with --bids-filter-file."
-        )
-    timing = (
-        checks.attempt(read_timing, path, metadata, checks)
-        if scan and metadata is not None
-        else None
-    )
+    timing, prepared, sources = None, None, {}
+    if scan and metadata is not None:
+        if preprocessed:
+            metadata = raw.metadata(original) | metadata
+            prepared, sources = read_preprocessed(scan, participant, settings, checks)
+        else:
+            _require_own_confounds(path, settings)
+        usable = scan.volumes - (prepared.dropped if prepared else settings.dummy_scans or 0)
+        if usable < _FEWEST_VOLUMES:
+            raise UserError(
+                f"{path} has {usable} usable volume(s), and a model needs {_FEWEST_VOLUMES}. "
+                "Leave it out with --bids-filter-file."
+            )
+        timing = checks.attempt(read_timing, path, metadata, preprocessed, checks)
     # The events are read even so, because all problems are to be reported at once.
     length_s = scan.volumes * timing.repetition_time_s if scan and timing else float("inf")
     if not (events := read_events(tables[-1], length_s, checks)):
@@ -61,17 +85,31 @@ def _read_run(
         )
     if not (scan and timing and events):
         return None
-    texts = [tables[-1], *dataset.inherited(path, "bold", ".json")]
-    sources = {path: scan.checksum} | {text: checksum(text) for text in texts}
-    return BoldRun(scan, path.name, timing, events, sources)
+    texts = [
+        tables[-1],
+        *raw.inherited(original, "bold", ".json"),
+        *dataset.inherited(path, "bold", ".json"),
+    ]
+    sources = {path: scan.checksum} | sources | {text: checksum(text) for text in texts}
+    return BoldRun(scan, path.name, timing, events, sources, prepared)
 
 
-def _choose_echo(echoes: list[Path], dataset: Dataset, checks: Checks) -> Path:
+def _require_own_confounds(path: Path, settings: Settings) -> None:
+    try:
+        needed_columns([*MOTION_COLUMNS, "framewise_displacement"], settings.confounds)
+    except DataError as error:
+        raise UserError(f"{path} is raw. {error}", Exit.USAGE) from error
+
+
+def _choose_echo(echoes: list[Path], participant: Participant, checks: Checks) -> Path:
     if len(echoes) == 1:
         return echoes[0]
-    if len({BidsName.of(path).get("echo") for path in echoes}) < len(echoes):
-        raise UserError(f"{echoes[0]} and {echoes[1].name} are the same run. Remove or rename one.")
-    times = {path: dataset.metadata(path).get("EchoTime") for path in echoes}
+    numbers = {BidsName.of(path).get("echo"): path for path in echoes}
+    if len(numbers) < len(echoes):
+        raise UserError(f"{echoes[0]} and {echoes[1]} are the same run. Remove or rename one.")
+    if None in numbers:  # The echoes, already combined.
+        return numbers[None]
+    times = {path: participant.dataset_of(path).metadata(path).get("EchoTime") for path in echoes}
     known = {path: time for path, time in times.items() if isinstance(time, float)}
     chosen = min(
         known, key=lambda path: abs(known[path] - _BEST_ECHO_S), default=echoes[len(echoes) // 2]

@@ -11,8 +11,12 @@ import numpy as np
 from bids_app.checks import Checks
 from bids_app.errors import UserError
 from bids_app.reading.text import require_file
+from isobrain.maps.series import map_extension, surface_shape
 from isobrain.nifti import grid_of, open_nifti, reading_image
+from isobrain.volumes import Grid
 from workflows.inputs import Scan
+
+SMALLEST_BRAIN_VIEW_MM = 60.0
 
 
 def checksum(path: Path) -> str:
@@ -23,6 +27,9 @@ def checksum(path: Path) -> str:
 
 def check_scan(path: Path, checks: Checks) -> Scan:
     require_file(path)
+    if map_extension(path) != ".nii.gz":
+        locations, volumes = surface_shape(path)
+        return Scan(path, checksum(path), Grid((locations, 1, 1), np.eye(4)), volumes)
     image = open_nifti(path)
     grid = grid_of(image)
     if image.get_data_dtype().kind not in "iuf":
@@ -37,6 +44,19 @@ def check_scan(path: Path, checks: Checks) -> Scan:
             f"{path.name}: the sform and the qform disagree on left and right. The sform was used."
         )
     return Scan(path, checksum(path), grid, math.prod(image.shape[3:]))
+
+
+def check_head(path: Path, checks: Checks) -> Scan:
+    scan = check_scan(path, checks)
+    if scan.volumes != 1:
+        raise UserError(f"{path} holds {scan.volumes} volumes. Store each in a file of its own.")
+    if scan.grid.extent_mm.min() < SMALLEST_BRAIN_VIEW_MM or scan.grid.extent_mm.max() > 1000:
+        size = " x ".join(f"{side:.0f}" for side in scan.grid.extent_mm)
+        raise UserError(
+            f"{path} spans {size} mm, which is no view of a whole human brain. Correct its voxel "
+            "sizes, or leave it out with --bids-filter-file."
+        )
+    return scan
 
 
 def _mirrored(image: nib.Nifti1Image) -> bool:

@@ -5,11 +5,13 @@ import io
 import math
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from bids_app.errors import UserError
 from bids_app.reading.text import read_text
+from isobrain import limits
 
 _MOST_TITLE_ROWS = 10
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -57,10 +59,14 @@ def column_key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip().lower())
 
 
-def read_table(path: Path, key_column: str) -> Table:
-    """Read a table whose header is the first row that has `key_column`."""
+def read_table(path: Path, *key_columns: str) -> Table:
+    """Read a table whose header is the first row that has one of `key_columns`."""
     lines = unicodedata.normalize("NFC", read_text(path)).split("\n")
-    start, delimiter = _find_header(path, lines, key_column)
+    if len(lines) > limits.TABLE_ROWS:
+        raise UserError(
+            f"{path} has more than {limits.TABLE_ROWS:,} rows. Check that it is the right file."
+        )
+    start, delimiter = _find_header(path, lines, key_columns)
     body = [re.sub(" +", " ", line.strip()) if delimiter == " " else line for line in lines[start:]]
     reader = csv.reader(
         io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True, strict=True
@@ -75,7 +81,7 @@ def read_table(path: Path, key_column: str) -> Table:
     headings = dict(zip(header, rows[0][1], strict=True))
     while not header[-1]:
         header.pop()
-    if repeated := {name for name in header if name and header.count(name) > 1}:
+    if repeated := {name for name, uses in Counter(header).items() if name and uses > 1}:
         raise UserError(f"{path} has two columns called {min(repeated)}. Rename one.")
     rows = [
         (line, row) for line, row in rows[1:] if any(row) and list(map(column_key, row)) != header
@@ -93,9 +99,9 @@ def read_table(path: Path, key_column: str) -> Table:
     return Table(path, columns, headings, [line for line, _ in rows])
 
 
-def _find_header(path: Path, lines: list[str], key_column: str) -> tuple[int, str]:
+def _find_header(path: Path, lines: list[str], key_columns: tuple[str, ...]) -> tuple[int, str]:
     for delimiter in "\t;,| ":
         for number, line in enumerate(lines[:_MOST_TITLE_ROWS]):
-            if key_column in [column_key(cell.strip('" ')) for cell in line.split(delimiter)]:
+            if any(column_key(cell.strip('" ')) in key_columns for cell in line.split(delimiter)):
                 return number, delimiter
-    raise UserError(f"{path} has no column called {key_column}. Add it to the first line.")
+    raise UserError(f"{path} has no column called {key_columns[0]}. Add it to the first line.")

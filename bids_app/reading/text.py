@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_app.errors import Exit, UserError
+from isobrain import limits
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,6 +32,10 @@ def require_file(path: Path) -> None:
 def read_text(path: Path) -> str:
     """The text, with newlines for line ends. What is not Unicode is taken as Windows-1252."""
     require_file(path)
+    if path.stat().st_size > limits.TEXT_BYTES:
+        raise UserError(
+            f"{path} is over {limits.TEXT_BYTES >> 20} MB. Check that it is the right file."
+        )
     raw = path.read_bytes()
     encodings = [name for mark, name in _MARKS.items() if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:4]:
@@ -51,4 +56,14 @@ def read_json(path: Path) -> dict[str, Any]:
         raise UserError(f"{path} is not valid JSON ({error}). Mend it in a text editor.") from error
     if not isinstance(content, dict):
         raise UserError(f"{path} must hold one JSON object, in braces. Mend it in a text editor.")
-    return content
+    level: list[Any] = [content]
+    for _ in range(limits.JSON_NESTING):
+        level = [
+            item
+            for own in level
+            for item in (own.values() if isinstance(own, dict) else own)
+            if isinstance(item, dict | list)
+        ]
+        if not level:
+            return content
+    raise UserError(f"{path} is nested more than {limits.JSON_NESTING} deep. Flatten it.")

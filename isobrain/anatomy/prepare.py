@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from isobrain.anatomy.background import without_background_noise
 from isobrain.anatomy.bias import correct_bias
 from isobrain.anatomy.brain_mask import brain_mask, is_stripped
 from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, warp_to_template
+from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.registration.transforms import Warp
 from isobrain.template import Contrast, template_mask
@@ -22,24 +24,32 @@ class Anatomy:
     mask: Volume
     warp: Warp
     was_stripped: bool
+    had_bright_background: bool
+    """As an MP2RAGE has. It is set to 0 in `corrected`."""
     template_correlation: float
     """Of the warped brain with the template: above 0.7 when all went well."""
     coverage: float
     """The share of the template's brain that lies in the field of view."""
 
 
-def prepare_anatomy(t1w: Volume, seed: int = 0, contrast: Contrast = "t1") -> Anatomy:
+def prepare_anatomy(
+    t1w: Volume, seed: int = 0, contrast: Contrast = "t1", own_mask: Array | None = None
+) -> Anatomy:
     """Correct, normalise and mask a whole-head or an already stripped T1w, or a FLAIR."""
     head = t1w.canonical()
     head = head.with_data(np.maximum(head.data, 0, dtype=np.float32, order="C"))
     if not np.ptp(head.data):
         raise DataError("The image is blank. Convert the scan again.")
+    quiet = without_background_noise(head)
+    head = quiet or head
     affine = affine_to_template(head, seed, contrast)
     rough = template_mask(4.0)
     corrected = correct_bias(head, Volume(rough.data, affine @ rough.affine))
     warp = warp_to_template(corrected, affine, contrast)
     stripped = is_stripped(head, warp)
-    if stripped:
+    if own_mask is not None:
+        mask = t1w.with_data(own_mask).canonical()
+    elif stripped:
         mask = head.with_data(ndimage.binary_fill_holes(head.data > 0))
     else:
         mask = brain_mask(corrected, warp)
@@ -48,5 +58,6 @@ def prepare_anatomy(t1w: Volume, seed: int = 0, contrast: Contrast = "t1") -> An
         mask.reoriented_like(t1w.affine),
         warp,
         stripped,
+        quiet is not None,
         *agreement_with_template(corrected, warp, contrast),
     )

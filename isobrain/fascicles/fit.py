@@ -30,6 +30,10 @@ class Kernels(NamedTuple):
     isotropic: Array
     """(v, parts): weights."""
 
+    @property
+    def total(self) -> Array:
+        return np.maximum(self.weights.sum(axis=1) + self.isotropic.sum(axis=1), 1e-30)
+
     def signal(self, gradients: Gradients, isotropic_diffusivities: Array) -> Array:
         signal = self.isotropic @ np.exp(-np.outer(isotropic_diffusivities, gradients.b))
         for k in range(self.weights.shape[1]):
@@ -97,6 +101,11 @@ class FascicleFit:
         return self._map(self.fascicles.weights)
 
     @property
+    def shares(self) -> Array:
+        """The weights over the sum of all the voxel's weights, the isotropic ones included."""
+        return self._map(self.fascicles.weights / self.kernels.total[:, None])
+
+    @property
     def count(self) -> Array:
         return (self.weights > 0).sum(axis=-1)
 
@@ -119,10 +128,7 @@ class FascicleFit:
     @property
     def isotropic_fraction(self) -> Array:
         """Of all the weights. On one shell that is a share of its signal, and not of volume."""
-        isotropic = self.kernels.isotropic.sum(axis=1)
-        return self._map(
-            isotropic / np.maximum(isotropic + self.kernels.weights.sum(axis=1), 1e-300)
-        )
+        return self._map(self.kernels.isotropic.sum(axis=1) / self.kernels.total)
 
     def predict(self, bvals: Array, bvecs: Array) -> Array:
         """The expected magnitude (..., volumes), the Rician floor included."""
@@ -132,10 +138,7 @@ class FascicleFit:
             kernels = Kernels(*(array[block] for array in self.kernels))
             signal = kernels.signal(gradients, self.isotropic_diffusivities)
             if self.only_shell:  # One decay for all parts joins the shell to the unweighted signal.
-                total = np.maximum(
-                    kernels.weights.sum(axis=1) + kernels.isotropic.sum(axis=1), 1e-30
-                )
-                ratio = np.nan_to_num(np.maximum(self.s0[block], 1e-30) / total, nan=1.0)
+                ratio = np.nan_to_num(np.maximum(self.s0[block], 1e-30) / kernels.total, nan=1.0)
                 signal *= ratio[:, None] ** (1 - gradients.bvals / self.only_shell)
             predicted[block] = expected_magnitude(signal, self.noise)
         return self._map(predicted)

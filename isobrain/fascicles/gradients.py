@@ -10,6 +10,7 @@ from isobrain.arrays import Array
 from isobrain.errors import DataError
 
 B0_LIMIT = 50.0
+FEWEST_DIRECTIONS = 6
 _SAME_SHELL = 0.15
 _SAME_DIRECTION = np.cos(np.radians(2))
 
@@ -81,6 +82,14 @@ class Gradients:
             waiting[pick], first[pick] = False, turn % 2 == 0
             own += nearness[pick]
         return first, self.weighted & ~first
+
+    def quarters(self) -> list[Array]:
+        quarters = []
+        for half in self.halves():
+            for own in self[half].halves():
+                quarters.append(half.copy())
+                quarters[-1][half] = own
+        return quarters
 
 
 def hemisphere(count: int) -> Array:

@@ -8,13 +8,12 @@ from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.fascicles.family import Family
 from isobrain.fascicles.fit import FascicleFit
-from isobrain.fascicles.gradients import Gradients
+from isobrain.fascicles.gradients import FEWEST_DIRECTIONS, Gradients
 from isobrain.fascicles.published import fit_published
 from isobrain.fascicles.refined import RefinedPursuit
 from isobrain.fascicles.tensor import fit_tensor
 
 Method = Literal["ebp", "nnls", "tensor"]
-FEWEST_DIRECTIONS = 6
 _DIRECTIONS_A_FASCICLE = 10
 
 
@@ -96,3 +95,12 @@ class FascicleModel:
         return FascicleFit(
             inside, kernels, fascicles, family.isotropic, floor, s0, family.only_shell
         )
+
+
+def held_out_rmse(gradients: Gradients, signal: Array, method: Method, threads: int = 1) -> Array:
+    """The error in each voxel when half of the weighted volumes predict the other half."""
+    held_out = gradients.halves()[1]
+    kept, predicted = gradients[~held_out], gradients[held_out]
+    fit = FascicleModel(kept.bvals, kept.bvecs, method, threads=threads).fit(signal[..., ~held_out])
+    misfit = fit.predict(predicted.bvals, predicted.bvecs) - signal[..., held_out]
+    return np.sqrt((misfit**2).mean(axis=-1)) * fit.mask

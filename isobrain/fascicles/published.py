@@ -29,8 +29,7 @@ def fit_published(family: Family, signals: Array, pursue: bool) -> Kernels:
     bounds = np.array(
         [(-np.pi, 2 * np.pi), (-2 * np.pi, 2 * np.pi), family.anisotropy, family.radial]
     )
-    held_out = family.gradients.halves()[1]
-    held_out[held_out] = family.gradients[held_out].halves()[0]
+    held_out = family.gradients.quarters()[0]
     mixtures = []
     for y in signals.astype(float):
         parameters, total = grid, share * penalised_nnls(columns, y)[0].sum()

@@ -17,6 +17,7 @@ from isobrain.fascicles.rician import expected_magnitude, variance_share
 _AXES = hemisphere(64)
 _BLOCK = 128
 _PILOT_VOXELS = 300
+_JUDGED_VOXELS = 800
 _FEWEST_FOR_A_PRIOR = 20
 # Akaike's price of a kernel with four free parameters, and of one whose shape is all but known.
 _PRICE_IF_VARIED, _PRICE_IF_ALIKE = 8.0, 4.0
@@ -67,15 +68,15 @@ class RefinedPursuit:
         if typical and self.most > 1:
             # Noise sharpens fitted kernels, so the narrow prior sits a little under their median.
             alike = Prior(0.94 * prior.centre, 0.09 * prior.centre, _PRICE_IF_ALIKE)
-            errors = [self._held_out_error(pilot, own, noise) for own in (prior, alike)]
+            judged = pilot_sample(signals, _JUDGED_VOXELS)
+            errors = [self._held_out_error(judged, own, noise) for own in (prior, alike)]
             prior = prior if errors[0] < _CLEARLY_BETTER * errors[1] else alike
         return self._run(signals, prior, noise)[0], noise
 
     def _held_out_error(self, signals: Array, prior: Prior, noise: float) -> float:
-        """Over two quarters of the volumes, left out in turn. Only the prior's shape is judged."""
+        """With each quarter of the volumes left out in turn. Only the prior's shape is judged."""
         gradients, error = self.family.gradients, 0.0
-        for held_out in gradients.halves():
-            held_out[held_out] = gradients[held_out].halves()[0]
+        for held_out in gradients.quarters():
             rest = replace(self, family=replace(self.family, gradients=gradients[~held_out]))
             kernels = rest._run(signals[:, ~held_out], prior._replace(price=6.0), noise)[0]
             predicted = expected_magnitude(self._signal(kernels), noise * self.rician)
@@ -118,8 +119,7 @@ class RefinedPursuit:
 
 def _typical_anisotropy(kernels: Kernels) -> Prior | None:
     """Its centre and spread, among the kernels that carry the most of their voxels."""
-    totals = kernels.weights.sum(axis=1) + kernels.isotropic.sum(axis=1)
-    shares = kernels.weights / np.maximum(totals, 1e-300)[:, None]
+    shares = kernels.weights / kernels.total[:, None]
     if (shares > 0.25).sum() < _FEWEST_FOR_A_PRIOR:
         return None
     low, centre, high = np.quantile(

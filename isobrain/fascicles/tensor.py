@@ -11,6 +11,8 @@ from isobrain.arrays import Array
 from isobrain.fascicles.fit import FascicleFit, Kernels
 from isobrain.fascicles.gradients import Gradients
 
+_BLOCK = 5000
+
 
 @dataclass(frozen=True, eq=False)
 class TensorFit(FascicleFit):
@@ -45,23 +47,28 @@ def fit_tensor(gradients: Gradients, signals: Array, mask: Array) -> TensorFit:
     from dipy.core.gradients import gradient_table
     from dipy.reconst.dti import TensorModel
 
-    scale = np.maximum(signals.max(axis=1, keepdims=True), 1e-30)
-    relative, lacks_b0 = signals / scale, gradients.weighted.all() and len(gradients.shells) == 1
+    lacks_b0 = gradients.weighted.all() and len(gradients.shells) == 1
     if lacks_b0:  # Then any S0 above the signal gives the same axes, and the same fit.
         gradients = Gradients(
             np.append(gradients.bvals, 0), np.vstack([gradients.bvecs, [0, 0, 0]])
         )
-        relative = np.column_stack([relative, np.full(len(relative), 1.5)])
-    table = gradient_table(gradients.bvals, bvecs=gradients.bvecs)
-    fitted = TensorModel(table, return_S0_hat=True, min_signal=1e-3).fit(relative)
-    values, s0 = 1000 * fitted.evals, fitted.S0_hat * scale[:, 0]
+        signals = np.column_stack([signals, 1.5 * signals.max(axis=1)])
+    model = TensorModel(
+        gradient_table(gradients.bvals, bvecs=gradients.bvecs), return_S0_hat=True, min_signal=1e-3
+    )
+    parts = []
+    for block in np.array_split(signals, 1 + len(signals) // _BLOCK):
+        scale = np.maximum(block.max(axis=1), 1e-30)
+        fitted = model.fit(block / scale[:, None])
+        parts.append((1000 * fitted.evals, fitted.evecs, fitted.S0_hat * scale))
+    values, vectors, s0 = map(np.concatenate, zip(*parts, strict=True))
     radial = values[:, 1:].mean(axis=1, keepdims=True)
     kernels = Kernels(
         s0[:, None],
-        fitted.evecs[:, None, :, 0],
+        vectors[:, None, :, 0],
         values[:, :1] - radial,
         radial,
         np.zeros((len(s0), 0)),
     )
     only_shell = gradients.shells[0] if lacks_b0 else None
-    return TensorFit(mask, kernels, kernels, np.zeros(0), 0.0, s0, only_shell, values, fitted.evecs)
+    return TensorFit(mask, kernels, kernels, np.zeros(0), 0.0, s0, only_shell, values, vectors)

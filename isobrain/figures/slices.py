@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from isobrain.arrays import Array
+from isobrain.arrays import Array, bounding_box
 from isobrain.volumes import Volume
 
 _PIXEL_MM = 1.0
@@ -84,6 +84,38 @@ def mosaic(
     if labels:
         entries += zip(labels.colours, labels.names, strict=True)
     add_legend(figure, entries)
+    return figure
+
+
+def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: int = 8) -> Figure:
+    """The outlined mask's own slices, across the brain's height, that hold the most of it."""
+    mask = outline.volume.canonical()
+    inside = frame.resampled(mask.grid, order=0).data
+    amounts = mask.data.sum(axis=(0, 1)) + inside.mean(axis=(0, 1))
+    apart, chosen = max(1, round(5 / mask.grid.spacing_mm[2])), []
+    while len(chosen) < cuts and amounts.any():
+        chosen.append(best := int(amounts.argmax()))
+        amounts[max(best - apart + 1, 0) : best + apart] = 0
+    image, box = background.resampled(mask.grid).data, bounding_box(inside, 2)[:2]
+    figure = Figure(figsize=(_WIDTH_INCHES, 7.6), facecolor="black")
+    panels = figure.subplots(
+        2,
+        cuts // 2,
+        gridspec_kw={"left": 0, "right": 1, "top": 1, "bottom": 0.04, "wspace": 0, "hspace": 0},
+    )
+    look = {"cmap": "gray", "vmin": 0, "vmax": 2 * np.median(image[inside]), "origin": "lower"}
+    for axes in panels.flat:
+        axes.set_axis_off()
+    for axes, cut in zip(panels.flat, sorted(chosen), strict=False):
+        axes.imshow(
+            image[*box, cut].T, aspect=mask.grid.spacing_mm[1] / mask.grid.spacing_mm[0], **look
+        )
+        if mask.data[*box, cut].any():
+            axes.contour(mask.data[*box, cut].T, [0.5], colors=outline.colour, linewidths=0.6)
+        _annotate(
+            axes, 2, mask.grid.centre_mm[2] + (cut - (len(amounts) - 1) / 2) * mask.affine[2, 2]
+        )
+    add_legend(figure, [(outline.colour, outline.name)])
     return figure
 
 

@@ -19,7 +19,6 @@ from isobrain.stored_models import model_text, read_model, shipped_path
 from isobrain.volumes import Grid, Volume
 
 _SMALLEST_ML = 0.005
-PERIVENTRICULAR_MM = 3.0
 
 
 class SegmentClassifier(NamedTuple):

@@ -10,7 +10,7 @@ from nibabel.imageglobals import LoggingOutputSuppressor
 
 from isobrain.arrays import Array
 from isobrain.errors import DataError
-from isobrain.nifti import load_grid, reading_image, save_volume
+from isobrain.nifti import load_grid, reading_image, require_within_limits, save_volume
 from isobrain.volumes import Grid, Volume
 
 VOLUME = "volume"
@@ -74,10 +74,7 @@ class GiftiFormat:
 
     def write(self, values: Array, files: MapFiles) -> None:
         for hemisphere, part in self.parts.items():
-            array = nib.gifti.GiftiDataArray(part.spread(values.astype(np.float32)))
-            structure = {"AnatomicalStructurePrimary": f"Cortex{HEMISPHERES[hemisphere]}"}
-            image = nib.GiftiImage(darrays=[array], meta=nib.gifti.GiftiMetaData(structure))
-            image.to_filename(files[hemisphere])
+            write_gifti(part.spread(values, 0), hemisphere, files[hemisphere])
 
 
 class CiftiFormat:
@@ -102,11 +99,22 @@ class CiftiFormat:
         return values
 
     def write(self, values: Array, files: MapFiles) -> None:
-        name = Path(files[""]).name.partition(".")[0]
-        axes = (nib.cifti2.ScalarAxis([name]), self._axis)
-        image = nib.Cifti2Image(values[None].astype(np.float32), axes)
-        image.nifti_header.set_intent("NIFTI_INTENT_CONNECTIVITY_DENSE_SCALARS")
-        image.to_filename(files[""])
+        write_cifti(values, self._axis, files[""])
+
+
+def write_gifti(values: Array, hemisphere: str, path: Path | str) -> None:
+    structure = nib.gifti.GiftiMetaData(
+        AnatomicalStructurePrimary=f"Cortex{HEMISPHERES[hemisphere]}"
+    )
+    nib.GiftiImage(
+        darrays=[nib.gifti.GiftiDataArray(values.astype(np.float32))], meta=structure
+    ).to_filename(path)
+
+
+def write_cifti(values: Array, axis: nib.cifti2.BrainModelAxis, path: Path | str) -> None:
+    image = nib.Cifti2Image(values[None].astype(np.float32), (nib.cifti2.ScalarAxis(["map"]), axis))
+    image.nifti_header.set_intent("NIFTI_INTENT_CONNECTIVITY_DENSE_SCALARS")
+    image.to_filename(path)
 
 
 def format_of(files: MapFiles) -> NiftiFormat | GiftiFormat | CiftiFormat:
@@ -131,4 +139,5 @@ def _read_cifti(path: Path | str) -> tuple[Array, nib.cifti2.BrainModelAxis]:
         image = nib.load(path)
         if not isinstance(image, nib.Cifti2Image) or image.shape[0] != 1:
             raise DataError(f"{path} must be a CIFTI file of one map. Store each map on its own.")
+        require_within_limits(path, image.shape[1], 1)
         return np.asarray(image.dataobj, np.float32)[0], image.header.get_axis(1)

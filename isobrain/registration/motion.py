@@ -1,8 +1,10 @@
-"""Rigid alignment of images of one contrast, by inverse compositional Gauss-Newton steps.
+"""Alignment of images of one contrast, by inverse compositional Gauss-Newton steps.
 
 The gradients belong to the reference, so they are computed once for a whole series
 (Baker and Matthews 2004).
 """
+
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -18,15 +20,19 @@ _MOST_POINTS = 20_000
 _MOST_STEPS = 40
 _CONVERGED_MM = 0.005
 _FEWEST_SLICES = 5
+_STRAINS = np.array(
+    [np.outer(a, b) + np.outer(b, a) for a, b in combinations_with_replacement(np.eye(3), 2)]
+)
 
 
-class RigidAligner:
+class Aligner:
     """Finds where a reference's voxels lie in other volumes.
 
     A slab of a few slices cannot show movement across them, so it is aligned within its plane.
+    The fit is rigid, or with `affine` may also stretch and shear.
     """
 
-    def __init__(self, reference: Volume) -> None:
+    def __init__(self, reference: Volume, affine: bool = False) -> None:
         grid = reference.grid
         self.centre_mm = grid.centre_mm
         self._deep = np.array(grid.shape) >= _FEWEST_SLICES
@@ -55,8 +61,12 @@ class RigidAligner:
         )
         gradient = gradient[:, chosen].T
         twists = np.hstack([gradient, np.cross(self._points.T - self.centre_mm, gradient)])
+        self._strains = _STRAINS / HEAD_RADIUS_MM if affine else _STRAINS[:0]
+        strains = np.einsum(
+            "pi,kij,pj->pk", gradient, self._strains, self._points.T - self.centre_mm
+        )
         # The last column takes up any change in overall brightness.
-        self._jacobian = np.column_stack([twists @ self._freedoms, self._values])
+        self._jacobian = np.column_stack([twists @ self._freedoms, strains, self._values])
 
     def align(self, volume: Volume, start: Array | None = None) -> Array:
         """The pull from the reference's world to this volume's."""
@@ -75,11 +85,17 @@ class RigidAligner:
             weight /= 1 + (misfit / (4 * np.average(np.abs(misfit), weights=weight) + 1e-12)) ** 2
             weighted = self._jacobian.T * weight
             step = np.linalg.lstsq(weighted @ self._jacobian, weighted @ misfit)[0][:-1]
-            twist = self._freedoms @ step
-            pull = pull @ np.linalg.inv(rigid_matrix(twist[:3], twist[3:], self.centre_mm))
+            pull = pull @ np.linalg.inv(self._matrix(step))
             if np.linalg.norm(step) < _CONVERGED_MM:
                 break
         return pull
+
+    def _matrix(self, step: Array) -> Array:
+        rigid, stretches = np.split(step, [self._freedoms.shape[1]])
+        twist, strain = self._freedoms @ rigid, np.tensordot(stretches, self._strains, 1)
+        matrix = rigid_matrix(twist[:3], twist[3:], self.centre_mm)
+        matrix[:3] += np.column_stack([strain, -strain @ self.centre_mm])
+        return matrix
 
     def _edge_weight(self, indices: Array, shape: tuple[int, ...]) -> Array:
         """Fades out at the edges of the field of view, where tissue comes and goes."""
@@ -92,7 +108,7 @@ def estimate_motion(series: Volume) -> Array:
     frames = np.moveaxis(series.data, -1, 0)
     sketch = frames[:, ::2, ::2, ::2].reshape(len(frames), -1)
     typical = int(np.abs(sketch - np.median(sketch, axis=0)).sum(axis=1).argmin())
-    aligner = RigidAligner(series.with_data(frames[typical]))
+    aligner = Aligner(series.with_data(frames[typical]))
     pulls = np.tile(np.eye(4), (len(frames), 1, 1))
     for order in (range(typical + 1, len(frames)), range(typical - 1, -1, -1)):
         for index in order:

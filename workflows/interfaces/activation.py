@@ -7,18 +7,19 @@ from nipype.interfaces.base import File, isdefined, traits
 
 from isobrain.activation import NestedSets, nested_level_sets
 from isobrain.arrays import Array
+from isobrain.bold import confounds
 from isobrain.bold.design import IMPULSE_S, Event, make_design
 from isobrain.bold.glm import RunFit, fit_run, pool_contrast
 from isobrain.bold.halves import pool_halves
 from isobrain.figures.series import design_plot
 from isobrain.figures.slices import Labels, heat_colours, mosaic
+from isobrain.maps.series import load_map, map_extension, save_map
 from isobrain.nifti import load_mask, load_volume
 from isobrain.regions import find_regions, label_voxels
 from isobrain.template import template
 from isobrain.volumes import Volume, transform_points
 from workflows.findings import Cell, Measure, Table
 from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
-from workflows.interfaces.bold import MOTION_COLUMNS
 from workflows.tables import read_columns
 
 _REGIONS_SHOWN = 4
@@ -37,6 +38,7 @@ class FitRun(Step):
         repetition_time_s = traits.Float(mandatory=True)
         reference_time_s = traits.Float(mandatory=True)
         high_pass_s = traits.Float(128.0, usedefault=True)
+        strategy = traits.List(traits.Str, ["motion"], usedefault=True, hash_files=False)
         split = traits.Bool(False, usedefault=True)
 
     class Outputs(StepOutputs):
@@ -46,15 +48,15 @@ class FitRun(Step):
         second = File()
 
     def work(self, given: Any) -> None:
-        shared = load_mask(given.mask).data[load_volume(given.mean).data != 0]
+        shared = load_map(given.mask)[load_map(given.mean) != 0] > 0
         courses = np.load(given.courses, mmap_mode="r")[:, shared]
         volumes = given.dropped + np.arange(len(courses))
-        confounds = read_columns(given.confounds)
+        table = {name: column[volumes] for name, column in read_columns(given.confounds).items()}
         events = [Event(*row) for row in given.events]
         design = make_design(
             volumes * given.repetition_time_s + given.reference_time_s,
             events,
-            {name: confounds[name][volumes] for name in MOTION_COLUMNS},
+            confounds.regressors(table, given.strategy),
             given.high_pass_s,
         )
         fit_run(courses, design).save(self.output("whole", ".npz"))
@@ -68,11 +70,11 @@ class FitRun(Step):
         self.show(
             design_plot(names, np.array(columns)),
             f"Design of {given.label}",
-            "Conditions, motion and drift. Each row is scaled to its own range.",
+            "Conditions, confounds and drift. Each row is scaled to its own range.",
         )
         self.findings.methods.append(
             "Each run was scaled to percent of each voxel's mean, and fitted in nilearn with SPM's "
-            "canonical response, the motion parameters, cosine drifts slower than "
+            f"canonical response, {confounds.describe(given.strategy)}, cosine drifts slower than "
             f"{given.high_pass_s:g} s, and AR(1) noise."
         )
         if any(event.duration_s == 0 for event in events):
@@ -87,8 +89,8 @@ class PoolContrast(Step):
 
     class Inputs(StepInputs):
         wholes = traits.List(File(exists=True), mandatory=True)
-        firsts = traits.List(File(exists=True), mandatory=True)
-        seconds = traits.List(File(exists=True), mandatory=True)
+        firsts = traits.List(File(exists=True), usedefault=True)
+        seconds = traits.List(File(exists=True), usedefault=True)
         mask = input_file()
         weights = traits.Dict(traits.Str, traits.Float, mandatory=True)
 
@@ -108,11 +110,15 @@ class PoolContrast(Step):
                 "the other conditions. Check the events, or ask for a difference with --contrast."
             )
             return
-        mask = load_mask(given.mask)
+        mask = load_map(given.mask) > 0
         for field, values in maps._asdict().items():
-            self.save_image(field, mask.with_data(_unmask(values, mask.data)))
+            save_map(
+                _unmask(values, mask), given.mask, self.output(field, map_extension(given.mask))
+            )
         if len(wholes) > 1:
             self.findings.methods.append(f"The {len(wholes)} runs were pooled by fixed effects.")
+        if not given.firsts:
+            return
         if pooled := pool_halves(halves, given.weights, maps):
             effects, _, zs = np.stack(pooled, axis=1)
             np.savez(self.output("halves", ".npz"), effect=effects, z=zs)

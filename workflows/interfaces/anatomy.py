@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, traits
+from nipype.interfaces.base import File, isdefined, traits
 
 from isobrain.anatomy import Anatomy, prepare_anatomy
 from isobrain.figures.slices import Outline, mosaic
-from isobrain.nifti import load_mask, load_volume
+from isobrain.nifti import load_mask, load_mask_on, load_volume
 from isobrain.registration.itk_files import load_warp, save_warp
 from isobrain.template import SPACE, standard_grid, template, template_mask
 from workflows.findings import Measure
@@ -21,6 +21,7 @@ class PrepareAnatomy(Step):
 
     class Inputs(StepInputs):
         t1w = input_file()
+        own_mask = File(exists=True)
         seed = traits.Int(0, usedefault=True)
 
     class Outputs(StepOutputs):
@@ -30,13 +31,17 @@ class PrepareAnatomy(Step):
         to_native = File(exists=True)
 
     def work(self, given: Any) -> None:
-        anatomy = prepare_anatomy(load_volume(given.t1w), given.seed)
+        t1w = load_volume(given.t1w)
+        own_mask = (
+            load_mask_on(given.own_mask, t1w.grid).data if isdefined(given.own_mask) else None
+        )
+        anatomy = prepare_anatomy(t1w, given.seed, own_mask=own_mask)
         self.save_image("t1w", anatomy.corrected, SkullStripped=anatomy.was_stripped)
         self.save_image("t1w_mask", anatomy.mask)
         save_warp(anatomy.warp, self.output("to_standard", ".h5"), self.output("to_native", ".h5"))
-        self._describe(anatomy)
+        self._describe(anatomy, own_mask is not None)
 
-    def _describe(self, anatomy: Anatomy) -> None:
+    def _describe(self, anatomy: Anatomy, supplied_mask: bool) -> None:
         correlation = anatomy.template_correlation
         volume_ml = anatomy.mask.data.sum() * anatomy.mask.grid.voxel_ml
         self.findings.measures += [
@@ -57,6 +62,13 @@ class PrepareAnatomy(Step):
             if anatomy.was_stripped
             else "The brain mask was the warped template's, refined by the image's intensities."
         )
+        if supplied_mask:
+            masking = "The brain mask was supplied with the data."
+        if anatomy.had_bright_background:
+            self.findings.warnings.append(
+                "The air is full of bright noise, as in an MP2RAGE. "
+                "It was set to 0; look at the mask."
+            )
         self.findings.methods.append(
             "The T1-weighted image was corrected for intensity bias with N4 (Tustison et al. 2010) "
             f"and registered to the {SPACE} template (Fonov et al. 2011), first affinely with ANTs "

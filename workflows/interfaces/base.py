@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from nipype.interfaces.base import (
@@ -30,9 +31,21 @@ from workflows.tables import write_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LIBRARIES = ("numpy", "scipy", "numba", "nibabel", "nilearn", "antspyx", "nipype", "pybids")
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "nibabel",
+    "nilearn",
+    "antspyx",
+    "dipy",
+    "scikit-image",
+    "nipype",
+    "pybids",
+)
 
 
+@cache
 def library_versions() -> dict[str, str]:
     return {"isobrain": isobrain.__version__} | {name: version(name) for name in LIBRARIES}
 
@@ -40,12 +53,17 @@ def library_versions() -> dict[str, str]:
 @cache
 def code_digest() -> str:
     """Changes with our code and our libraries, neither of which Nipype's cache watches."""
-    digest = hashlib.sha256(repr(library_versions()).encode())
-    for package in (isobrain, workflows):
-        for path in sorted(Path(package.__path__[0]).rglob("*.*")):
-            if "__pycache__" not in path.parts:
-                digest.update(path.read_bytes())
-    return digest.hexdigest()
+    parts = [library_versions(), package_digest(isobrain), package_digest(workflows)]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def package_digest(package: ModuleType) -> str:
+    paths = [
+        path
+        for path in sorted(Path(package.__path__[0]).rglob("*.*"))
+        if "__pycache__" not in path.parts
+    ]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def input_file(**options: Any) -> File:
@@ -73,7 +91,9 @@ class Step(SimpleInterface):
         cls.input_spec, cls.output_spec = cls.Inputs, cls.Outputs
 
     def __init__(self, **inputs: Any) -> None:
-        super().__init__(code=code_digest(), **inputs)
+        """An input of None is left unset."""
+        given = {name: value for name, value in inputs.items() if value is not None}
+        super().__init__(code=code_digest(), **given)
 
     def work(self, given: Any) -> None:
         raise NotImplementedError
@@ -105,6 +125,17 @@ class Step(SimpleInterface):
 
     def save_image(self, field: str, volume: Volume, **metadata: Any) -> None:
         save_volume(volume, self.output(field, ".nii.gz", **metadata))
+
+    def save_keyed_image(self, field: str, key: str, volume: Volume, **metadata: Any) -> None:
+        save_volume(volume, self.keyed_output(field, key, ".nii.gz", **metadata))
+
+    def save_measures(self, field: str) -> None:
+        """The measures so far, as a table of one row."""
+        measures = self.findings.measures
+        described = {measure.name: measure.sidecar for measure in measures}
+        self.save_table(
+            field, list(described), [[measure.value for measure in measures]], **described
+        )
 
     def save_table(
         self, field: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]], **metadata: Any

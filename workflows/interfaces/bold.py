@@ -5,25 +5,23 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, isdefined, traits
 
+from isobrain.bold.confounds import MOTION_COLUMNS, RESTLESS_MM
 from isobrain.bold.resample import has_signal, mean_image, sample_series
 from isobrain.bold.timing import correct_slice_timing, count_non_steady
 from isobrain.errors import DataError
 from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
-from isobrain.nifti import load_mask, load_series, load_volume
-from isobrain.registration.cross_modal import register_to_brain
-from isobrain.registration.itk_files import load_affine, load_warp, save_affine
-from isobrain.registration.motion import RigidAligner, estimate_motion, framewise_displacement_mm
+from isobrain.maps.series import load_courses, load_map, map_extension, save_map
+from isobrain.nifti import load_grid, load_mask, load_mask_on, load_series, load_volume
+from isobrain.registration.itk_files import load_affine, load_warp
+from isobrain.registration.motion import estimate_motion, framewise_displacement_mm
 from isobrain.registration.transforms import rigid_parameters
-from isobrain.template import template, template_mask
-from isobrain.volumes import Volume, transform_points
+from isobrain.template import template_mask
+from isobrain.volumes import transform_points
 from workflows.findings import Measure
 from workflows.interfaces.anatomy import template_outlines
 from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
 from workflows.tables import read_columns
-
-MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
-_RESTLESS_MM = 0.5
 
 
 class Realign(Step):
@@ -61,7 +59,7 @@ class Realign(Step):
             f"Mean framewise displacement (FD) is {jumps_mm[1:].mean():.2f} mm. "
             f"Opening volumes dropped: {dropped}.",
         )
-        if jumps_mm[1:].mean() > _RESTLESS_MM:
+        if jumps_mm[1:].mean() > RESTLESS_MM:
             self.findings.warnings.append(
                 f"The head moved {jumps_mm[1:].mean():.2f} mm a volume in {given.label}. "
                 "Consider leaving this run out."
@@ -74,37 +72,6 @@ class Realign(Step):
         self.findings.methods.append(
             f"{opening} Rigid head motion was estimated by robust least squares."
         )
-
-
-class RegisterBold(Step):
-    """The pull to a run's mean image from a T1w, from the template or from another run."""
-
-    class Inputs(StepInputs):
-        boldref = input_file()
-        target = traits.Enum("t1w", "template", "native", mandatory=True)
-        reference = File(exists=True, desc="the T1w, or the other run's mean image")
-        reference_mask = File(exists=True, desc="the T1w's brain mask")
-        seed = traits.Int(0, usedefault=True)
-
-    class Outputs(StepOutputs):
-        transform = File(exists=True)
-
-    def work(self, given: Any) -> None:
-        boldref = load_volume(given.boldref).canonical()
-        if given.target == "native":
-            pull = RigidAligner(load_volume(given.reference).canonical()).align(boldref)
-            method = "Runs were aligned rigidly to the first, and stayed in its space."
-        elif given.target == "template":
-            pull = register_to_brain(
-                boldref, template(2.0), template_mask(2.0).data, "Affine", given.seed
-            )
-            method = "Lacking a T1w, each run was registered affinely to the template with ANTs."
-        else:
-            t1w, mask = load_volume(given.reference), load_mask(given.reference_mask)
-            pull = register_to_brain(boldref, t1w, mask.data, "Rigid", given.seed)
-            method = "Each run was registered rigidly to the T1w by mutual information with ANTs."
-        save_affine(pull, self.output("transform", ".txt"))
-        self.findings.methods.append(method)
 
 
 class ResampleBold(Step):
@@ -165,8 +132,47 @@ class ResampleBold(Step):
             )
 
 
+class ReadPreprocessed(Step):
+    """The time courses and confounds of a run that another pipeline has prepared."""
+
+    class Inputs(StepInputs):
+        bold = input_file(desc="NIfTI, GIFTI or CIFTI")
+        mask = File(exists=True)
+        hemisphere = traits.Str(desc="L or R, for GIFTI")
+        dropped = traits.Int(mandatory=True)
+        confounds = traits.Dict(traits.Str, traits.List(traits.Float), mandatory=True)
+        pipeline = traits.Str(mandatory=True)
+
+    class Outputs(StepOutputs):
+        courses = File(exists=True, desc="(volumes, locations where `mean` is not 0)")
+        mean = File(exists=True)
+        confounds = File(exists=True)
+        dropped = traits.Int()
+
+    def work(self, given: Any) -> None:
+        courses = load_courses(given.bold)[:, given.dropped :].T
+        if isdefined(given.mask):
+            kept = load_mask_on(given.mask, load_grid(given.bold)).data.ravel().copy()
+            kept[kept] = has_signal(courses[:, kept])
+        else:
+            kept = has_signal(courses)
+        if not kept.any():
+            raise DataError(
+                "Nothing in it has a mean above 0. Supply the series before it is demeaned."
+            )
+        np.save(self.output("courses", ".npy"), courses[:, kept])
+        mean = self.output("mean", map_extension(given.bold))
+        save_map(courses.mean(axis=0) * kept, given.bold, mean, given.hemisphere or "")
+        self.save_table(
+            "confounds", list(given.confounds), list(zip(*given.confounds.values(), strict=True))
+        )
+        self._results["dropped"] = given.dropped
+        self.findings.notes.append(f"Opening volumes dropped from {given.label}: {given.dropped}.")
+        self.findings.methods.append(f"BOLD runs had been preprocessed by {given.pipeline}.")
+
+
 class CombineRuns(Step):
-    """The voxels that have signal in every run, and the runs' mean image."""
+    """The locations that have signal in every run, and the runs' mean image."""
 
     class Inputs(StepInputs):
         means = traits.List(File(exists=True), mandatory=True)
@@ -177,28 +183,31 @@ class CombineRuns(Step):
         boldref = File(exists=True)
 
     def work(self, given: Any) -> None:
-        means = [load_volume(path) for path in given.means]
-        stack, affine = np.array([mean.data for mean in means]), means[0].affine
-        mask, mean = (
-            Volume(np.logical_and.reduce(stack), affine),
-            Volume(stack.mean(axis=0), affine),
-        )
-        if not mask.data.any():
+        means, like = np.array([load_map(path) for path in given.means]), given.means[0]
+        if not (shared := np.logical_and.reduce(means)).any():
             raise DataError(
                 "The runs share no voxel. Choose those that overlap with --bids-filter-file."
             )
-        self.save_image("mask", mask)
-        self.save_image("boldref", mean)
+        extension = map_extension(like)
+        save_map(shared, like, self.output("mask", extension))
+        save_map(means.mean(axis=0), like, self.output("boldref", extension))
         jumps_mm = np.concatenate(
-            [read_columns(p)["framewise_displacement"] for p in given.confounds]
+            [read_columns(path)["framewise_displacement"] for path in given.confounds]
         )
-        volume_ml = float(mask.data.sum() * mask.grid.voxel_ml)
-        self.findings.measures += [
-            Measure("mean_fd_mm", float(np.nanmean(jumps_mm)), "Mean framewise displacement", "mm"),
-            Measure("analysed_ml", volume_ml, "Volume with signal in every run", "mL"),
-        ]
-        self.show(
-            mosaic(mean, mask, [Outline(mask, "#ff4040", "analysed voxels")]),
-            "Analysed voxels",
-            "Those that have signal and stay in view in every run, over the mean BOLD image.",
-        )
+        if np.isfinite(jumps_mm).any():
+            self.findings.measures.append(
+                Measure(
+                    "mean_fd_mm", float(np.nanmean(jumps_mm)), "Mean framewise displacement", "mm"
+                )
+            )
+        if extension == ".nii.gz":
+            mask, mean = load_mask(self._results["mask"]), load_volume(self._results["boldref"])
+            volume_ml = float(shared.sum() * mask.grid.voxel_ml)
+            self.findings.measures.append(
+                Measure("analysed_ml", volume_ml, "Volume with signal in every run", "mL")
+            )
+            self.show(
+                mosaic(mean, mask, [Outline(mask, "#ff4040", "analysed voxels")]),
+                "Analysed voxels",
+                "Those that have signal and stay in view in every run, over the mean BOLD image.",
+            )

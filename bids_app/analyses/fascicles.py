@@ -1,0 +1,91 @@
+"""Planning the fit of fascicles."""
+
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+from bids_app.analyses.anatomy import Planning, transform_name
+from bids_app.checks import Checks
+from bids_app.jobs import Job, Product
+from bids_app.names import BidsName
+from bids_app.reading.gradients import read_diffusion
+from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM
+from bids_app.selection import is_asked_for, source_of
+from isobrain.template import SPACE
+from workflows.fascicles import init_fascicles_wf
+from workflows.inputs import FascicleOptions, Target
+
+
+def plan(planning: Planning) -> list[Job]:
+    """One job for each series. A session's preprocessed series replace its raw ones."""
+    prepared = planning.participant.preprocessed("dwi")
+    sessions = {BidsName.of(path).get("ses") for path in prepared}
+    raw = [
+        path
+        for path in planning.participant.scans("dwi")
+        if BidsName.of(path).get("ses") not in sessions
+    ]
+    return [
+        _job(planning, path, path in prepared)
+        for path in prepared + raw
+        if is_asked_for(planning.settings, BidsName.of(path))
+    ]
+
+
+def _job(planning: Planning, path: Path, preprocessed: bool) -> Job:
+    checks, stem = Checks(), BidsName.of(path).without("desc").ending("")
+    name, title = stem.ending("fascicles"), f"Fascicles in {path.name}"
+    if not (
+        run := checks.attempt(read_diffusion, path, planning.participant, preprocessed, checks)
+    ):
+        return Job(name, title, checks)
+    thinnest_mm = run.scan.grid.extent_mm.min()
+    # A block or a slab is fitted as it is, whether or not there is a T1w.
+    target: Target = "native"
+    needs: tuple[Job, ...] = ()
+    if thinnest_mm >= SMALLEST_BRAIN_VIEW_MM:
+        target, needs = planning.place(name.get("ses"), thinnest_mm, checks)
+    else:
+        checks.warnings.append(
+            f"The field of view is only {thinnest_mm:.0f} mm thick, so it is fitted as it is, "
+            "without motion correction or registration."
+        )
+    if not preprocessed:
+        planning.warn_of_field_maps(name.get("ses"), "QSIPrep", checks)
+    if checks.problems:
+        return Job(name, title, checks)
+    choices = FascicleOptions(planning.settings.denoise, planning.settings.held_out_error)
+    products = {
+        "mask": Product.of("dwi", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"),
+        "mean": Product.of("dwi", stem.ending("dwiref.nii.gz")),
+        "transform": Product.of(
+            "dwi", transform_name(source_of(path), "dwiref", "T1w" if needs else SPACE, ".txt")
+        ),
+    }
+    keyed = {
+        "scalars": partial(_map, stem),
+        "maps": partial(_map, stem),
+        "fixels": partial(_fixel_file, stem),
+    }
+    return Job(
+        name,
+        title,
+        checks,
+        partial(
+            init_fascicles_wf, run=run, target=target, choices=choices, options=planning.options
+        ),
+        {**products, **keyed, "standard": partial(_map, source_of(path).having(space=SPACE))},
+        run.sources,
+        asdict(choices) | {"registered_to": target, "preprocessed": preprocessed},
+        needs,
+    )
+
+
+def _map(stem: BidsName, key: str) -> Product:
+    model, parameter = key.split(":")
+    return Product.of("dwi", stem.having(model=model, param=parameter).ending("dwimap.nii.gz"))
+
+
+def _fixel_file(stem: BidsName, key: str) -> Product:
+    folder = stem.folder("dwi") / str(stem.having(model="ebp").ending("fixels"))
+    return Product(folder / f"{key}.nii", sidecar=Path(f"{folder}.json"))

@@ -1,0 +1,82 @@
+"""What fMRIPrep leaves beside a series: its mask and its confounds."""
+
+import math
+from pathlib import Path
+
+from bids_app.checks import Checks
+from bids_app.errors import Exit, UserError
+from bids_app.names import BidsName
+from bids_app.reading.scans import check_scan, checksum
+from bids_app.reading.table import column_key, read_table
+from bids_app.selection import Participant, source_of
+from bids_app.settings import Settings
+from isobrain.bold.confounds import needed_columns
+from isobrain.errors import DataError
+from workflows.inputs import Preprocessed, Scan
+
+_DISPLACEMENT = "framewise_displacement"
+
+
+def read_preprocessed(
+    scan: Scan, participant: Participant, settings: Settings, checks: Checks
+) -> tuple[Preprocessed, dict[Path, str]]:
+    """Also returns the files that were read, with their checksums."""
+    name, dataset = BidsName.of(scan.path), participant.dataset_of(scan.path)
+    if name.extension == ".func.gii" and name.get("hemi") not in ("L", "R"):
+        raise UserError(f"{scan.path} needs hemi-L or hemi-R in its name. Rename it.")
+    mask = participant.brain_mask(scan.path) if name.extension.startswith(".nii") else None
+    sources = {mask: check_scan(mask, checks).checksum} if mask else {}
+    confounds, dropped = {_DISPLACEMENT: (math.nan,) * scan.volumes}, 0
+    stem = scan.path.with_name(str(source_of(scan.path).having(desc="confounds")))
+    # fMRIPrep called them regressors before its version 20.2.
+    tables = [
+        path
+        for suffix in ("timeseries", "regressors")
+        for path in dataset.inherited(Path(f"{stem}_bold.nii"), suffix, ".tsv")
+    ]
+    if tables:
+        found, dropped = _read_confounds(tables[-1], scan, participant, settings)
+        confounds |= found
+        sources[tables[-1]] = checksum(tables[-1])
+    elif set(settings.confounds) != {"none"}:
+        raise UserError(
+            f"{stem}_timeseries.tsv is missing. Supply it, or pass --confounds none.",
+            Exit.INPUT_MISSING,
+        )
+    dropped = dropped if settings.dummy_scans is None else settings.dummy_scans
+    return Preprocessed(dataset.pipeline, mask, confounds, dropped, name.get("hemi")), sources
+
+
+def _read_confounds(
+    path: Path, scan: Scan, participant: Participant, settings: Settings
+) -> tuple[dict[str, tuple[float, ...]], int]:
+    """The columns that the strategy needs, and the number of non-steady-state volumes."""
+    table = read_table(path, "trans_x", _DISPLACEMENT, *map(column_key, settings.confounds))
+    if len(table.lines) != scan.volumes:
+        raise UserError(
+            f"{path} has {len(table.lines)} rows, but {scan.path.name} has {scan.volumes} "
+            "volumes. Take both from one run."
+        )
+    # Some versions number the components of all three masks as one series.
+    described = participant.dataset_of(path).metadata(path)
+    partial = {
+        key
+        for key, own in described.items()
+        if isinstance(own, dict) and own.get("Mask", "combined") != "combined"
+    }
+    available = [
+        *(key for key in table.columns if key not in partial),
+        *(word for word in settings.confounds if word in table),
+    ]
+    try:
+        names = needed_columns(available, settings.confounds) + [_DISPLACEMENT] * (
+            _DISPLACEMENT in table
+        )
+    except DataError as error:
+        raise UserError(f"{path}: {error}") from error
+    flags = [table.numbers(key) for key in table.columns if key.startswith("non_steady_state")]
+    dropped = next(
+        (row for row in range(scan.volumes) if not any(flag[row] == 1 for flag in flags)),
+        scan.volumes,
+    )
+    return {name: tuple(table.numbers(name)) for name in names}, dropped

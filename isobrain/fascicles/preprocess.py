@@ -1,0 +1,131 @@
+"""From a raw diffusion series to one that can be fitted."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import linalg, ndimage
+from skimage.filters import threshold_otsu
+
+from isobrain.arrays import Array
+from isobrain.errors import DataError
+from isobrain.fascicles.gradients import Gradients
+from isobrain.morphology import dilate, largest_piece
+from isobrain.registration.ants import register_linear
+from isobrain.registration.motion import Aligner
+from isobrain.volumes import Volume
+
+_ALIGNED_MM = 4.0
+
+
+def unweighted_mean(series: Volume, gradients: Gradients) -> Volume:
+    """The mean of the volumes of least weighting."""
+    return series.with_data(
+        series.data[..., gradients.shell_of == gradients.shell_of.min()].mean(axis=3)
+    )
+
+
+def diffusion_mask(series: Volume, gradients: Gradients, whole_head: bool) -> Array:
+    """Brain is bright both with weighting and without, unlike fluid and scalp."""
+    weighted = series.data[..., gradients.shell_of == 1].mean(axis=3)
+    both = np.sqrt(np.maximum(weighted * unweighted_mean(series, gradients).data, 0))
+    if not np.ptp(both) and not both.any():
+        raise DataError("The series is blank. Convert the scan again.")
+    if not whole_head:  # It may lie wholly inside the brain, so there is no dark class to find.
+        return both > 0.25 * np.percentile(both[both > 0], 90)
+    spacing = series.grid.spacing_mm
+    smooth = series.with_data(both).smoothed(3).data
+    bright = ndimage.binary_fill_holes(smooth > 0.8 * threshold_otsu(smooth.ravel()))
+    core = largest_piece(~dilate(~bright, 7, spacing))
+    return ndimage.binary_fill_holes(bright & dilate(core, 9, spacing))
+
+
+def denoise(series: Volume, mask: Array) -> tuple[Volume, float]:
+    """Marchenko-Pastur PCA (Veraart et al. 2016) by DIPY, and the noise that it removed."""
+    from dipy.denoise.localpca import mppca
+
+    if min(series.grid.shape) < 5:
+        raise DataError("Denoising needs at least 5 slices. Leave out --denoise.")
+    data, deviations = mppca(
+        series.data, mask=mask, patch_radius=2, return_sigma=True, suppress_warning=True
+    )
+    reached = deviations > 0  # Its patches leave the image's faces out.
+    return series.with_data(np.where(reached[..., None], data, series.data)), float(
+        np.median(deviations[reached])
+    )
+
+
+def estimate_distortions(
+    series: Volume, gradients: Gradients, mask: Array, seed: int = 0, threads: int = 1
+) -> Array:
+    """For each volume, the affine pull (volumes, 4, 4) that undoes motion and eddy currents.
+
+    Contrast changes with direction, so each volume is aligned to what the others of its shell
+    predict for it. Each shell as a whole is then aligned to the unweighted volumes.
+    """
+
+    def coarse(index: int) -> Volume:
+        return series.with_data(series.data[..., index]).upright(_ALIGNED_MM)
+
+    pulls = np.tile(np.eye(4), (len(gradients.b), 1, 1))
+    with ThreadPoolExecutor(threads) as pool:
+        frames = list(pool.map(coarse, range(len(pulls))))
+        brain = dilate(series.with_data(mask).resampled(frames[0].grid).data > 0.5, 8, _ALIGNED_MM)
+        reference = None
+        for shell in np.unique(gradients.shell_of):
+            own = np.flatnonzero(gradients.shell_of == shell)
+            pulls[own], mean = _align_shell([frames[i] for i in own], gradients[own], pool)
+            if reference:
+                pulls[own] = pulls[own] @ register_linear(
+                    reference, brain, mean, np.eye(4), "Rigid", (30,), seed
+                )
+            reference = reference or mean
+    return pulls
+
+
+def _align_shell(
+    frames: list[Volume], gradients: Gradients, pool: ThreadPoolExecutor
+) -> tuple[Array, Volume]:
+    grid, pulls = frames[0].grid, np.tile(np.eye(4), (len(frames), 1, 1))
+
+    def aligned() -> Array:
+        return np.array(
+            [
+                f.resampled(grid, pull, outside=None).data
+                for f, pull in zip(frames, pulls, strict=True)
+            ]
+        )
+
+    def align(frame: Volume, target: Array, start: Array) -> Array:
+        return Aligner(Volume(target, grid.affine), affine=gradients.weighted.any()).align(
+            frame, start
+        )
+
+    for _ in range(2 if len(frames) > 1 else 0):
+        targets = np.tensordot(_predictors(gradients), aligned(), 1)
+        pulls = np.array(list(pool.map(align, frames, targets, pulls)))
+        pulls = pulls @ np.linalg.inv(pulls.mean(axis=0))  # The shell as a whole must not wander.
+    return pulls, Volume(aligned().mean(axis=0), grid.affine)
+
+
+def _predictors(gradients: Gradients) -> Array:
+    """Row i predicts volume i from the others, as a Gaussian process on the sphere."""
+    covariance = 10 + (gradients.bvecs @ gradients.bvecs.T) ** 2
+    precision = np.linalg.inv(covariance + 0.3 * np.eye(len(covariance)))
+    return (np.eye(len(covariance)) - precision / np.diag(precision)[:, None]).astype(np.float32)
+
+
+def undo_distortions(
+    series: Volume, gradients: Gradients, pulls: Array, threads: int = 1
+) -> Gradients:
+    """Resample the series in place, and return the gradients as the unmoved head met them."""
+
+    def resample(index: int) -> None:
+        frame = series.with_data(series.data[..., index]).resampled(
+            series.grid, pulls[index], 3, None
+        )
+        series.data[..., index] = np.maximum(frame.data, 0) * np.linalg.det(pulls[index])
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(resample, range(len(pulls))))
+    rotations = np.array([linalg.polar(pull[:3, :3])[0] for pull in pulls])
+    return Gradients(gradients.bvals, np.einsum("nij,ni->nj", rotations, gradients.bvecs))

@@ -1,0 +1,51 @@
+"""One row for each lesion."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isobrain.lesions.model import Lesions
+from isobrain.regions import find_regions, label_voxels
+from isobrain.registration.transforms import Warp
+from isobrain.volumes import transform_points
+
+PERIVENTRICULAR_MM = 3.0
+
+
+class Lesion(NamedTuple):
+    volume_ml: float
+    location: str
+    """Periventricular if any of it comes within 3 mm of the lateral ventricles, else deep."""
+    peak_probability: float
+    x: float
+    y: float
+    z: float
+    standard_x: float
+    standard_y: float
+    standard_z: float
+
+
+def list_lesions(lesions: Lesions, warp: Warp) -> list[Lesion]:
+    """The largest first, each at its centre of mass."""
+    grid, rows = lesions.mask.grid, []
+    probability, distance = lesions.probability.data.ravel(), lesions.to_ventricles_mm.data.ravel()
+    regions = find_regions(label_voxels(lesions.mask.data), probability)
+    indices = np.reshape(
+        [np.mean(np.unravel_index(own.members, grid.shape), axis=1) for own in regions], (-1, 3)
+    )
+    centres = transform_points(grid.affine, indices.T)
+    for region, place in zip(
+        regions, np.vstack([centres, warp.standard_points(centres)]).T, strict=True
+    ):
+        location = (
+            "periventricular" if distance[region.members].min() <= PERIVENTRICULAR_MM else "deep"
+        )
+        rows.append(
+            Lesion(
+                region.size * grid.voxel_ml,
+                location,
+                float(probability[region.peak]),
+                *place.round(1).tolist(),
+            )
+        )
+    return rows

@@ -1,0 +1,48 @@
+"""A whole-head diffusion series with known fascicles."""
+
+import numpy as np
+
+from isobrain.arrays import Array
+from isobrain.fascicles.fit import Kernels
+from isobrain.fascicles.gradients import Gradients
+from isobrain.simulation.head import SimulatedHead, head_grid, rician, standard_image
+from isobrain.volumes import Grid, Volume
+
+_GREY, _WHITE, _FLUID = ((0, 1, 0, 0, 0, 0), (0, 0, 1, 0, 0, 0), (0, 0, 0, 1, 0, 0))
+
+
+def true_fascicles(head: SimulatedHead, grid: Grid) -> tuple[Array, Array]:
+    """Directions (x, y, z, 2, 3) and weights: arcs from side to side, crossed lengthwise."""
+    x, _, z = head.standard_points(grid)
+    arcs = np.stack([70 - z, 0 * x, x], axis=-1)
+    directions = np.stack(
+        [
+            arcs / np.maximum(np.linalg.norm(arcs, axis=-1, keepdims=True), 1e-6),
+            0 * arcs + [0, 1, 0],
+        ],
+        3,
+    )
+    white = head.scan(standard_image(_WHITE, float(grid.spacing_mm[0])), grid).data
+    second = 0.45 * (np.abs(x) > 25)
+    return directions, white[..., None] * np.stack([1 - second, second], axis=-1)
+
+
+def simulate_dwi(
+    head: SimulatedHead, gradients: Gradients, spacing_mm: float, random: np.random.Generator
+) -> Volume:
+    grid = head_grid(spacing_mm)
+    directions, weights = true_fascicles(head, grid)
+    grey, fluid = (
+        head.scan(standard_image(tissue, spacing_mm), grid).data.ravel()
+        for tissue in (_GREY, _FLUID)
+    )
+    weights = weights.reshape(-1, 2)
+    kernels = Kernels(
+        weights,
+        directions.reshape(-1, 2, 3),
+        1.4 + 0 * weights,
+        0.3 + 0 * weights,
+        np.column_stack([1.3 * grey, 2.5 * fluid]),
+    )
+    signal = 1000 * kernels.signal(gradients, np.array([0.85, 3.0])).astype(np.float32)
+    return Volume(rician(signal, 20, random).reshape(*grid.shape, -1), grid.affine)
