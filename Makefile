@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock
+.PHONY: demo test lint docs models lock
 
 demo: .venv/installed
 	$(BIN)/isobrain-demo demo
 
 test: lint
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadscope
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -19,6 +19,18 @@ lint: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable '.[dev]'
 	touch $@
+
+docs: .venv/installed
+	$(BIN)/python -m bids_app.commands.manual > docs/usage.md
+
+# ISOBRAIN_TEST_DATA names the folder of public datasets: see docs/measurements.md.
+LESION_CREDITS := 14 people with multiple sclerosis, whose masks are the work of Lesjak et al. \
+(2016, 2017; CC BY), Guarnera et al. (MSLesSeg, 2025; CC BY 4.0) and Bashiri Bawil et al. \
+(MS3SEG; CC BY 4.0). For research only.
+models: .venv/installed
+	$(BIN)/python -m models.tissue "$(ISOBRAIN_TEST_DATA)/anatomies"
+	$(BIN)/isobrain-train lesions "$(ISOBRAIN_TEST_DATA)/lesions" "$(ISOBRAIN_TEST_DATA)/lesions/derivatives/truth" \
+		isobrain/models/lesions.json --overwrite --description "$(LESION_CREDITS)"
 
 # The newest versions that fit together, resolved on the oldest Python that we support.
 lock:

@@ -45,8 +45,6 @@ _SVM_MAPS = (
     "depth",
     "to_ventricles",
     "lateral",
-    "anterior",
-    "superior",
 )
 _FLAIR_OF_LABEL = np.array([0, 0.15, 1.25, 1, 1.5, 0.6, 0.8, 0.1, 0.2, 0.9, 0.6, 1], np.float32)
 
@@ -97,6 +95,7 @@ def describe(name: str, cache: Path) -> Person:
         metrics.dice(ndimage.binary_opening(in_white > level, np.ones((2, 2, 1))), marked)
         for level in _LEVELS
     ]
+    maps |= {"anterior": marks.points[1], "superior": marks.points[2]}
     bright = marks.region & (maps["z_score"] > 1)
     return Person(
         name,

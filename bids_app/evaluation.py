@@ -51,7 +51,7 @@ def evaluate(result: Path, raters: list[Path], output: Path | None) -> Exit:
                     rows.append([case, name, number, *scores[name][-1]])
     if output:
         atomic.write_text(output, table_text(["case", "label", "rater", *_SCORES], rows))
-    summary = [
+    summary: list[list[Cell]] = [
         [
             name,
             len(own),

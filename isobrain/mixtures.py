@@ -115,7 +115,7 @@ def elastic_basis_pursuit(
             grid[_correlations(on_grid, residual, penalty).argmax()],
             *random.permutation(parameters)[:1],
         ]
-        starts += list(random.uniform(*bounds.T, (restarts, len(bounds))))
+        starts += list(random.uniform(bounds[:, 0], bounds[:, 1], (restarts, len(bounds))))
         found = _oracle(kernel, x, residual, penalty, starts, bounds)
         parameters, columns = (
             np.vstack([parameters, found]),

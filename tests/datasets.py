@@ -3,10 +3,12 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 
+from isobrain.bold.confounds import MOTION_COLUMNS
 from isobrain.bold.design import Event, make_design
 
 EVENTS = [Event(onset, 10, "ab"[number % 2]) for number, onset in enumerate(range(6, 110, 20))]
@@ -81,4 +83,28 @@ def map_dataset(root, maps):
     write(root / "dataset_description.json", description)
     for number, values in enumerate(maps, start=1):
         save(root / MAP.format(*[f"{number:02}"] * 2), values)
+    return root
+
+
+def preprocessed_dataset(root, people=1):
+    """As fMRIPrep would leave it, with the events added, so that it can stand as BIDS_DIR."""
+    slab_dataset(root, ())
+    made_by = [{"Name": "fMRIPrep", "Version": "24.1.0"}]
+    write(
+        root / "dataset_description.json",
+        {"Name": "x", "BIDSVersion": "1.10.0", "DatasetType": "derivative", "GeneratedBy": made_by},
+    )
+    for number in range(1, people + 1):
+        stem = f"{root}/sub-{number:02}/func/sub-{number:02}_task-t"
+        save(
+            Path(f"{stem}_space-MNI152NLin2009cAsym_desc-preproc_bold.nii.gz"), slab_series(number)
+        )
+        motion = np.random.default_rng(number).normal(0, 0.01, (60, 6))
+        np.savetxt(
+            f"{stem}_desc-confounds_timeseries.tsv",
+            motion,
+            delimiter="\t",
+            header="\t".join(MOTION_COLUMNS),
+            comments="",
+        )
     return root

@@ -48,7 +48,7 @@ def init_fascicles_wf(
         workflow.connect([
             (inputnode, register, [("t1w", "t1w"), ("t1w_mask", "t1w_mask")]),
             (inputnode, standardise, [("to_standard", "to_standard"), ("to_native", "to_native")]),
-            (prepare, register, [("mean", "mean")]),
+            (prepare, register, [("mean", "mean"), ("mask", "mask")]),
             (prepare, standardise, [("mask", "mask")]),
             (register, standardise, [("transform", "transform")]),
             (fit, standardise, [("scalars", "scalars")]),

@@ -26,7 +26,7 @@ _Weights = dict[str, float]
 
 
 def plan(planning: Planning) -> list[Job]:
-    """One job for each task of each session, in each space that it comes in. Its runs are pooled."""
+    """One job for each task of each session, in each of its spaces. Its runs are pooled."""
     participant, settings = planning.participant, planning.settings
     raw, prepared = (
         _by_task(paths, settings)

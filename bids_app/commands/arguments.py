@@ -6,8 +6,9 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 from bids_app.errors import Exit
 
@@ -26,7 +27,8 @@ def path(text: str) -> Path:
     return Path(text).expanduser().resolve()
 
 
-class Number(NamedTuple):
+@dataclass(frozen=True)
+class Number:
     kind: type[int] | type[float]
     meaning: str
     allowed: Callable[[float], bool]

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from bids_app.caches import use_private_caches
 from bids_app.commands import arguments as kind
 from bids_app.commands.guard import guarded
 from bids_app.errors import Exit, UserError
@@ -29,6 +30,7 @@ def build_parser() -> kind.Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     given = build_parser().parse_args(argv)
+    use_private_caches()
     return guarded(lambda: _demonstrate(given.output_dir, given.people))
 
 
@@ -49,12 +51,10 @@ def _demonstrate(folder: Path, people: int) -> int:
             "participant",
             "--output-resolution",
             "3",
-            "--activation-levels",
-            "0.9",
             "--effect-levels",
             f"{LEVEL_PERCENT}",
         ],
-        ["group"],
+        ["group", "--n-boot", "1000"],
     ):
         arguments = [str(raw), str(results), *stage]
         print("\n$ isobrain", *arguments, flush=True)

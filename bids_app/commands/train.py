@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 
+from bids_app.caches import use_private_caches
 from bids_app.commands import arguments as kind
 from bids_app.commands.guard import guarded
 
@@ -40,6 +41,7 @@ def build_parser() -> kind.Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     given = build_parser().parse_args(argv)
+    use_private_caches()
     from bids_app.training import train_model
 
     return guarded(lambda: train_model(**vars(given)))

@@ -7,9 +7,13 @@ import numpy as np
 
 from bids_app import atomic
 from isobrain.bold.design import Event
+from isobrain.fascicles.gradients import fsl_to_scanner
 from isobrain.nifti import save_volume
 from isobrain.simulation.bold import simulate_run
+from isobrain.simulation.diffusion import scheme
+from isobrain.simulation.dwi import simulate_dwi, true_fascicles
 from isobrain.simulation.head import (
+    FLAIR,
     T1W,
     SimulatedHead,
     blob,
@@ -23,7 +27,9 @@ from workflows.tables import table_text
 
 TASK, CONDITION = "tones", "listening"
 EFFECT_PERCENT = 3.0
-_ANATOMY_MM, _BOLD_MM = 2.0, 4.0
+GRADIENTS = scheme(24, (2000,), 2)
+_ANATOMY_MM, _BOLD_MM, _DWI_MM = 2.0, 4.0, 5.0
+_LESION_SITES_MM = [(x, y, z) for x in (-26, 26) for y, z in ((-40, 28), (-12, 32), (18, 22))]
 _VOLUMES, _REPETITION_S = 64, 3.0
 _EVENTS = [Event(onset, 12, CONDITION) for onset in range(6, 180, 24)]
 
@@ -38,12 +44,15 @@ def write_dataset_files(root: Path, labels: list[str]) -> None:
     description = {"Name": "isobrain demo", "BIDSVersion": "1.10.0", "DatasetType": "raw"}
     atomic.write_json(root / "dataset_description.json", description)
     atomic.write_text(root / "README", "Simulated by isobrain-demo. No real person is in it.\n")
-    people = [[f"sub-{label}", 20 + 7 * number % 45] for number, label in enumerate(labels)]
+    people = [(f"sub-{label}", 20 + 7 * number % 45) for number, label in enumerate(labels)]
     atomic.write_text(root / "participants.tsv", table_text(["participant_id", "age"], people))
     events = table_text(["onset", "duration", "trial_type"], _EVENTS)
     atomic.write_text(root / f"task-{TASK}_events.tsv", events)
     timing = {"TaskName": TASK, "RepetitionTime": _REPETITION_S}
     atomic.write_json(root / f"task-{TASK}_bold.json", timing)
+    # On an upright grid the change of frame is its own inverse.
+    np.savetxt(root / "dwi.bvec", fsl_to_scanner(GRADIENTS.bvecs, np.eye(4)).T, "%.6f")
+    np.savetxt(root / "dwi.bval", GRADIENTS.bvals[None], "%d")
 
 
 def write_participant(root: Path, truth: Path, label: str) -> None:
@@ -55,9 +64,21 @@ def write_participant(root: Path, truth: Path, label: str) -> None:
         return folder / f"sub-{label}_{ending}"
 
     shading = 1 + np.tensordot(random.normal(0, 0.0007, 3), grid.points(), 1)
-    t1w = head.scan(standard_image(T1W, _ANATOMY_MM), grid).data * shading
-    _save_scan(Volume(rician(t1w, 20, random), grid.affine), place(root, "anat", "T1w.nii.gz"))
+    sites = random.permutation(_LESION_SITES_MM)[:3]
+    balls = np.max([blob(grid, site, random.uniform(4, 7)) for site in sites], axis=0)
+    lesions = head.scan(Volume(np.clip(2 * balls - 0.5, 0, 1), grid.affine), grid).data
+    for suffix, brightness, in_lesion in (("T1w", T1W, 700), ("FLAIR", FLAIR, 1700)):
+        healthy = head.scan(standard_image(brightness, _ANATOMY_MM), grid).data
+        image = rician((healthy + lesions * (in_lesion - healthy)) * shading, 20, random)
+        _save_scan(Volume(image, grid.affine), place(root, "anat", f"{suffix}.nii.gz"))
     save_volume(head.scan(standard_labels(), grid, order=0), place(truth, "anat", "dseg.nii.gz"))
+    save_volume(Volume(lesions > 0.5, grid.affine), place(truth, "anat", "label-L_mask.nii.gz"))
+
+    dwi = simulate_dwi(head, GRADIENTS, _DWI_MM, random)
+    _save_scan(dwi, place(root, "dwi", "dwi.nii.gz"))
+    directions, weights = true_fascicles(head, dwi.grid)
+    strongest = directions[..., 0, :] * weights.sum(axis=3, keepdims=True)
+    save_volume(dwi.with_data(strongest), place(truth, "dwi", "param-peaks_dwimap.nii.gz"))
 
     effect = true_effect(head_grid(2.0))
     effect = effect.with_data(effect.data * random.normal(1, 0.1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bids_app.demo.cohort import EFFECT_PERCENT, true_effect
 from isobrain.metrics import dice
-from isobrain.nifti import load_volume
+from isobrain.nifti import load_series, load_volume
 from isobrain.simulation.head import CSF, GM, WM
 
 LEVEL_PERCENT = EFFECT_PERCENT / 2
@@ -25,7 +25,28 @@ def _participant(results: Path, truth: Path) -> Iterator[tuple[str, float]]:
     labels = load_volume(truth / f"anat/{name}_dseg.nii.gz").data
     mask = load_volume(results / f"anat/{name}_desc-brain_mask.nii.gz").data > 0
     yield "Brain mask, Dice", dice(mask, np.isin(labels, (GM, WM, CSF)))
-    (path,) = results.glob("func/*_desc-effect_dseg.nii.gz")
+    classes = load_volume(results / f"anat/{name}_dseg.nii.gz").data
+    for tissue, label in (("Grey", GM), ("White", WM)):
+        yield f"{tissue} matter, Dice", dice(classes == label, labels == label)
+    yield (
+        "Lesions, Dice",
+        dice(
+            *(
+                load_volume(own / f"anat/{name}_label-L_mask.nii.gz").data
+                for own in (results, truth)
+            )
+        ),
+    )
+    peaks, axes = (
+        load_series(next(own.glob("dwi/*param-peaks_dwimap.nii.gz"))).data
+        for own in (results, truth)
+    )
+    white = np.linalg.norm(axes, axis=3) > 0.8
+    peaks, axes = peaks[white].reshape(white.sum(), -1, 3), axes[white, None]
+    lengths = np.linalg.norm(peaks, axis=2) * np.linalg.norm(axes, axis=2)
+    near = np.abs((peaks * axes).sum(axis=2)) > np.cos(np.radians(10)) * lengths
+    yield "Fascicles, share found within 10 degrees", float(near.any(axis=1).mean())
+    (path,) = results.glob("func/*_desc-activation_dseg.nii.gz")
     found = load_volume(path)
     yield "Activation, Dice", dice(found.data > 0, true_effect(found.grid).data >= LEVEL_PERCENT)
 

@@ -63,7 +63,8 @@ def _read_run(
         checks.attempt(check_scan, path, checks),
         checks.attempt(dataset.metadata, path),
     )
-    timing, prepared, sources = None, None, {}
+    timing, prepared = None, None
+    sources: dict[Path, str] = {}
     if scan and metadata is not None:
         if preprocessed:
             metadata = raw.metadata(original) | metadata

@@ -40,7 +40,7 @@ def needed_columns(available: Iterable[str], strategy: Sequence[str]) -> list[st
 
 def regressors(table: Mapping[str, Array], strategy: Sequence[str]) -> dict[str, Array]:
     """A gap, such as a derivative's first row, is filled with the column's mean."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for word in strategy:
         own = {name: _filled(table[name]) for name in needed_columns(table, [word])}
         if word == "motion24":

@@ -28,15 +28,19 @@ def diffusion_mask(series: Volume, gradients: Gradients, whole_head: bool) -> Ar
     """Brain is bright both with weighting and without, unlike fluid and scalp."""
     weighted = series.data[..., gradients.shell_of == 1].mean(axis=3)
     both = np.sqrt(np.maximum(weighted * unweighted_mean(series, gradients).data, 0))
-    if not np.ptp(both) and not both.any():
+    if not both.any():
         raise DataError("The series is blank. Convert the scan again.")
-    if not whole_head:  # It may lie wholly inside the brain, so there is no dark class to find.
-        return both > 0.25 * np.percentile(both[both > 0], 90)
     spacing = series.grid.spacing_mm
-    smooth = series.with_data(both).smoothed(3).data
-    bright = ndimage.binary_fill_holes(smooth > 0.8 * threshold_otsu(smooth.ravel()))
-    core = largest_piece(~dilate(~bright, 7, spacing))
-    return ndimage.binary_fill_holes(bright & dilate(core, 9, spacing))
+    if whole_head:
+        smooth = series.with_data(both).smoothed(3).data
+        bright = ndimage.binary_fill_holes(smooth > 0.8 * threshold_otsu(smooth.ravel()))
+    else:  # It may lie wholly inside the brain, so there is no dark class to find.
+        bright = both > 0.25 * np.percentile(both[both > 0], 90)
+    if not (core := ~dilate(~bright, 7, spacing)).any():
+        return bright
+    brain = bright & dilate(largest_piece(core) if whole_head else core, 9, spacing)
+    # Closed, since the pallidum is as dark as bone and opens onto the cisterns.
+    return ndimage.binary_fill_holes(brain | ~dilate(~dilate(brain, 6, spacing), 9, spacing))
 
 
 def denoise(series: Volume, mask: Array) -> tuple[Volume, float]:
@@ -96,7 +100,7 @@ def _align_shell(
         )
 
     def align(frame: Volume, target: Array, start: Array) -> Array:
-        return Aligner(Volume(target, grid.affine), affine=gradients.weighted.any()).align(
+        return Aligner(Volume(target, grid.affine), affine=bool(gradients.shells)).align(
             frame, start
         )
 

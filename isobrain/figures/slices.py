@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from scipy import linalg
 
 from isobrain.arrays import Array, bounding_box
-from isobrain.volumes import Volume
+from isobrain.volumes import Volume, transform_points
 
 _PIXEL_MM = 1.0
 _WIDTH_INCHES = 12.0
@@ -51,17 +52,23 @@ def mosaic(
 ) -> Figure:
     """Axial, coronal and sagittal rows across the mask `frame`, the person's left on the left.
 
-    Slices go where the labels are, if there are any. A single-slice image gets one picture.
+    Slices go where the labels are, if there are any. A thin slab gets one picture.
     """
-    inside = _world_points(frame)
+    # A thin slab is cut along its own plane, however it is tilted.
+    thin, tilt = min(frame.grid.shape) < 5, np.eye(4)
+    if thin:
+        tilt[:3, :3] = linalg.polar(frame.canonical().affine[:3, :3])[0]
+    inside = transform_points(tilt.T, _world_points(frame))
     low, high = inside.min(axis=1) - 12, inside.max(axis=1) + 12
     focus = inside
     if labels and labels.volume.data.any():
         marked = labels.volume.data if labels.focus is None else labels.focus
-        focus = _world_points(labels.volume.with_data(marked))
-    brightest = np.percentile(background.sample(inside[:, :: 1 + inside.shape[1] // 20_000]), 99.5)
+        focus = transform_points(tilt.T, _world_points(labels.volume.with_data(marked)))
+    brightest = np.percentile(
+        background.sample(transform_points(tilt, inside[:, :: 1 + inside.shape[1] // 20_000])), 99.5
+    )
     normals = [2, 1, 0]
-    if min(frame.grid.shape) == 1:
+    if thin:
         normals, cuts = [int(np.ptp(inside, axis=1).argmin())], 1
     shapes = [np.delete(high - low, normal) for normal in normals]
     heights = [height / width for width, height in shapes]
@@ -75,7 +82,7 @@ def mosaic(
     for normal, row in zip(normals, rows, strict=True):
         shares = (np.arange(cuts) + 0.5) / cuts
         for axes, at in zip(row, np.quantile(focus[normal], shares, method="nearest"), strict=True):
-            points = _plane(low, high, normal, at)
+            points = transform_points(tilt, _plane(low, high, normal, at))
             image = background.sample(points)
             axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
             _draw_overlays(axes, points, outlines, labels)
@@ -92,7 +99,8 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
     mask = outline.volume.canonical()
     inside = frame.resampled(mask.grid, order=0).data
     amounts = mask.data.sum(axis=(0, 1)) + inside.mean(axis=(0, 1))
-    apart, chosen = max(1, round(5 / mask.grid.spacing_mm[2])), []
+    apart = max(1, round(5 / mask.grid.spacing_mm[2]))
+    chosen: list[int] = []
     while len(chosen) < cuts and amounts.any():
         chosen.append(best := int(amounts.argmax()))
         amounts[max(best - apart + 1, 0) : best + apart] = 0
@@ -108,10 +116,10 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
         axes.set_axis_off()
     for axes, cut in zip(panels.flat, sorted(chosen), strict=False):
         axes.imshow(
-            image[*box, cut].T, aspect=mask.grid.spacing_mm[1] / mask.grid.spacing_mm[0], **look
+            image[box][..., cut].T, aspect=mask.grid.spacing_mm[1] / mask.grid.spacing_mm[0], **look
         )
-        if mask.data[*box, cut].any():
-            axes.contour(mask.data[*box, cut].T, [0.5], colors=outline.colour, linewidths=0.6)
+        if mask.data[box][..., cut].any():
+            axes.contour(mask.data[box][..., cut].T, [0.5], colors=outline.colour, linewidths=0.6)
         _annotate(
             axes, 2, mask.grid.centre_mm[2] + (cut - (len(amounts) - 1) / 2) * mask.affine[2, 2]
         )

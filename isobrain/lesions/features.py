@@ -17,8 +17,7 @@ FLAIR_FEATURES = (
     *("bright_white_near", "bright_white_far", "bright_in_white", "normal_white_around"),
     *("fluid_near", "fluid_far", "to_ventricles", "to_sulci"),
     *("prior_white", "prior_white_around", "prior_grey", "prior_fluid", "depth"),
-    *("lateral", "anterior", "superior", "load", "slice_thickness"),
-    *("volume", "deviation", "entropy", "spread"),
+    *("lateral", "volume", "deviation", "entropy", "spread"),
 )
 T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far")
 FEATURES = FLAIR_FEATURES + T1W_FEATURES
@@ -111,12 +110,8 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
     yield "prior_grey", priors.grey
     yield "prior_fluid", priors.fluid
     yield "depth", priors.depth_mm
+    # The other two coordinates would only learn where a few people happened to have lesions.
     yield "lateral", np.abs(marks.points[0])
-    yield "anterior", marks.points[1]
-    yield "superior", marks.points[2]
-    # Coarse, so that neither can name a person.
-    yield "load", float(np.clip(np.log2(suspect.sum() * spacing.prod() / 1000 + 1), 2, 5).round())
-    yield "slice_thickness", float(spacing.max() > 2.5)
 
     if scan.t1w is not None and scan.white is not None:
         t1w = scan.t1w / np.median(scan.t1w[scan.mask & (priors.white > 0.9)])

@@ -11,7 +11,7 @@ from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.folds import person_folds
 from isobrain.lesions.augment import augmented
-from isobrain.lesions.boosting import ARBoostClassifier
+from isobrain.lesions.boosting import ARBoostClassifier, Stumps
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, Segments, describe_segments
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import LesionModel, SegmentClassifier
@@ -19,7 +19,8 @@ from isobrain.lesions.prepare import PreparedFlair
 from isobrain.volumes import Volume
 
 KS = (1.0, 2.0, 6.0)
-_ROUNDS = 200
+_ROUNDS = 120
+_FEATURE_SHARE = 0.6
 _SEGMENTS_EACH = 1500
 _FEWEST_PEOPLE = 3
 _CUTOFFS = np.arange(0.1, 0.8, 0.025)
@@ -66,7 +67,7 @@ def train(people: Sequence[Sequence[Examples]], card: dict[str, Any]) -> LesionM
         raise DataError(
             f"Training needs at least {_FEWEST_PEOPLE} people with lesions. Label more."
         )
-    kinds = {"flair_alone": FLAIR_FEATURES}
+    kinds: dict[str, Sequence[str]] = {"flair_alone": FLAIR_FEATURES}
     if all(scan.rows.shape[1] == len(FEATURES) for scans in people for scan in scans):
         kinds["with_t1w"] = FEATURES
     classifiers, described = {}, {}
@@ -101,25 +102,55 @@ def fit_classifier(
     )
     counts = [len(scan.rows) for scan in scans]
     lesion = np.concatenate([2 * scan.lesion_ml > scan.volume_ml for scan in scans])
-    # A millilitre matters more to the Dice of someone who has few.
-    weights = np.concatenate(
-        [scan.volume_ml / (scan.true_ml + 5) * (1 if scan.real else 0.4) for scan in scans]
-    )
+    weights = np.concatenate([_weights(scan) for scan in scans])
     rows = np.concatenate([scan.rows[:, :features] for scan in scans])
-    boosted = ARBoostClassifier(ks, _ROUNDS, cv=3).fit(
-        rows, lesion, weights, np.repeat(owners, counts)
-    )
+    candidates = []
+    for k in ks:
+        stumps, scores = _committee(rows, lesion, weights, np.repeat(owners, counts), k)
+        calibration = LogisticRegression().fit(scores[:, None], lesion, weights / weights.mean())
+        slope, offset = float(calibration.coef_[0, 0]), float(calibration.intercept_[0])
+        chances = np.split(expit(slope * scores + offset), np.cumsum(counts)[:-1])
+        real = [(scan, own) for scan, own in zip(scans, chances, strict=True) if scan.real]
+        candidates += [
+            (
+                sum(scan.dice(own >= cutoff) for scan, own in real),
+                SegmentClassifier(stumps, slope, offset, cutoff),
+                k,
+            )
+            for cutoff in _CUTOFFS.round(3).tolist()
+        ]
+    return max(candidates, key=lambda candidate: candidate[0])[1:]
 
-    scores = boosted.held_out_scores_[:, None]
-    calibration = LogisticRegression().fit(scores, lesion, weights / weights.mean())
-    slope, offset = float(calibration.coef_[0, 0]), float(calibration.intercept_[0])
-    chances = np.split(expit(slope * scores[:, 0] + offset), np.cumsum(counts)[:-1])
-    dices = [
-        sum(scan.dice(own >= cutoff) for scan, own in zip(scans, chances, strict=True) if scan.real)
-        for cutoff in _CUTOFFS
-    ]
-    cutoff = round(float(_CUTOFFS[np.argmax(dices)]), 3)
-    return SegmentClassifier(boosted.stumps_, slope, offset, cutoff), boosted.k_
+
+def _committee(
+    rows: Array, lesion: Array, weights: Array, people: Array, k: float
+) -> tuple[Stumps, Array]:
+    """The mean of boosters that each lack some people and some features, and held-out scores.
+
+    One booster alone learns the quirks of a dozen people.
+    """
+    random, members, scores = np.random.default_rng(0), [], np.zeros(len(rows))
+    for kept, left_out in person_folds(people, 4):
+        for half in np.array_split(random.permutation(kept), 2):
+            columns = random.permutation(rows.shape[1])[: round(_FEATURE_SHARE * rows.shape[1])]
+            own = (
+                ARBoostClassifier(k, _ROUNDS)
+                .fit(rows[np.ix_(half, columns)], lesion[half], weights[half])
+                .stumps_
+            )
+            members.append(own._replace(feature=columns[own.feature]))
+            scores[left_out] += members[-1].score(rows[left_out]) / 2
+    feature, threshold, below, above = map(np.concatenate, zip(*members, strict=True))
+    return Stumps(feature, threshold, below / len(members), above / len(members)), scores
+
+
+def _weights(scan: Examples) -> Array:
+    """A millilitre matters more to the Dice of someone who has few.
+
+    A healed scan counts least, since it keeps faint lesions that the rater passed over.
+    """
+    trust = 1.0 if scan.real else 0.4 if scan.true_ml else 0.06
+    return trust * scan.volume_ml / (scan.true_ml + 5)
 
 
 def _thinned(scan: Examples, random: np.random.Generator) -> Examples:

@@ -11,7 +11,7 @@ from isobrain.registration.ants import register_linear
 from isobrain.registration.search import levelled, locate, poses
 from isobrain.volumes import Volume, transform_points
 
-_SPACING_MM = 2.5
+_SPACINGS_MM = (2.5, 4.0)
 _RIM_MM = 7.0
 _SAME_PLACE_MM = 8.0
 _LEAST_OVERLAP = 0.5
@@ -29,13 +29,14 @@ def register_to_brain(
     The headers give one start and a search gives another, in case the head was moved between
     the scans. The result with more mutual information wins.
     """
+    spacing_mm = float(np.clip(scan.grid.spacing_mm.min(), *_SPACINGS_MM))
     scan = levelled(scan.canonical(), cap=2.0)
     brain, outline = (
         t1w.with_data(data).canonical().cropped_to(t1w.with_data(mask).canonical().data, 20)
         for data in (t1w.data * mask, mask)
     )
-    brain, outline = levelled(brain, cap=1.3).upright(_SPACING_MM), outline.upright(_SPACING_MM)
-    with_rim = dilate(outline.data > 0.5, _RIM_MM, _SPACING_MM)
+    brain, outline = levelled(brain, cap=1.3).upright(spacing_mm), outline.upright(spacing_mm)
+    with_rim = dilate(outline.data > 0.5, _RIM_MM, spacing_mm)
     points = brain.grid.points()[:, with_rim]
 
     scales = (1.0,) if kind == "Rigid" else (0.85, 0.95)

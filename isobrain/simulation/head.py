@@ -14,6 +14,7 @@ from isobrain.volumes import Grid, Volume, transform_points
 
 AIR, GM, WM, CSF, SKULL, SCALP = range(6)
 T1W = (0, 620, 1000, 200, 90, 1100)
+FLAIR = (0, 1200, 1000, 150, 90, 900)
 BOLD = (0, 1000, 800, 1300, 40, 150)
 
 _LOW_MM, _HIGH_MM = np.array([-92.0, -126.0, -84.0]), np.array([92.0, 96.0, 102.0])

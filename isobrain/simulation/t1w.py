@@ -93,4 +93,4 @@ class LabelledHead:
             self.labels.with_data(own).smoothed(slab_mm).resampled(coarse).data
             for own in (labels == GM, labels == WM)
         ]
-        return Scanned(t1w, 1 + np.argmax([*shares, 1 - sum(shares)], axis=0))
+        return Scanned(t1w, 1 + np.argmax([*shares, 1 - shares[0] - shares[1]], axis=0))

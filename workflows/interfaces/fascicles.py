@@ -91,7 +91,7 @@ class FitFascicles(Step):
         self._save(
             "maps", "ebp:peaks", mrtrix.peaks(directions, shares), np.nan, ReferenceAxes="xyz"
         )
-        basis = {
+        basis: dict[str, Any] = {
             "SphericalHarmonicBasis": "MRtrix3",
             "SphericalHarmonicDegree": mrtrix.HARMONIC_ORDER,
         }

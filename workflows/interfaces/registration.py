@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, traits
+from nipype.interfaces.base import File, isdefined, traits
 
 from isobrain.nifti import load_mask, load_volume
 from isobrain.registration.cross_modal import register_to_brain
@@ -17,6 +17,7 @@ class RegisterScan(Step):
 
     class Inputs(StepInputs):
         mean = input_file()
+        mask = File(exists=True, desc="of the brain, without which a scalp may pass for cortex")
         kind = traits.Str("BOLD run", usedefault=True)
         target = traits.Enum("t1w", "template", "native", mandatory=True)
         t1w = File(exists=True)
@@ -33,6 +34,8 @@ class RegisterScan(Step):
             pull = Aligner(load_volume(given.first_run).canonical()).align(mean)
             method = "Runs were aligned rigidly to the first, and stayed in its space."
         elif given.target == "template":
+            if isdefined(given.mask):
+                mean = mean.with_data(mean.data * load_mask(given.mask).canonical().data)
             pull = register_to_brain(
                 mean, template(2.0), template_mask(2.0).data, "Affine", given.seed
             )
