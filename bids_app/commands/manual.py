@@ -18,7 +18,8 @@ def _lines() -> Iterator[str]:
             str(action.metavar or "{" + ",".join(action.choices or ()) + "}")
             for action in positional
         ]
-        yield f"\n## {command.prog}\n\n{command.description}\n\n```\n{command.prog} {' '.join(words)} [options]\n```"
+        yield f"\n## {command.prog}\n\n{command.description}\n"
+        yield f"```\n{command.prog} {' '.join(words)} [options]\n```"
         for group in command._action_groups:
             if actions := [action for action in group._group_actions if action.dest != "help"]:
                 yield f"\n| {(group.title or '').capitalize()} | |\n| --- | --- |"
@@ -27,7 +28,8 @@ def _lines() -> Iterator[str]:
                 spelled = " ".join(
                     filter(None, [", ".join(action.option_strings), value and str(value)])
                 )
-                yield f"| `{spelled}{'...' * (action.nargs in ('+', 2))}` | {(action.help or '').replace('%%', '%')} |"
+                spelled += "..." * (action.nargs in ("+", 2))
+                yield f"| `{spelled}` | {(action.help or '').replace('%%', '%')} |"
     yield "\n## Exit codes\n\n| Code | Meaning |\n| --- | --- |"
     yield from (f"| {code.value} | {code.name.lower().replace('_', ' ')} |" for code in Exit)
 

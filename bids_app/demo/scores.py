@@ -59,6 +59,5 @@ def _group(results: Path) -> Iterator[tuple[str, float]]:
     active = true_effect(lower.grid).data >= LEVEL_PERCENT
     active &= ~np.isnan(lower.data)
     inner, outer = lower.data >= LEVEL_PERCENT, upper.data >= LEVEL_PERCENT
-    yield "Group: share of the inner set that is truly active", float(active[inner].mean())
+    yield "Group: share of inactive voxels outside the inner set", float((~inner[~active]).mean())
     yield "Group: share of true activation in the outer set", float(outer[active].mean())
-    yield "Group: share of true activation in the inner set", float(inner[active].mean())

@@ -12,16 +12,12 @@ _GREY, _WHITE, _FLUID = ((0, 1, 0, 0, 0, 0), (0, 0, 1, 0, 0, 0), (0, 0, 0, 1, 0,
 
 
 def true_fascicles(head: SimulatedHead, grid: Grid) -> tuple[Array, Array]:
-    """Directions (x, y, z, 2, 3) and weights: arcs from side to side, crossed lengthwise."""
-    x, _, z = head.standard_points(grid)
-    arcs = np.stack([70 - z, 0 * x, x], axis=-1)
-    directions = np.stack(
-        [
-            arcs / np.maximum(np.linalg.norm(arcs, axis=-1, keepdims=True), 1e-6),
-            0 * arcs + [0, 1, 0],
-        ],
-        3,
-    )
+    """Directions (x, y, z, 2, 3) and weights.
+
+    Fascicles run across the midline and lengthwise beside it, where upright ones cross them.
+    """
+    x, axes = head.standard_points(grid)[0], np.eye(3)
+    directions = axes[np.stack([np.where(np.abs(x) < 8, 0, 1), np.full(x.shape, 2)], axis=-1)]
     white = head.scan(standard_image(_WHITE, float(grid.spacing_mm[0])), grid).data
     second = 0.45 * (np.abs(x) > 25)
     return directions, white[..., None] * np.stack([1 - second, second], axis=-1)

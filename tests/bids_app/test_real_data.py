@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from isobrain.metrics import dice
 from isobrain.nifti import load_volume
 from tests.datasets import load, run
 
@@ -44,3 +45,5 @@ def test_brainweb_from_the_whole_head(data, tmp_path, size):
     mask = load(tmp_path, f"sub-{size}/anat/sub-{size}_desc-brain_mask.nii.gz") > 0
     assert mask[np.isin(truth, (1, 2))].mean() >= 0.99
     assert (truth[mask] == 0).mean() <= 0.03
+    classes = load(tmp_path, f"sub-{size}/anat/sub-{size}_dseg.nii.gz")
+    assert min(dice(classes == label, truth == label) for label in (1, 2)) >= 0.9
