@@ -14,9 +14,8 @@ from tests.datasets import load, run
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    assert "group.html" in run(
-        folder := tmp_path_factory.mktemp("demo"), "--people", 6, program="demo"
-    )
+    folder = tmp_path_factory.mktemp("demo")
+    assert "group.html" in run(folder, "--people", 6, program="demo")
     return folder
 
 
