@@ -16,7 +16,7 @@ def interpolate(data: Array, indices: Array, order: int = 1) -> Array:
     Order 0 takes the nearest voxel, 1 is trilinear and 3 is the cubic B-spline.
     """
     if order == 0:
-        sides = zip(indices, data.shape, strict=True)
+        sides = zip(indices, data.shape[:3], strict=True)
         return data[tuple(np.clip(along + 0.5, 0, n - 1).astype(np.intp) for along, n in sides)]
     if order == 3:
         return evaluate_cubic(cubic_coefficients(data), indices)

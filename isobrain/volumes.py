@@ -119,7 +119,7 @@ class Volume:
         indices = transform_points(np.linalg.inv(self.affine), points)
         values = interpolate(self.data, indices, order)
         if outside is not None:
-            for along, size in zip(indices, self.data.shape, strict=True):
+            for along, size in zip(indices, self.grid.shape, strict=True):
                 values[(along < -0.5) | (along > size - 0.5)] = outside
         return values
 

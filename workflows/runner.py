@@ -22,6 +22,8 @@ from workflows.resources import THREAD_VARIABLES
 
 log = logging.getLogger("isobrain.runner")
 
+# The last is how NumPy says it.
+_DISK_FULL = r"No space left|Disk quota exceeded|File too large|\d+ requested and \d+ written"
 _KILLED = (
     "A worker process died, most likely for want of memory. "
     "Give the job more memory, or lower --nprocs."
@@ -111,8 +113,10 @@ def _files(results: Mapping[str, Any]) -> dict[str, str]:
 def _explain(step: str, trace: str) -> Failure:
     if complaints := re.findall(rf"{DataError.__name__}: (.+)", trace):
         return Failure(complaints[-1], "data")
-    if full := re.search("No space left on device|Disk quota exceeded|File too large", trace):
-        return Failure(f"{full[0]}. Free some space, and run again to resume.", "disk")
+    if full := re.search(_DISK_FULL, trace):
+        return Failure(
+            f"Cannot write ({full[0]}). Free some space, and run again to resume.", "disk"
+        )
     if BrokenProcessPool.__name__ in trace or MemoryError.__name__ in trace:
         return Failure(_KILLED, "other")
     last_line = trace.strip().splitlines()[-1].strip()

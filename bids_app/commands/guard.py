@@ -22,7 +22,8 @@ _UNWRITABLE = (
 
 def guarded(command: Callable[[], int]) -> int:
     # A scheduler's time limit should end a run as tidily as Ctrl-C does.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stops = (signal.SIGINT, signal.SIGTERM)
+    previous = [signal.signal(stop, signal.default_int_handler) for stop in stops]
     try:
         return command()
     except UserError as error:
@@ -40,6 +41,7 @@ def guarded(command: Callable[[], int]) -> int:
         )
         code = Exit.CANNOT_WRITE
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in zip(stops, previous, strict=True):
+            signal.signal(stop, handler)
     print(f"Error: {message}", file=sys.stderr)
     return code

@@ -104,8 +104,10 @@ def _align_shell(
             frame, start
         )
 
-    for _ in range(2 if len(frames) > 1 else 0):
-        targets = np.tensordot(_predictors(gradients), aligned(), 1)
+    # First to the plain mean: a prediction made from a moved volume would drag its neighbours.
+    everyone = np.full((len(frames),) * 2, 1 / len(frames), np.float32)
+    for predictors in (everyone, _predictors(gradients)) if len(frames) > 1 else ():
+        targets = np.tensordot(predictors, aligned(), 1)
         pulls = np.array(list(pool.map(align, frames, targets, pulls)))
         pulls = pulls @ np.linalg.inv(pulls.mean(axis=0))  # The shell as a whole must not wander.
     return pulls, Volume(aligned().mean(axis=0), grid.affine)

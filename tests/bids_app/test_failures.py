@@ -91,7 +91,7 @@ def test_a_disk_that_takes_no_more_leaves_no_half_file(clean, tmp_path):
     def small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 
-    assert "File too large" in run(clean[0], tmp_path, *QUICK, expect=73, preexec_fn=small_files)
+    assert "Free some space" in run(clean[0], tmp_path, *QUICK, expect=73, preexec_fn=small_files)
     assert images(tmp_path).items() <= images(clean[1]).items()
     run(clean[0], tmp_path, *QUICK)
     assert images(tmp_path) == images(clean[1])

@@ -105,7 +105,8 @@ def test_a_real_confounds_table_start_time_and_mask(data, tmp_path):
     heading, *rows = next(out.glob("sub-01/func/*design.tsv")).read_text().splitlines()
     assert {*MOTION_COLUMNS, "csf_derivative1"} < set(heading.split("\t"))
     assert len(rows) == 27  # Three volumes are marked as not steady.
-    assert load(out, "sub-01/func/*brain_mask.nii.gz").sum() == 600
+    analysed = load(out, "sub-01/func/*brain_mask.nii.gz")
+    assert analysed.sum() == analysed[7:17, 7:17].sum() > 500
 
 
 def test_smripreps_t1w_and_a_mask_of_ones_own(data, tmp_path):
