@@ -17,10 +17,13 @@ _VARIABLES = {"NUMBA_CACHE_DIR": "numba", "MPLCONFIGDIR": "matplotlib"}
 
 def use_private_caches() -> None:
     """Call before either library is imported. Workers inherit the choice."""
-    if not _WARMED.is_dir() and os.access(os.environ.get("HOME", ""), os.W_OK):
+    has_home = os.access(os.environ.get("HOME", ""), os.W_OK)
+    if has_home and not _WARMED.is_dir():
         return
     folder = Path(tempfile.mkdtemp(prefix="isobrain-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    if not has_home:  # pybids cannot be imported without one.
+        os.environ["HOME"] = str(folder)
     if _WARMED.is_dir():
         shutil.copytree(_WARMED, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
     for variable, name in _VARIABLES.items():

@@ -49,6 +49,11 @@ def read_plugin(settings: Settings) -> tuple[str, dict[str, Any]]:
                 "and may give a mapping of `plugin_args`.",
                 Exit.USAGE,
             )
+        for key in {"n_procs", "memory_gb"} & set(own := chosen.get("plugin_args") or {}):
+            if not isinstance(own[key], int | float) or own[key] <= 0:
+                raise UserError(
+                    f"{path}: {key} must be a number above 0, without quotes.", Exit.USAGE
+                )
     means = {"n_procs": available_cpus(), "memory_gb": available_memory_gb()}
     flags = {"n_procs": settings.nprocs, "memory_gb": settings.memory_gb}
     return chosen["plugin"], means | (chosen.get("plugin_args") or {}) | {

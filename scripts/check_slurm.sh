@@ -30,13 +30,13 @@ trap 'scancel --me; kill $(jobs -p); wait; rm -rf "$work"' EXIT
 timeout 60 sh -c 'until sinfo --noheader 2> /dev/null | grep -q idle; do sleep 1; done'
 
 python -c "import sys, pathlib, tests.datasets as d; d.preprocessed_dataset(pathlib.Path(sys.argv[1]), 6)" "$work/my data"
-CPUS=1 MEMORY=2G scripts/slurm_array.sh "$work/my data" "$work/array" --skip-bids-validation
+CPUS=1 MEMORY=2G scripts/slurm_array.sh "$work/my data" "$work/array" --skip-bids-validation --contrast a=a
 timeout 600 sh -c 'while squeue --noheader | grep -q .; do sleep 2; done'
 test "$(find "$work/array" -name 'sub-*desc-activation_dseg.nii.gz' | wc -l)" = 6
 ls "$work"/array/group/*stat-lower_statmap.nii.gz
 
 echo "{plugin: SLURM, plugin_args: {sbatch_args: --mem=2G}}" > "$work/plugin.yml"
 isobrain "$work/my data" "$work/plugin" participant --participant-label 01 --skip-bids-validation \
-    --use-plugin "$work/plugin.yml"
+    --contrast a=a --use-plugin "$work/plugin.yml"
 cmp "$work"/{array,plugin}/sub-01/func/*stat-z_statmap.nii.gz
 echo "Both ways work, and give the same map."

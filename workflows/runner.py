@@ -88,7 +88,9 @@ def run(
         observer.graph_failed(node.fullname.split(".")[1], _explain(node.name, trace))
 
     kind = _LocalPlugin if plugin == "MultiProc" else getattr(plugins, f"{plugin}Plugin")
-    executor = kind({**arguments, "status_callback": on_status, "raise_insufficient": False})
+    executor = kind(
+        plugin_args={**arguments, "status_callback": on_status, "raise_insufficient": False}
+    )
     # In place of Nipype's crash files, which land in the current folder.
     executor._report_crash = on_crash
     try:

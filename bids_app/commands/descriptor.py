@@ -41,7 +41,7 @@ def descriptor(parser: argparse.ArgumentParser) -> dict[str, Any]:
         "inputs": inputs,
         "output-files": [
             {
-                "id": "Derivatives",
+                "id": "Results",
                 "name": "Derivatives and reports",
                 "path-template": "[OutputLocation]",
             }

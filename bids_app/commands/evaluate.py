@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 
+from bids_app.caches import use_private_caches
 from bids_app.commands import arguments as kind
 from bids_app.commands.guard import guarded
 
@@ -32,6 +33,7 @@ def build_parser() -> kind.Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     given = build_parser().parse_args(argv)
+    use_private_caches()
     from bids_app.evaluation import evaluate
 
     return guarded(lambda: evaluate(**vars(given)))

@@ -1,6 +1,7 @@
 """Ending a command with a message and an exit code, not a traceback."""
 
 import errno
+import io
 import signal
 import sys
 from collections.abc import Callable
@@ -21,6 +22,8 @@ _UNWRITABLE = (
 
 
 def guarded(command: Callable[[], int]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not stop a run in an ASCII locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # A scheduler's time limit should end a run as tidily as Ctrl-C does.
     stops = (signal.SIGINT, signal.SIGTERM)
     previous = [signal.signal(stop, signal.default_int_handler) for stop in stops]

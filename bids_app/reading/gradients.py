@@ -1,14 +1,13 @@
 """A diffusion series with its gradient table, in scanner coordinates."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from bids_app.checks import Checks
 from bids_app.errors import Exit, UserError
+from bids_app.reading.numbers import read_numbers
 from bids_app.reading.scans import check_scan, checksum
-from bids_app.reading.text import read_text
 from bids_app.selection import Participant
 from isobrain.arrays import Array
 from isobrain.errors import DataError
@@ -95,26 +94,3 @@ def _read_rows(path: Path, width: int, scan: Scan) -> Array:
             f"need {width} each. Convert the scan again, so that they match."
         )
     return table
-
-
-def read_numbers(path: Path) -> Array:
-    """Rows of numbers. Commas part them, unless spaces or semicolons already do."""
-    lines = [
-        line.partition("#")[0].replace('"', " ").replace("\N{MINUS SIGN}", "-").strip()
-        for line in read_text(path).split("\n")
-    ]
-    text = "\n".join(line for line in lines if re.match(r"[-+.\d]|nan", line, re.IGNORECASE))
-    words = re.split(r"[\s;]+", text)
-    decimal = len(words) > text.count("\n") + 1 and all(
-        re.fullmatch(r"[^,.]+,[^,.]+|[^,.]*", word) for word in words
-    )
-    rows = [
-        re.findall(r"[^\s,;]+", line)
-        for line in (text.replace(",", ".") if decimal else text).split("\n")
-    ]
-    try:
-        return np.array(rows, float)
-    except ValueError as error:
-        raise UserError(
-            f"{path} must hold rows of numbers, all of one length. Mend it in a text editor."
-        ) from error

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_app.errors import Exit, UserError
+from bids_app.messages import warn_once
 from isobrain import limits
 
 _MARKS = {
@@ -45,6 +46,12 @@ def read_text(path: Path) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252":
+            warn_once(
+                f"{path} is not UTF-8, and was read as Windows-1252. Check its names, "
+                "or save it as UTF-8."
+            )
+        text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\0", "")
         return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise UserError(f"{path} is in no encoding that can be recognised. Save it as UTF-8.")
 

@@ -11,7 +11,7 @@ from bids_app.checks import Checks
 from bids_app.errors import UserError
 from bids_app.names import file_labels
 from bids_app.reading.events import read_events
-from bids_app.reading.gradients import read_numbers
+from bids_app.reading.numbers import read_numbers
 from bids_app.reading.participants import read_covariates
 from bids_app.reading.text import read_json
 from bids_app.settings import Settings
