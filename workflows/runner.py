@@ -62,6 +62,7 @@ def run(
 ) -> None:
     """Run joined graphs. Their failures go to the observer, and are not raised."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    os.environ.setdefault("LOGNAME", "isobrain")  # The cluster plugins name their jobs by it.
     _silence_nipype()
     workflow.base_dir = str(work_dir)
     workflow.config["execution"] = {
