@@ -96,7 +96,7 @@ def _masks(paths: list[Path]) -> Iterator[tuple[str, list[Array], Array]]:
         yield "lesions", [own > 0 for own in labels], volumes[0].grid.spacing_mm
         return
     names = dict(enumerate(CLASSES, start=1)) if analysis == "tissue" else {}
-    for value in np.unique([*labels[1:]]).astype(int):
+    for value in np.unique(labels[1:]).astype(int):
         if value:
             yield (
                 names.get(value, str(value)),

@@ -13,6 +13,7 @@ from isobrain.simulation.bold import simulate_run
 from isobrain.simulation.diffusion import scheme
 from isobrain.simulation.dwi import simulate_dwi, true_fascicles
 from isobrain.simulation.head import (
+    CSF,
     FLAIR,
     T1W,
     SimulatedHead,
@@ -71,7 +72,10 @@ def write_participant(root: Path, truth: Path, label: str) -> None:
         healthy = head.scan(standard_image(brightness, _ANATOMY_MM), grid).data
         image = rician((healthy + lesions * (in_lesion - healthy)) * shading, 20, random)
         _save_scan(Volume(image, grid.affine), place(root, "anat", f"{suffix}.nii.gz"))
-    save_volume(head.scan(standard_labels(), grid, order=0), place(truth, "anat", "dseg.nii.gz"))
+    labels = head.scan(standard_labels(), grid, order=0)
+    save_volume(
+        labels.with_data(labels.data * (labels.data <= CSF)), place(truth, "anat", "dseg.nii.gz")
+    )
     save_volume(Volume(lesions > 0.5, grid.affine), place(truth, "anat", "label-L_mask.nii.gz"))
 
     dwi = simulate_dwi(head, GRADIENTS, _DWI_MM, random)

@@ -24,7 +24,7 @@ _PRICE_IF_VARIED, _PRICE_IF_ALIKE = 8.0, 4.0
 # Without this, an isotropic part and two fascicles pass for any three.
 _ISOTROPIC_PRICE = 40.0
 _WEIGHT_RIDGE = 2.0
-_CLEARLY_BETTER = 0.985
+_CLEARLY_BETTER = 0.988
 
 
 class Prior(NamedTuple):
