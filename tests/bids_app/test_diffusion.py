@@ -59,7 +59,8 @@ def test_the_straight_and_the_oblique_scan_agree(out):
         oblique.sample(transform_points(pull, straight.grid.points_in(white)), order=0)
         @ pull[:3, :3]
     )
-    compared = there.any(axis=1)
+    compared = there.any(axis=1) & straight.data[white].any(axis=1)
+    assert compared.mean() > 0.8
     assert np.median(degrees(straight.data[white][compared], there[compared])) < 10
 
 
