@@ -1,5 +1,6 @@
 """Running graphs within the job's means, so that one that fails does not stop the others."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -94,12 +95,14 @@ def run(
     )
     # In place of Nipype's crash files, which land in the current folder.
     executor._report_crash = on_crash
+    gc.freeze()  # MultiProc collects garbage as it polls, and would walk every module each time.
     try:
         workflow.run(plugin=executor)
     except RuntimeError:
         if not failed:
             raise
     finally:
+        gc.unfreeze()
         for worker in multiprocessing.active_children():
             worker.kill()
 
