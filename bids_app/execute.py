@@ -63,12 +63,13 @@ def read_plugin(settings: Settings) -> tuple[str, dict[str, Any]]:
 
 def execute(jobs: Sequence[Job], settings: Settings, publisher: Publisher) -> dict[Job, Exit]:
     """Run the jobs that are not up to date, and return those that failed."""
-    due = [job for job in jobs if not publisher.is_current(job)]
+    due = []
     for job in jobs:
-        if job in due:
-            publisher.begin(job)
-        else:
+        if publisher.is_current(job):
             log.info("%s is up to date", job.name)
+        else:
+            publisher.begin(job)
+            due.append(job)
     failed = _run([job for job in due if job.graph], settings, publisher)
     second_tries = {
         job.fallback: job

@@ -82,8 +82,7 @@ def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:
         if not jobs:
             nothing = (
                 f"No standard-space map is in {', '.join(map(str, map_folders(settings)))}. "
-                "Run the "
-                "participant stage first, or name maps as in "
+                "Run the participant stage first, or name maps as in "
                 "sub-01_space-S_stat-effect_statmap.nii.gz."
             )
             if not gather_measures(settings, participants):

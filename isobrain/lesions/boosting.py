@@ -49,8 +49,7 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
     As published, a large k makes a stump and its mirror image undo each other for ever. `guard`
     holds k under the root of the round's odds, so that every round lowers the exponential loss.
 
-    Fitted: `k_`, `stumps_`, `feature_importances_`, and after cross-validation `cv_errors_`
-    and `held_out_scores_`.
+    Fitted: `k_`, `stumps_`, `feature_importances_`, and after cross-validation `cv_errors_`.
     """
 
     def __init__(
@@ -102,8 +101,7 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
                 boosted = self._boost(X[kept], positive[kept], weights[kept], choices)
                 scores[:, left_out] = [stumps.score(X[left_out]) for stumps in boosted]
             self.cv_errors_ = ((scores > 0) != positive) @ weights
-            best = self.cv_errors_.argmin()
-            self.k_, self.held_out_scores_ = float(choices[best]), scores[best]
+            self.k_ = float(choices[self.cv_errors_.argmin()])
         (self.stumps_,) = self._boost(X, positive, weights, np.array([self.k_]))
         self.feature_importances_ = self.stumps_.importances(X.shape[1])
         return self
