@@ -41,10 +41,19 @@ def _packed(array: Array) -> Array:
 
 
 @compiled
-def _split(index: float, size: int) -> tuple[int, float]:
-    """A clamped index as its voxel and the fraction beyond. NaN goes to the first voxel."""
-    clamped = min(index, size - 1.0) if index > 0 else 0.0
-    return int(clamped), clamped - int(clamped)
+def _split(index: np.float32, size: int) -> tuple[np.uint64, np.float32]:
+    """A clamped index as its voxel and the fraction beyond. NaN goes to the first voxel.
+
+    The voxel is unsigned, which spares every read the test for a negative index.
+    """
+    clamped = min(index, np.float32(size - 1)) if index > 0 else np.float32(0)
+    voxel = np.int32(clamped)
+    return np.uint64(voxel), clamped - np.float32(voxel)
+
+
+@compiled
+def _between(low: np.float32, high: np.float32, fraction: np.float32) -> np.float32:
+    return low + (high - low) * fraction
 
 
 @compiled
@@ -56,20 +65,22 @@ def _trilinear(data: Array, indices: Array) -> Array:
         y, fy = _split(indices[1, point], ny)
         z, fz = _split(indices[2, point], nz)
         # A neighbour without weight is not read: it may be off the array, or NaN.
-        x1, y1, z1 = x + (fx > 0), y + (fy > 0), z + (fz > 0)
-        near_low = data[x, y, z] * (1 - fz) + data[x, y, z1] * fz
-        near_high = data[x, y1, z] * (1 - fz) + data[x, y1, z1] * fz
-        far_low = data[x1, y, z] * (1 - fz) + data[x1, y, z1] * fz
-        far_high = data[x1, y1, z] * (1 - fz) + data[x1, y1, z1] * fz
-        near, far = near_low * (1 - fy) + near_high * fy, far_low * (1 - fy) + far_high * fy
-        values[point] = near * (1 - fx) + far * fx
+        x1, y1, z1 = x + np.uint64(fx > 0), y + np.uint64(fy > 0), z + np.uint64(fz > 0)
+        near_low = _between(data[x, y, z], data[x, y, z1], fz)
+        near_high = _between(data[x, y1, z], data[x, y1, z1], fz)
+        far_low = _between(data[x1, y, z], data[x1, y, z1], fz)
+        far_high = _between(data[x1, y1, z], data[x1, y1, z1], fz)
+        near, far = _between(near_low, near_high, fy), _between(far_low, far_high, fy)
+        values[point] = _between(near, far, fx)
     return values
 
 
 @compiled
-def _cubic_weights(t: float) -> tuple[float, float, float, float]:
-    s = 1 - t
-    return s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6
+def _cubic_weights(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    s, half, sixth = np.float32(1) - t, np.float32(1 / 2), np.float32(1 / 6)
+    second = np.float32(2 / 3) - t * t + half * t * t * t
+    third = np.float32(2 / 3) - s * s + half * s * s * s
+    return sixth * s * s * s, second, third, sixth * t * t * t
 
 
 @compiled
@@ -81,13 +92,14 @@ def _tricubic(coefficients: Array, indices: Array) -> Array:
         y, fy = _split(indices[1, point], ny - 3)
         z, fz = _split(indices[2, point], nz - 3)
         wx, wy, wz = _cubic_weights(fx), _cubic_weights(fy), _cubic_weights(fz)
-        total = 0.0
+        total = np.float32(0)
         for i in range(4):
             for j in range(4):
-                row = coefficients[x + i, y + j]
-                along = (
-                    wz[0] * row[z] + wz[1] * row[z + 1] + wz[2] * row[z + 2] + wz[3] * row[z + 3]
-                )
+                along = np.float32(0)
+                for k in range(4):
+                    along += (
+                        wz[k] * coefficients[x + np.uint64(i), y + np.uint64(j), z + np.uint64(k)]
+                    )
                 total += wx[i] * wy[j] * along
         values[point] = total
     return values

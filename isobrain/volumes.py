@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 from nibabel import orientations
-from scipy import ndimage
 
 from isobrain.arrays import Array, bounding_box
 from isobrain.interpolation import interpolate
+from isobrain.smoothing import gaussian
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 
@@ -55,7 +55,11 @@ class Grid:
 
     def points(self) -> Array:
         """World coordinates of every voxel, shape (3, *shape)."""
-        return transform_points(self.affine, np.indices(self.shape, dtype=np.float32))
+        x, y, z = np.indices(self.shape, sparse=True)
+        points = np.empty((3, *self.shape), np.float32)
+        for along, (dx, dy, dz, origin) in zip(points, self.affine, strict=False):
+            np.add(np.float32(dx * x + dy * y + origin), np.float32(dz * z), out=along)
+        return points
 
     def points_in(self, mask: Array) -> Array:
         """World coordinates of a mask's voxels, shape (3, n)."""
@@ -106,9 +110,7 @@ class Volume:
         return Volume(self.data[box], affine)
 
     def smoothed(self, fwhm_mm: float | Array) -> Volume:
-        sigma = fwhm_mm / FWHM_PER_SIGMA / self.grid.spacing_mm
-        data = self.data.astype(np.float32, copy=False)
-        return self.with_data(ndimage.gaussian_filter(data, sigma, mode="nearest", truncate=3))
+        return self.with_data(gaussian(self.data, fwhm_mm / FWHM_PER_SIGMA / self.grid.spacing_mm))
 
     def sample(self, points: Array, order: int = 1, outside: float | None = 0.0) -> Array:
         """Values at world points (3, ...), by a spline of the given order.
@@ -116,7 +118,9 @@ class Volume:
         A voxel reaches half a step beyond its centre, so the outermost slices are kept whole.
         Points farther out get `outside`, or with None the nearest voxel's value.
         """
-        indices = transform_points(np.linalg.inv(self.affine), points)
+        return self._at(transform_points(np.linalg.inv(self.affine), points), order, outside)
+
+    def _at(self, indices: Array, order: int, outside: float | None) -> Array:
         values = interpolate(self.data, indices, order)
         if outside is not None:
             for along, size in zip(indices, self.grid.shape, strict=True):
@@ -127,8 +131,9 @@ class Volume:
         self, grid: Grid, pull: Array | None = None, order: int = 1, outside: float | None = 0.0
     ) -> Volume:
         """This image on `grid`; `pull` takes the grid's world coordinates to this image's."""
-        looked_up = grid if pull is None else Grid(grid.shape, pull @ grid.affine)
-        return Volume(self.sample(looked_up.points(), order, outside), grid.affine)
+        to_indices = np.linalg.inv(self.affine) @ (np.eye(4) if pull is None else pull)
+        indices = Grid(grid.shape, to_indices @ grid.affine).points()
+        return Volume(self._at(indices, order, outside), grid.affine)
 
     def antialiased(self, spacing_mm: float) -> Volume:
         """Smoothed just enough to be sampled every `spacing_mm`."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft
 
 from isobrain.arrays import Array
 
@@ -16,7 +16,7 @@ def count_non_steady(series: Array) -> int:
     signal = opening[opening[..., -1] > opening[..., -1].mean()].mean(axis=0, dtype=float)
     # The floor keeps a very quiet scan from losing volumes to drift or to the task.
     typical = np.median(signal)
-    allowed = max(3.5 * stats.median_abs_deviation(signal, scale="normal"), 0.01 * typical)
+    allowed = max(3.5 * 1.4826 * np.median(np.abs(signal - typical)), 0.01 * typical)
     return int(np.argmin(signal > typical + allowed))
 
 

@@ -1,7 +1,7 @@
 """Mosaics of slices, with outlines and coloured sets drawn over an image."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib import colormaps
@@ -54,6 +54,8 @@ def mosaic(
 
     Slices go where the labels are, if there are any. A thin slab gets one picture.
     """
+    background = _ready_to_sample(background)
+    outlines = [replace(own, volume=_ready_to_sample(own.volume)) for own in outlines]
     # A thin slab is cut along its own plane, however it is tilted.
     thin, tilt = min(frame.grid.shape) < 5, np.eye(4)
     if thin:
@@ -125,6 +127,11 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
         )
     add_legend(figure, [(outline.colour, outline.name)])
     return figure
+
+
+def _ready_to_sample(volume: Volume) -> Volume:
+    """Or the whole image would be converted again for each slice."""
+    return volume.with_data(np.ascontiguousarray(volume.data, np.float32))
 
 
 def _world_points(mask: Volume) -> Array:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.stats import entropy
+from scipy.special import entr
 
 from isobrain.arrays import Array
 from isobrain.morphology import dilate
@@ -66,4 +66,5 @@ def _distance_mm(first: Array, second: Array, points: Array) -> float:
 def _mutual_information(first: Array, second: Array) -> float:
     known = np.isfinite(second)
     joint = np.histogram2d(first[known], second[known], bins=32)[0]
-    return float(entropy(joint.sum(axis=0)) + entropy(joint.sum(axis=1)) - entropy(joint.ravel()))
+    joint /= joint.sum()
+    return float(entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum() - entr(joint).sum())

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from isobrain.arrays import Array
 from isobrain.interpolation import interpolate
+from isobrain.smoothing import gaussian
 from isobrain.volumes import Volume, transform_points
 
 _WINDOW = 5
@@ -87,7 +88,7 @@ def _inverse(field: Array, steps: int = 20) -> Array:
 
 
 def _smooth(field: Array, sigma: float) -> Array:
-    return ndimage.gaussian_filter(field, sigma, mode="nearest", truncate=2.5, axes=(1, 2, 3))
+    return gaussian(field, (0, sigma, sigma, sigma), truncate=2.5)
 
 
 def _read(field: Array, indices: Array) -> Array:

@@ -9,6 +9,7 @@ from isobrain.registration.itk_files import load_warp, save_warp
 from isobrain.registration.motion import estimate_motion
 from isobrain.registration.transforms import Warp, rigid_matrix
 from isobrain.simulation.head import BOLD, T1W, head_grid, standard_image
+from isobrain.smoothing import gaussian
 from isobrain.template import template, template_mask
 from isobrain.volumes import Volume, transform_points
 
@@ -22,6 +23,14 @@ def test_interpolation_agrees_with_scipy(random, order):
     image, at = random.normal(size=(6, 7, 8)).astype(np.float32), random.uniform(0, 5, (3, 200))
     expected = ndimage.map_coordinates(image, at, order=order, mode="mirror")
     assert np.allclose(interpolate(image, at, order), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("sigmas", [(0.6, 2, 1), (0, 0, 9), (0, 0, 0)])
+@pytest.mark.parametrize("shape", [(6, 7, 8), (5, 9, 1)])
+def test_smoothing_agrees_with_scipy(random, shape, sigmas):
+    image = np.asfortranarray(random.normal(size=shape))[::-1]
+    expected = ndimage.gaussian_filter(image, sigmas, mode="nearest", truncate=3)
+    assert np.allclose(gaussian(image, sigmas), expected, atol=1e-5)
 
 
 def test_known_motion_of_a_real_volume_is_recovered(data, random):
