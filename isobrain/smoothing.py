@@ -38,7 +38,7 @@ def _across_rows(rows: Array, weights: Array) -> Array:
 
 @compiled
 def _along_rows(rows: Array, weights: Array) -> Array:
-    lines, reach = rows.reshape(rows.shape[:2]), len(weights) // 2
+    lines, reach = rows.reshape(len(rows), -1), len(weights) // 2
     result, padded = np.zeros_like(lines), np.empty(lines.shape[1] + 2 * reach, np.float32)
     for number in range(len(lines)):
         line, target, middle = lines[number], result[number], padded[reach:]

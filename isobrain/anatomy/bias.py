@@ -5,7 +5,7 @@ import numpy as np
 from isobrain.registration.ants import n4_bias_field
 from isobrain.volumes import Volume
 
-_SPACING_MM = 5.0
+_SPACING_MM = 6.0
 
 
 def correct_bias(image: Volume, brain: Volume, levels: int = 3) -> Volume:

@@ -55,7 +55,7 @@ class ContrastMaps(NamedTuple):
 
 def fit_run(courses: Array, design: Design) -> RunFit:
     """Fit time courses (volumes, v) with nilearn's AR(1) model. Their means must be positive."""
-    from nilearn.glm.first_level import run_glm
+    from nilearn.glm import ARModel
 
     # An orthonormal basis, because confounds are often collinear.
     nuisance = linalg.orth(np.column_stack(list(design.nuisance().values())))
@@ -80,9 +80,11 @@ def fit_run(courses: Array, design: Design) -> RunFit:
     block = max(1, _BLOCK_VALUES // len(courses))
     for start in range(0, count, block):
         values = courses[:, start : start + block].astype(float)
-        labels, results = run_glm(100 * values / values.mean(axis=0) - 100, matrix, "ar1")
-        for label, result in results.items():
-            members = start + np.flatnonzero(labels == label)
+        values = 100 * values / values.mean(axis=0) - 100
+        rhos = _autocorrelation(values - matrix @ (matrix.T @ values))
+        for rho in np.unique(rhos):
+            result = ARModel(matrix, rho).fit(values[:, rhos == rho])
+            members = start + np.flatnonzero(rhos == rho)
             effects[:, members] = to_conditions @ result.theta[:rank]
             noise[members] = result.dispersion
             model_of[members] = len(covariances)
@@ -90,6 +92,13 @@ def fit_run(courses: Array, design: Design) -> RunFit:
     root = directions[:rank].T * sizes[:rank]
     names = np.array(list(design.conditions))
     return RunFit(names, effects, noise, np.array(covariances), model_of, root @ root.T, spare)
+
+
+def _autocorrelation(residuals: Array) -> Array:
+    """At lag 1, in hundredths. nilearn's `run_glm` finds the same, but a location at a time."""
+    lagged = np.einsum("tv,tv->v", residuals[1:], residuals[:-1]) / (len(residuals) - 1)
+    variance = np.einsum("tv,tv->v", residuals, residuals) / len(residuals)
+    return np.trunc(100 * lagged / np.maximum(variance, 1e-30)) / 100
 
 
 def pooling_weights(fits: Sequence[RunFit], contrast: Mapping[str, float]) -> list[Array] | None:

@@ -78,17 +78,16 @@ def mosaic(
     height = width / cuts * sum(heights) + 0.35
     figure = Figure(figsize=(width, height), facecolor="black")
     layout = {"left": 0, "right": 1, "top": 1, "bottom": 0.35 / height, "wspace": 0, "hspace": 0}
-    rows = figure.subplots(
-        len(normals), cuts, squeeze=False, height_ratios=heights, gridspec_kw=layout
-    )
-    for normal, row in zip(normals, rows, strict=True):
-        shares = (np.arange(cuts) + 0.5) / cuts
-        for axes, at in zip(row, np.quantile(focus[normal], shares, method="nearest"), strict=True):
-            points = transform_points(tilt, _plane(low, high, normal, at))
-            image = background.sample(points)
-            axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
-            _draw_overlays(axes, points, outlines, labels)
-            _annotate(axes, normal, at)
+    rows = figure.subplots(len(normals), squeeze=False, height_ratios=heights, gridspec_kw=layout)
+    # A row of slices is one picture, since Matplotlib's cost lies in the number of axes.
+    for normal, (axes,) in zip(normals, rows, strict=True):
+        places = np.quantile(focus[normal], (np.arange(cuts) + 0.5) / cuts, method="nearest")
+        planes = np.concatenate([_plane(low, high, normal, at) for at in places], axis=2)
+        points = transform_points(tilt, planes)
+        image = background.sample(points)
+        axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
+        _draw_overlays(axes, points, outlines, labels, cuts)
+        _annotate(axes, normal, places)
     entries = [(outline.colour, outline.name) for outline in outlines]
     if labels:
         entries += zip(labels.colours, labels.names, strict=True)
@@ -122,9 +121,8 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
         )
         if mask.data[box][..., cut].any():
             axes.contour(mask.data[box][..., cut].T, [0.5], colors=outline.colour, linewidths=0.6)
-        _annotate(
-            axes, 2, mask.grid.centre_mm[2] + (cut - (len(amounts) - 1) / 2) * mask.affine[2, 2]
-        )
+        above_centre_mm = (cut - (len(amounts) - 1) / 2) * mask.affine[2, 2]
+        _annotate(axes, 2, mask.grid.centre_mm[2:] + above_centre_mm)
     add_legend(figure, [(outline.colour, outline.name)])
     return figure
 
@@ -144,7 +142,7 @@ def _plane(low: Array, high: Array, normal: int, at_mm: float) -> Array:
 
 
 def _draw_overlays(
-    axes: Axes, points: Array, outlines: Sequence[Outline], labels: Labels | None
+    axes: Axes, points: Array, outlines: Sequence[Outline], labels: Labels | None, cuts: int
 ) -> None:
     if labels:
         axes.imshow(
@@ -158,15 +156,19 @@ def _draw_overlays(
         )
     for outline in outlines:
         values = outline.volume.sample(points)
-        if values.min() < 0.5 < values.max():
+        values[:, :: values.shape[1] // cuts] = np.nan  # No line joins one slice to the next.
+        if np.nanmin(values) < 0.5 < np.nanmax(values):
             axes.contour(values, [0.5], colors=outline.colour, linewidths=0.7)
 
 
-def _annotate(axes: Axes, normal: int, at_mm: float) -> None:
+def _annotate(axes: Axes, normal: int, places_mm: Array) -> None:
+    """Caption the slices that lie side by side in these axes."""
     axes.set_axis_off()
-    captions = [(0.02, f"{'xyz'[normal]} = {at_mm:.0f}")] + [(0.92, "L")] * (normal != 0)
-    for height, caption in captions:
-        axes.text(0.02, height, caption, color="white", fontsize=8, transform=axes.transAxes)
+    for number, at_mm in enumerate(places_mm):
+        left = (number + 0.02) / len(places_mm)
+        captions = [(0.02, f"{'xyz'[normal]} = {at_mm:.0f}")] + [(0.92, "L")] * (normal != 0)
+        for height, caption in captions:
+            axes.text(left, height, caption, color="white", fontsize=8, transform=axes.transAxes)
 
 
 def add_legend(figure: Figure, entries: Sequence[tuple[str, str]]) -> None:

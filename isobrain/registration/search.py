@@ -43,7 +43,7 @@ def locate(pattern: Volume, mask: Array, scene: Volume, candidates: Iterable[Arr
     reach_mm = np.full(3, 0.55 * box.extent_mm.max())
     window = Grid.spanning(-reach_mm, reach_mm, _SPACING_MM)
     size = [fft.next_fast_len(a + b, True) for a, b in zip(grid.shape, window.shape, strict=True)]
-    scene_spectra = [fft.rfftn(part.astype(float), size) for part in (seen, values, values**2)]
+    scene_spectra = [fft.rfftn(part.astype(np.float32), size) for part in (seen, values, values**2)]
     blurred = levelled(pattern).antialiased(_SPACING_MM)
 
     best_score, best_pull = -np.inf, np.eye(4)
@@ -67,7 +67,7 @@ def _masked_correlation(
 ) -> Array:
     seen, scene, scene_squared = scene_spectra
     mask, values, squares = (
-        fft.rfftn(part.astype(float), size).conj() for part in (inside, pattern, pattern**2)
+        fft.rfftn(part.astype(np.float32), size).conj() for part in (inside, pattern, pattern**2)
     )
 
     def total(spectrum: Array) -> Array:
@@ -80,5 +80,5 @@ def _masked_correlation(
     pattern_spread = total(seen * squares) - pattern_sum**2 / count
     correlation = covariance / np.sqrt(np.maximum(scene_spread * pattern_spread, 1e-3))
     # A small overlap correlates well by chance, so it counts for less.
-    overlap = count / min(inside.sum(), scene_size)
+    overlap = count / int(min(inside.sum(), scene_size))
     return np.where(overlap >= _LEAST_OVERLAP, correlation * overlap**0.25, -1)

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from nilearn.glm import compute_contrast
+from nilearn.glm.first_level import run_glm
 
 from isobrain.bold.design import Event, make_design
 from isobrain.bold.glm import fit_run, pool_contrast
@@ -22,6 +24,20 @@ def test_effects_are_in_percent_and_their_variance_is_true(random):
     maps = pool_contrast([fitted(random, {"a": 2, "b": 0.5}) for _ in range(2)], {"a": 1, "b": -1})
     assert maps.effect.mean() == pytest.approx(1.5, abs=0.05)
     assert maps.effect.var() == pytest.approx(maps.variance.mean(), rel=0.15)
+
+
+def test_the_fit_is_that_of_nilearns_run_glm(random):
+    design = make_design(TIMES, [Event(20 + 30 * i, 12, "a") for i in range(9)], {})
+    courses = (
+        100 + random.normal(size=(150, 300)) + random.normal(0, 0.3, (150, 300)).cumsum(axis=0)
+    )
+    matrix = np.column_stack([design.conditions["a"], *design.nuisance().values()])
+    theirs = compute_contrast(
+        *run_glm(100 * courses / courses.mean(axis=0), matrix), np.eye(matrix.shape[1])[0]
+    )
+    ours = pool_contrast([fit_run(courses, design)], {"a": 1})
+    assert np.allclose(ours.effect, theirs.effect_size(), atol=1e-5)
+    assert np.allclose(ours.variance, theirs.effect_variance(), atol=1e-6)
 
 
 def test_z_is_standard_without_an_effect(random):
