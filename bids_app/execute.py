@@ -24,9 +24,11 @@ _MOST_THREADS = 8
 _CODES = {"data": Exit.BAD_DATA, "disk": Exit.CANNOT_WRITE, "other": Exit.OTHER}
 
 
-def graph_options(settings: Settings) -> Options:
+def graph_options(settings: Settings, participants: int) -> Options:
     cpus = settings.nprocs or available_cpus()
-    threads = min(cpus, settings.omp_nthreads or _MOST_THREADS)
+    # Whole participants run side by side better than the threads of one step do.
+    spare = cpus if settings.analysis_level == "group" else max(1, cpus // participants)
+    threads = min(cpus, settings.omp_nthreads or min(spare, _MOST_THREADS))
     return Options(settings.random_seed, threads, settings.output_resolution)
 
 

@@ -76,7 +76,7 @@ def _carry_out(jobs: list[Job], settings: Settings, participants: Sequence[str])
 
 def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:
     """Plan every job, and say all that is wrong with any of them before heavy work begins."""
-    options = graph_options(settings)
+    options = graph_options(settings, len(participants))
     if settings.analysis_level == "group":
         jobs = plan_group(settings, options, participants)
         if not jobs:

@@ -107,7 +107,7 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
         "--omp-nthreads",
         type=kind.count,
         metavar="N",
-        help="most threads for one step (default: up to 8)",
+        help="most threads for one step (default: a participant's share of the CPUs, up to 8)",
     )
     group.add_argument(
         "--mem",
