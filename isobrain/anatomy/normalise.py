@@ -26,19 +26,19 @@ def affine_to_template(head: Volume, seed: int, contrast: Contrast) -> Array:
     target = template(4.0, contrast)
     with_rim = dilate(template_mask(4.0).data, 6, 4.0)
     nodded = locate(target, with_rim, head, poses(range(-45, 46, 15), scales=(0.85, 0.95)))
-    head = _without_fat(head, nodded)
+    head = _without_fat(head, nodded, 1.7)
     stretches = product((0.93, 1.0, 1.07), (0.86, 0.93, 1.0, 1.07))
     shaped = [nodded @ np.diag([x, y, np.sqrt(x * y), 1]) for x, y in stretches]
     start = locate(target, with_rim, head, shaped)
     return register_linear(target, with_rim, head, start, "Affine", (60, 40), seed)
 
 
-def _without_fat(head: Volume, affine: Array) -> Volume:
-    """Darken what is far brighter than white matter, or the scalp may pass for the cortex."""
+def _without_fat(head: Volume, affine: Array, black_at: float) -> Volume:
+    """Darken what is so many times as bright as white matter, or the scalp may pass for cortex."""
     brain = template_mask(4.0)
     points = transform_points(affine, brain.grid.points()[:, brain.data])
     relative = head.data / np.nanpercentile(head.sample(points, outside=np.nan), 85)
-    return head.with_data(np.clip(np.minimum(relative, 3 * (1.7 - relative)), 0, None))
+    return head.with_data(np.clip(np.minimum(relative, 3 * (black_at - relative)), 0, None))
 
 
 def warp_to_template(head: Volume, affine: Array, contrast: Contrast) -> Warp:
@@ -46,10 +46,12 @@ def warp_to_template(head: Volume, affine: Array, contrast: Contrast) -> Warp:
     steps = _FINE_STEPS if head.grid.spacing_mm.min() < 1.9 else _COARSE_STEPS
     spacing_mm = min(steps)
     target, brain = template(spacing_mm, contrast), template_mask(spacing_mm).data
+    if contrast == "t1":
+        head = _without_fat(head, affine, 1.5)
     aligned = head.antialiased(spacing_mm).resampled(target.grid, affine, outside=np.nan).data
     seen, aligned = np.isfinite(aligned), np.nan_to_num(aligned)
     white, own_white = (np.percentile(image[brain & seen], 85) for image in (target.data, aligned))
-    # Fat and enhancing vessels would outweigh the brain.
+    # Whatever is brighter still, such as a FLAIR's lesions, would outweigh the brain.
     moving = np.minimum(aligned * (white / own_white), 1.0)
     with_rim = dilate(brain, 3, spacing_mm)
     return Warp(affine, *register_diffeomorphic(target, with_rim, moving, seen, steps))
