@@ -75,8 +75,7 @@ class Planning:
             return "template", ()
         checks.warnings.append(
             f"The field of view is only {thinnest_mm:.0f} mm thick, too little to register. "
-            "Results "
-            "stay in native space, and cannot enter the group stage."
+            "Results stay in native space, and cannot enter the group stage."
         )
         return "native", ()
 

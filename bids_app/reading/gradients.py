@@ -89,8 +89,7 @@ def _read_rows(path: Path, width: int, scan: Scan) -> Array:
     table = table.T if table.shape == (width, scan.volumes) and width == 3 else table
     if table.shape != (scan.volumes, width):
         raise UserError(
-            f"{path} holds {table.size} numbers, "
-            f"but the {scan.volumes} volumes of {scan.path.name} "
-            f"need {width} each. Convert the scan again, so that they match."
+            f"{path} holds {table.size} numbers, but the {scan.volumes} volumes of "
+            f"{scan.path.name} need {width} each. Convert the scan again, so that they match."
         )
     return table

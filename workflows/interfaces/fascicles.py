@@ -61,11 +61,10 @@ class FitFascicles(Step):
             )
         shells = ", ".join(f"{b:.0f}" for b in gradients.shells)
         self.findings.methods.append(
-            f"Up to {model.max_fascicles} fascicles and an isotropic part were "
-            "fitted in each voxel "
-            f"(b = {shells} s/mm²) by Elastic Basis Pursuit (Zheng et al. "
-            "2014) with joint refinement "
-            "and a Rician floor. FA and MD come from DIPY's weighted least-squares tensor."
+            f"Up to {model.max_fascicles} fascicles and an isotropic part were fitted in each "
+            f"voxel (b = {shells} s/mm²) by Elastic Basis Pursuit (Zheng et al. 2014), with "
+            "joint refinement and a Rician floor. "
+            "FA and MD come from DIPY's weighted least-squares tensor."
         )
 
     def _tensor(self, gradients: Gradients, signals: Array) -> Array:

@@ -46,8 +46,8 @@ class SegmentTissue(Step):
         tissues = segment_tissue(t1w, mask.data, warp, model)
         self.findings.methods.append(
             f"Tissue was classified by {len(model.roots)} decision trees (after Chao et al. "
-            "2009) on "
-            "normalised intensity, its neighbourhood, and the template's coordinates and priors"
+            "2009) on normalised intensity, its neighbourhood, "
+            "and the template's coordinates and priors"
             + (", trained on our own labels." if isdefined(given.model) else ".")
         )
         if isdefined(given.t1w_lesions):
