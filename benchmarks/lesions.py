@@ -152,6 +152,7 @@ def left_out(people: list[Person]) -> Iterator[list[Any]]:
             mask_of(person, by_site[site(person)]),
             mask_of(person, fit_classifier(examples, len(FLAIR_FEATURES))[0], len(FLAIR_FEATURES)),
             mask_of(person, fit_classifier(examples, len(FEATURES), (1.0,))[0]),
+            mask_of(person, fit_classifier(examples, len(FEATURES), depth=1)[0]),
         ]
         rows.append([
             truth.data.sum() * truth.grid.voxel_ml,
@@ -210,7 +211,7 @@ if __name__ == "__main__":
             describe(path.name, given.cache)
             for path in sorted(data("lesions/derivatives/truth").glob("sub-*"))
         ]
-        dices = ["Dice", "site left out", "FLAIR alone", "AdaBoost", "SVM", "threshold"]
+        dices = ["Dice", "site left out", "FLAIR alone", "AdaBoost", "stumps", "SVM", "threshold"]
         print_table(["person", "mL", "k", *dices, "lesion F1", "Pratt"], left_out(everyone))
     if "healthy" in given.studies:
         print_table(["healthy head", "slices (mm)", "mL found", "from FLAIR alone"], healthy())

@@ -36,6 +36,12 @@ def atropos(head: Volume, brain: Array) -> tuple[Array, float]:
     return np.array([0, 3, 1, 2])[found["segmentation"].numpy().astype(int)], seconds
 
 
+def whole(size: str) -> list[Any]:
+    head, truth = brainweb(size)
+    found = ours(head)[0]
+    return [size, scores(found, truth), np.count_nonzero(found) / np.count_nonzero(truth)]
+
+
 def stripped(noise: int, rf: int) -> list[Any]:
     truth, head = brainweb("1mm")[1], degraded("1mm", noise, rf)
     head = head.with_data(head.data * (truth > 0))
@@ -44,13 +50,11 @@ def stripped(noise: int, rf: int) -> list[Any]:
 
 
 if __name__ == "__main__":
-    heads = {size: brainweb(size) for size in ("3mm", "1mm")}
     print_table(
-        ["whole head", "Dice GM / WM / CSF"],
-        ([size, scores(ours(head)[0], truth)] for size, (head, truth) in heads.items()),
+        ["whole head", "Dice GM / WM / CSF", "intracranial / true"], map(whole, ("3mm", "1mm"))
     )
     print_table(
         ["noise %", "RF %", "isobrain", "N4 and Atropos", "isobrain (s)", "Atropos (s)", "ratio"],
         (stripped(*condition) for condition in ((3, 20), (5, 20), (9, 20), (15, 20), (3, 40))),
     )
-    print(f"Peak memory, anatomy included: {peak_memory_mb(ours, heads['1mm'][0]):.0f} MB")
+    print(f"Peak memory, anatomy included: {peak_memory_mb(ours, brainweb('1mm')[0]):.0f} MB")

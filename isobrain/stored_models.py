@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
+from isobrain.arrays import Array
 from isobrain.errors import DataError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST_BYTES = 200 * 2**20
 _Model = TypeVar("_Model")
 
@@ -27,18 +30,24 @@ def read_model(
     path: Path | str,
     kind: str,
     features: Sequence[str],
-    build: Callable[[Any, dict[str, Any]], _Model],
+    build: Callable[[Any, dict[str, Any], Array], _Model],
 ) -> _Model:
-    """`build` makes the model from its parameters and card, and raises if they are unsound."""
+    """`build` makes the model from its parameters and card, and raises if they are unsound.
+
+    It is also told where each stored feature now stands, so that adding one breaks no model.
+    """
     try:
         if Path(path).stat().st_size > _LARGEST_BYTES:
             raise ValueError("it is too large")
         stored = json.loads(Path(path).read_bytes())
         if stored["format_version"] > FORMAT_VERSION:
             raise ValueError("a newer isobrain wrote it, so upgrade")
-        if stored["kind"] != kind or stored["features"] != list(features):
-            raise ValueError(f"it is a {stored['kind']} model, with other features")
-        return build(stored["parameters"], dict(stored["card"]))
+        if stored["kind"] != kind:
+            raise ValueError(f"it is a {stored['kind']} model")
+        if unknown := sorted(set(stored["features"]) - set(features)):
+            raise ValueError(f"it needs the unknown feature {unknown[0]}")
+        columns = np.array([features.index(name) for name in stored["features"]], np.int32)
+        return build(stored["parameters"], dict(stored["card"]), columns)
     except (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
         raise DataError(
             f"{path} is no usable {kind} model ({error}). Give a file from `isobrain-train {kind}`."

@@ -16,7 +16,7 @@ from isobrain.stored_models import shipped_path
 from isobrain.tissue.training import Examples, held_out_dice, sample_voxels, train
 from isobrain.volumes import Volume
 
-SCANS_EACH = 7
+SCANS_EACH = 11
 CARD = {
     "training_data": "T1w images simulated from the label volumes of 8 BrainWeb heads "
     "(Aubert-Broche et al. 2006, McConnell Brain Imaging Centre), with the deep nuclei completed "
@@ -44,7 +44,7 @@ def simulate(labels: Volume, anatomy: Anatomy, seed: int) -> Iterator[Examples]:
         warp = replace(
             anatomy.warp, backward=field.with_data(field.data + random.uniform(0, 2) * slip)
         )
-        yield sample_voxels(t1w, whole.resampled(t1w.grid, order=0).data, warp, truth, 25_000)
+        yield sample_voxels(t1w, whole.resampled(t1w.grid, order=0).data, warp, truth, 15_000)
 
 
 def examples_of(seed: int, path: Path) -> list[Examples]:

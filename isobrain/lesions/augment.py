@@ -18,10 +18,10 @@ Labelled = tuple[PreparedFlair, Array]
 def augmented(
     scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
 ) -> Iterator[Labelled]:
-    """Three variants: as another scanner would show it, healed, and with new lesions."""
+    """Three variants: with fainter lesions, healed, and with new lesions."""
     healthy = _healed(scan, truth, marks, random)
     for variant, thickness_mm in (
-        ((scan, truth), 3),
+        ((_faded(scan, truth, marks, random), truth), 3),
         (healthy, 1),
         (_sown(scan, truth, marks, random), 5),
     ):
@@ -31,6 +31,16 @@ def augmented(
 def _white_level(scan: PreparedFlair, marks: Landmarks) -> float:
     solid = scan.mask & ~marks.fluid
     return float(np.median(scan.flair.data[solid] / marks.relative.data[solid]))
+
+
+def _faded(
+    scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
+) -> PreparedFlair:
+    """On many scanners a lesion is no brighter than the cortex."""
+    near = scan.flair.with_data(dilate(truth, 2.0, scan.flair.grid.spacing_mm)).smoothed(2).data
+    excess = np.maximum(marks.relative.data - 1, 0) * _white_level(scan, marks)
+    faded = scan.flair.data - random.uniform(0, 0.4) * near * excess
+    return replace(scan, flair=scan.flair.with_data(faded))
 
 
 def _healed(
@@ -51,13 +61,11 @@ def _sown(
     confluent = (
         (marks.to_ventricles_mm < reach_mm) & (np.abs(marks.points[0]) > 12) & (marks.points[2] > 0)
     )
-    new = (
-        (confluent | (smooth_noise(grid, 6, random) > 2.9))
-        & (marks.priors.white > 0.7)
-        & (marks.to_sulci_mm > 4)
-    )
+    spots = smooth_noise(grid, 6, random) > 2.7
+    new = (confluent | spots) & (marks.priors.white > 0.7) & (marks.to_sulci_mm > 4)
     new &= scan.mask & ~marks.fluid
     peak = marks.cortex + random.uniform(0.12, 0.45) + 0.05 * smooth_noise(grid, 8, random)
+    peak = np.where(confluent, peak, (peak + 1.25) / 2)
     share = scan.flair.with_data(new).smoothed(2.5).data
     rise = (
         share * np.maximum(peak - marks.relative.data, 0) * ~marks.fluid * _white_level(scan, marks)

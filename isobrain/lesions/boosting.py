@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -15,31 +15,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from isobrain.arrays import Array
 from isobrain.compiled import compiled
 from isobrain.folds import person_folds
+from isobrain.lesions.trees import Trees
 
-_MOST_CUTS = 1023
-
-
-class Stumps(NamedTuple):
-    """Each adds `below` to the score up to and at its threshold, and `above` beyond it."""
-
-    feature: Array
-    threshold: Array
-    below: Array
-    above: Array
-
-    def score(self, rows: Array) -> Array:
-        total = np.full(len(rows), self.below.sum())
-        for feature in np.unique(self.feature):
-            own = np.flatnonzero(self.feature == feature)
-            own = own[self.threshold[own].argsort()]
-            rises = np.concatenate([[0], np.cumsum(self.above[own] - self.below[own])])
-            total += rises[np.searchsorted(self.threshold[own], rows[:, feature])]
-        return total
-
-    def importances(self, features: int) -> Array:
-        """Each feature's share of the weight of the stumps that tell anything apart."""
-        weights = np.bincount(self.feature, np.abs(self.above - self.below), features)
-        return weights / (weights.sum() or 1)
+_DEEPEST = 6
+_CUTS_OF_A_STUMP, _CUTS_OF_A_TREE = 1023, 63
 
 
 class ARBoostClassifier(ClassifierMixin, BaseEstimator):
@@ -48,8 +27,9 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
     Several values of `k` are cross-validated in `cv` folds, by person if `fit` is given `groups`.
     As published, a large k makes a stump and its mirror image undo each other for ever. `guard`
     holds k under the root of the round's odds, so that every round lowers the exponential loss.
+    The learners are stumps, unless a `depth` above 1 lets features act together.
 
-    Fitted: `k_`, `stumps_`, `feature_importances_`, and after cross-validation `cv_errors_`.
+    Fitted: `k_`, `trees_`, `feature_importances_`, and after cross-validation `cv_errors_`.
     """
 
     def __init__(
@@ -58,11 +38,13 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
         n_estimators: int = 200,
         guard: bool = True,
         cv: int = 5,
+        depth: int = 1,
     ) -> None:
         self.k = k
         self.n_estimators = n_estimators
         self.guard = guard
         self.cv = cv
+        self.depth = depth
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -88,6 +70,8 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
         choices = np.atleast_1d(self.k).astype(float)
         if not (choices >= 1).all():
             raise ValueError(f"k must be at least 1, not {self.k}.")
+        if self.depth not in range(1, _DEEPEST + 1):
+            raise ValueError(f"depth must be from 1 to {_DEEPEST}, not {self.depth}.")
 
         self.k_ = float(choices[0])
         if np.ndim(self.k):
@@ -99,17 +83,17 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
             scores = np.empty((len(choices), len(y)))
             for kept, left_out in folds:
                 boosted = self._boost(X[kept], positive[kept], weights[kept], choices)
-                scores[:, left_out] = [stumps.score(X[left_out]) for stumps in boosted]
+                scores[:, left_out] = [trees.score(X[left_out]) for trees in boosted]
             self.cv_errors_ = ((scores > 0) != positive) @ weights
             self.k_ = float(choices[self.cv_errors_.argmin()])
-        (self.stumps_,) = self._boost(X, positive, weights, np.array([self.k_]))
-        self.feature_importances_ = self.stumps_.importances(X.shape[1])
+        (self.trees_,) = self._boost(X, positive, weights, np.array([self.k_]))
+        self.feature_importances_ = self.trees_.importances(X.shape[1])
         return self
 
     def decision_function(self, X: Array) -> Array:
         """The log odds, were the classes equally common."""
         check_is_fitted(self)
-        return self.stumps_.score(validate_data(self, X, reset=False))
+        return self.trees_.score(validate_data(self, X, reset=False))
 
     def predict_proba(self, X: Array) -> Array:
         return expit(np.outer(self.decision_function(X), [-1, 1]))
@@ -118,59 +102,71 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
         positive = self.decision_function(X) > 0
         return self.classes_[positive.astype(int)]
 
-    def _boost(self, rows: Array, positive: Array, start: Array, ks: Array) -> list[Stumps]:
+    def _boost(self, rows: Array, positive: Array, start: Array, ks: Array) -> list[Trees]:
         rows, positive, start = (array[start > 0] for array in (rows, positive, start))
-        cuts = [_cuts(column) for column in rows.T]
-        bins = np.array([np.searchsorted(*pair) for pair in zip(cuts, rows.T, strict=True)])
-        cells = np.ascontiguousarray(2 * bins + positive, np.uint16)
-        results = []
-        for k in ks:
-            weights, chosen = start / start.sum(), []
-            for _ in range(self.n_estimators):
-                feature, cut, below, above = _purest_split(cells, weights)
-                wrong = np.where(bins[feature] > cut, above, below) != positive
-                error = np.clip(weights @ wrong, 1e-12, 0.5)
-                odds = (1 - error) / error
-                alpha = np.log(odds * (min(k, np.sqrt(odds)) if self.guard else k))
-                chosen.append(
-                    (
-                        feature,
-                        cuts[feature][cut],
-                        alpha * (below - 0.5) * 2,
-                        alpha * (above - 0.5) * 2,
-                    )
-                )
-                if not 1e-12 < error < 0.5 - 1e-9:
-                    break
-                weights = weights * np.where(wrong, np.exp(alpha), 1)
-                weights /= weights.sum()
-            results.append(Stumps(*map(np.array, zip(*chosen, strict=True))))
-        return results
+        most = _CUTS_OF_A_STUMP if self.depth == 1 else _CUTS_OF_A_TREE
+        cuts = [_cuts(column, most) for column in rows.T]
+        bins = np.array(
+            [np.searchsorted(*own) for own in zip(cuts, rows.T, strict=True)], np.uint16
+        )
+        return [self._rounds(bins, cuts, positive, start / start.sum(), k) for k in ks]
+
+    def _rounds(
+        self, bins: Array, cuts: list[Array], positive: Array, weights: Array, k: float
+    ) -> Trees:
+        trees = []
+        for _ in range(self.n_estimators):
+            leaf, questions = np.zeros(len(weights), np.intp), []
+            for level in range(self.depth):
+                cells = (2 * leaf + positive).astype(np.uint8)
+                feature, cut = _purest_split(bins, cells, weights, max(map(len, cuts)), 2**level)
+                leaf = 2 * leaf + (bins[feature] > cut)
+                questions.append((feature, cuts[feature][cut]))
+            says = np.bincount(leaf, weights * (2 * positive - 1), 2**self.depth) > 1e-12
+            wrong = says[leaf] != positive
+            error = np.clip(weights @ wrong, 1e-12, 0.5)
+            odds = (1 - error) / error
+            alpha = np.log(odds * (min(k, np.sqrt(odds)) if self.guard else k))
+            trees.append((*zip(*questions, strict=True), np.where(says, alpha, -alpha)))
+            if not 1e-12 < error < 0.5 - 1e-9:
+                break
+            weights = weights * np.where(wrong, np.exp(alpha), 1)
+            weights /= weights.sum()
+        return Trees(*map(np.array, zip(*trees, strict=True)))
 
 
-def _cuts(column: Array) -> Array:
+def _cuts(column: Array, most: int) -> Array:
     """Between all distinct values, or among many at their quantiles; and last, above them all."""
     values = np.unique(column).astype(float)
     cuts = (values[1:] + values[:-1]) / 2
-    if len(cuts) > _MOST_CUTS:
-        cuts = cuts[np.linspace(0, len(cuts) - 1, _MOST_CUTS).astype(int)]
+    if len(cuts) > most:
+        cuts = cuts[np.linspace(0, len(cuts) - 1, most).astype(int)]
     return np.append(cuts, values[-1])
 
 
 @compiled
-def _purest_split(cells: Array, weights: Array) -> tuple[int, int, int, int]:
-    """The feature and cut of least Gini impurity, and the heavier class on either side of it."""
-    best, found = np.inf, (0, 0, 0, 0)
-    for feature in range(len(cells)):
-        histogram = np.zeros(2 * (_MOST_CUTS + 1))
+def _purest_split(
+    bins: Array, cells: Array, weights: Array, cuts: int, leaves: int
+) -> tuple[int, int]:
+    """The feature and cut that, splitting every leaf, leave the least Gini impurity.
+
+    A sample's cell is twice its leaf, plus its class.
+    """
+    best, found = np.inf, (0, 0)
+    for feature in range(len(bins)):
+        below = np.zeros((cuts, 2 * leaves))
         for sample in range(len(weights)):
-            histogram[cells[feature, sample]] += weights[sample]
-        no, yes = np.cumsum(histogram[::2]), np.cumsum(histogram[1::2])
-        for cut in range(len(no)):
-            more_no, more_yes = no[-1] - no[cut], yes[-1] - yes[cut]
-            impurity = no[cut] * yes[cut] / (no[cut] + yes[cut] + 1e-300)
-            impurity += more_no * more_yes / (more_no + more_yes + 1e-300)
+            below[bins[feature, sample], cells[sample]] += weights[sample]
+        for cut in range(1, cuts):
+            for cell in range(2 * leaves):
+                below[cut, cell] += below[cut - 1, cell]
+        for cut in range(cuts):
+            impurity = 0.0
+            for cell in range(0, 2 * leaves, 2):
+                no, yes = below[cut, cell], below[cut, cell + 1]
+                more_no, more_yes = below[-1, cell] - no, below[-1, cell + 1] - yes
+                impurity += no * yes / (no + yes + 1e-300)
+                impurity += more_no * more_yes / (more_no + more_yes + 1e-300)
             if impurity < best - 1e-12:  # Ties go to the first, whatever the rounding.
-                below, above = yes[cut] > no[cut] + 1e-12, more_yes > more_no + 1e-12
-                best, found = impurity, (feature, cut, int(below), int(above))
+                best, found = impurity, (feature, cut)
     return found

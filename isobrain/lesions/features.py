@@ -1,6 +1,6 @@
 """A FLAIR's segments, and features of them that mean the same on any scanner."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ FLAIR_FEATURES = (
     *("bright_white_near", "bright_white_far", "bright_in_white", "normal_white_around"),
     *("fluid_near", "fluid_far", "to_ventricles", "to_sulci"),
     *("prior_white", "prior_white_around", "prior_grey", "prior_fluid", "depth"),
+    *("isolation", "isolation_in_plane", "spot_in_white"),
     *("lateral", "volume", "deviation", "entropy", "spread"),
 )
 T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far")
@@ -24,6 +25,7 @@ FEATURES = FLAIR_FEATURES + T1W_FEATURES
 
 _FINEST_CONTRAST = 0.012
 _ENTROPY_BINS = 8
+_ISOLATION_LEVELS = np.geomspace(0.04, 0.6, 9, dtype=np.float32)
 
 
 class Segments(NamedTuple):
@@ -110,6 +112,18 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
     yield "prior_grey", priors.grey
     yield "prior_fluid", priors.fluid
     yield "depth", priors.depth_mm
+    isolation, in_plane = (
+        _isolation(marks, axes)
+        for axes in (range(3), np.argsort(spacing.round(1), stable=True)[:2])
+    )
+    yield "isolation", isolation
+    yield "isolation_in_plane", in_plane
+    yield (
+        "spot_in_white",
+        in_plane
+        * np.clip(2 * white_around - 0.8, 0, 1)
+        * np.clip(marks.to_sulci_mm / 4 - 0.5, 0, 1),
+    )
     # The other two coordinates would only learn where a few people happened to have lesions.
     yield "lateral", np.abs(marks.points[0])
 
@@ -120,3 +134,22 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
         yield "white", scan.white
         yield "white_near", around(scan.white, 4)
         yield "white_far", around(scan.white, 9)
+
+
+def _isolation(marks: Landmarks, axes: Iterable[int]) -> Array:
+    """How far a voxel rises above the brightest path that joins it to grey matter.
+
+    Cortex is all of a piece, so this finds a lesion that is no brighter than the cortex.
+    """
+    image = marks.relative.smoothed(1.5).data
+    grey = (marks.to_sulci_mm < 2.5) | (marks.priors.grey > 0.85)
+    neighbours = np.zeros((3, 3, 3), bool)
+    for axis in axes:
+        np.moveaxis(neighbours, axis, 0)[:, 1, 1] = True
+    joined_at = np.ones(image.shape, np.float32)
+    for level in 1 + _ISOLATION_LEVELS:
+        pieces, count = ndimage.label(image > level, neighbours)
+        joined = np.zeros(count + 1, bool)
+        joined[pieces[grey]], joined[0] = True, False
+        joined_at[joined[pieces]] = level
+    return np.maximum(np.minimum(image, level) - joined_at, 0)

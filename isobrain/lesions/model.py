@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import expit
 
 from isobrain.arrays import Array
-from isobrain.lesions.boosting import Stumps
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, describe_segments
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.prepare import PreparedFlair
+from isobrain.lesions.trees import Trees
 from isobrain.regions import label_voxels
 from isobrain.stored_models import model_text, read_model, shipped_path
 from isobrain.volumes import Grid, Volume
@@ -22,15 +22,19 @@ _SMALLEST_ML = 0.005
 
 
 class SegmentClassifier(NamedTuple):
-    stumps: Stumps
+    sieve: Trees
+    """Stumps that score below 0 what is plainly no lesion, so that the trees need not learn it."""
+    trees: Trees
     slope: float
     offset: float
-    """With `slope`, it turns the stumps' score into log odds."""
+    """With `slope`, it turns the trees' score into log odds."""
     cutoff: float
     """The probability from which a segment is a lesion."""
 
     def probability(self, rows: Array) -> Array:
-        return expit(self.slope * self.stumps.score(rows) + self.offset)
+        chances, doubtful = np.zeros(len(rows)), self.sieve.score(rows) >= 0
+        chances[doubtful] = expit(self.slope * self.trees.score(rows[doubtful]) + self.offset)
+        return chances
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +50,10 @@ class LesionModel:
         )
 
     def to_json(self) -> str:
+        kinds = {"flair_alone": self.flair_alone, "with_t1w": self.with_t1w}
         parameters = {
-            name: own._asdict()
-            | {
-                "stumps": {
-                    key: array.round(5).tolist() for key, array in own.stumps._asdict().items()
-                }
-            }
-            for name, own in (("flair_alone", self.flair_alone), ("with_t1w", self.with_t1w))
+            kind: own._asdict() | {"sieve": _plain(own.sieve), "trees": _plain(own.trees)}
+            for kind, own in kinds.items()
             if own
         }
         return model_text("lesions", FEATURES, self.card, parameters)
@@ -62,23 +62,45 @@ class LesionModel:
     def load(cls, path: Path | str | None = None) -> LesionModel:
         """A lab's own model, or the shipped one."""
 
-        def build(stored: dict[str, Any], card: dict[str, Any]) -> LesionModel:
-            with_t1w = _checked(stored["with_t1w"], len(FEATURES)) if "with_t1w" in stored else None
-            return cls(_checked(stored["flair_alone"], len(FLAIR_FEATURES)), with_t1w, card)
+        def build(stored: dict[str, Any], card: dict[str, Any], columns: Array) -> LesionModel:
+            with_t1w = _checked(stored["with_t1w"], columns) if "with_t1w" in stored else None
+            of_flair = columns[columns < len(FLAIR_FEATURES)]
+            return cls(_checked(stored["flair_alone"], of_flair), with_t1w, card)
 
         return read_model(path or shipped_path("lesions"), "lesions", FEATURES, build)
 
 
-def _checked(stored: dict[str, Any], features: int) -> SegmentClassifier:
-    table = np.array([stored["stumps"][name] for name in Stumps._fields], float)
+def _plain(trees: Trees) -> dict[str, Any]:
+    return {name: array.round(5).tolist() for name, array in trees._asdict().items()}
+
+
+def _checked(stored: dict[str, Any], columns: Array) -> SegmentClassifier:
+    if "stumps" in stored:
+        stored = _from_format_1(stored)
     numbers = [float(stored[name]) for name in ("slope", "offset", "cutoff")]
-    if (
-        table.ndim != 2
-        or not np.isfinite([*table.flat, *numbers]).all()
-        or not np.isin(table[0], range(features)).all()
-    ):
-        raise ValueError("its stumps are unsound")
-    return SegmentClassifier(Stumps(table[0].astype(int), *table[1:]), *numbers)
+    if not np.isfinite(numbers).all():
+        raise ValueError("its calibration is unsound")
+    sieve, trees = (_checked_trees(stored[name], columns) for name in ("sieve", "trees"))
+    return SegmentClassifier(sieve, trees, *numbers)
+
+
+def _checked_trees(stored: dict[str, Any], columns: Array) -> Trees:
+    feature, threshold, votes = (np.array(stored[name], float) for name in Trees._fields)
+    count, levels = feature.shape
+    fitting = threshold.shape == feature.shape and votes.shape == (count, 2**levels)
+    finite = np.isfinite(threshold).all() and np.isfinite(votes).all()
+    if not (levels <= 8 and fitting and finite and np.isin(feature, range(len(columns))).all()):
+        raise ValueError("its trees are unsound")
+    return Trees(columns[feature.astype(int)], threshold, votes)
+
+
+def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """It had stumps alone, and no sieve."""
+    stumps = stored["stumps"]
+    trees = {name: np.transpose([stumps[name]]) for name in ("feature", "threshold")}
+    trees["votes"] = np.transpose([stumps["below"], stumps["above"]])
+    all_pass = {"feature": [[0]], "threshold": [[0]], "votes": [[1, 1]]}
+    return stored | {"sieve": all_pass, "trees": trees}
 
 
 class Lesions(NamedTuple):

@@ -11,15 +11,18 @@ from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.folds import person_folds
 from isobrain.lesions.augment import augmented
-from isobrain.lesions.boosting import ARBoostClassifier, Stumps
+from isobrain.lesions.boosting import ARBoostClassifier
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, Segments, describe_segments
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import LesionModel, SegmentClassifier
 from isobrain.lesions.prepare import PreparedFlair
+from isobrain.lesions.trees import Trees
 from isobrain.volumes import Volume
 
 KS = (1.0, 2.0, 6.0)
-_ROUNDS = 120
+_ROUNDS, _SIEVE_ROUNDS = 120, 40
+_DEPTH = 3
+_LOST_TO_THE_SIEVE = 0.02
 _FEATURE_SHARE = 0.6
 _SEGMENTS_EACH = 1500
 _FEWEST_PEOPLE = 3
@@ -78,7 +81,7 @@ def train(people: Sequence[Sequence[Examples]], card: dict[str, Any]) -> LesionM
             real = [scan for i in left_out for scan in people[i] if scan.real]
             scores += [scan.dice(fitted.probability(scan.rows) >= fitted.cutoff) for scan in real]
         classifiers[kind], k = fit_classifier(people, len(names))
-        shares = classifiers[kind].stumps.importances(len(names))
+        shares = classifiers[kind].trees.importances(len(names))
         chosen = {names[i]: round(float(shares[i]), 3) for i in np.argsort(-shares) if shares[i]}
         described[kind] = {
             "held_out_dice": round(float(np.mean(scores)), 3),
@@ -93,7 +96,10 @@ def train(people: Sequence[Sequence[Examples]], card: dict[str, Any]) -> LesionM
 
 
 def fit_classifier(
-    people: Sequence[Sequence[Examples]], features: int, ks: Sequence[float] = KS
+    people: Sequence[Sequence[Examples]],
+    features: int,
+    ks: Sequence[float] = KS,
+    depth: int = _DEPTH,
 ) -> tuple[SegmentClassifier, float]:
     """On the first so many features. Also returns the k that was chosen."""
     random = np.random.default_rng(0)
@@ -104,27 +110,38 @@ def fit_classifier(
     lesion = np.concatenate([2 * scan.lesion_ml > scan.volume_ml for scan in scans])
     weights = np.concatenate([_weights(scan) for scan in scans])
     rows = np.concatenate([scan.rows[:, :features] for scan in scans])
-    candidates = []
+    sieve = _sieve(rows, lesion, weights)
+    doubtful, candidates = sieve.score(rows) >= 0, []
+    rows, lesion, weights, person = (
+        array[doubtful] for array in (rows, lesion, weights, np.repeat(owners, counts))
+    )
     for k in ks:
-        stumps, scores = _committee(rows, lesion, weights, np.repeat(owners, counts), k)
+        booster = ARBoostClassifier(k, _ROUNDS, depth=depth)
+        trees, scores = _committee(booster, rows, lesion, weights, person)
         calibration = LogisticRegression().fit(scores[:, None], lesion, weights / weights.mean())
         slope, offset = float(calibration.coef_[0, 0]), float(calibration.intercept_[0])
-        chances = np.split(expit(slope * scores + offset), np.cumsum(counts)[:-1])
-        real = [(scan, own) for scan, own in zip(scans, chances, strict=True) if scan.real]
-        candidates += [
-            (
-                sum(scan.dice(own >= cutoff) for scan, own in real),
-                SegmentClassifier(stumps, slope, offset, cutoff),
-                k,
-            )
-            for cutoff in _CUTOFFS.round(3).tolist()
-        ]
+        chances = np.zeros(len(doubtful))
+        chances[doubtful] = expit(slope * scores + offset)
+        cutoff, dice = _best_cutoff(scans, np.split(chances, np.cumsum(counts)[:-1]))
+        candidates.append((dice, SegmentClassifier(sieve, trees, slope, offset, cutoff), k))
     return max(candidates, key=lambda candidate: candidate[0])[1:]
 
 
+def _sieve(rows: Array, lesion: Array, weights: Array) -> Trees:
+    """Stumps that pass nearly all lesions, and enough other segments to learn from."""
+    stumps = ARBoostClassifier(1, _SIEVE_ROUNDS).fit(rows, lesion, weights).trees_
+    scores = stumps.score(rows)
+    faintest = np.quantile(
+        scores[lesion], _LOST_TO_THE_SIEVE, weights=weights[lesion], method="inverted_cdf"
+    )
+    # Lowered a little, so that rounding in the stored model cannot turn a tie.
+    bar = min(faintest, np.quantile(scores[~lesion], 0.9)) - 0.01
+    return stumps._replace(votes=stumps.votes - bar / len(stumps.votes))
+
+
 def _committee(
-    rows: Array, lesion: Array, weights: Array, people: Array, k: float
-) -> tuple[Stumps, Array]:
+    booster: ARBoostClassifier, rows: Array, lesion: Array, weights: Array, people: Array
+) -> tuple[Trees, Array]:
     """The mean of boosters that each lack some people and some features, and held-out scores.
 
     One booster alone learns the quirks of a dozen people.
@@ -133,15 +150,18 @@ def _committee(
     for kept, left_out in person_folds(people, 4):
         for half in np.array_split(random.permutation(kept), 2):
             columns = random.permutation(rows.shape[1])[: round(_FEATURE_SHARE * rows.shape[1])]
-            own = (
-                ARBoostClassifier(k, _ROUNDS)
-                .fit(rows[np.ix_(half, columns)], lesion[half], weights[half])
-                .stumps_
-            )
+            own = booster.fit(rows[np.ix_(half, columns)], lesion[half], weights[half]).trees_
             members.append(own._replace(feature=columns[own.feature]))
             scores[left_out] += members[-1].score(rows[left_out]) / 2
-    feature, threshold, below, above = map(np.concatenate, zip(*members, strict=True))
-    return Stumps(feature, threshold, below / len(members), above / len(members)), scores
+    feature, threshold, votes = map(np.concatenate, zip(*members, strict=True))
+    return Trees(feature, threshold, votes / len(members)), scores
+
+
+def _best_cutoff(scans: Sequence[Examples], chances: Sequence[Array]) -> tuple[float, float]:
+    """For the scans that were not augmented, with their mean Dice."""
+    real = [(scan, own) for scan, own in zip(scans, chances, strict=True) if scan.real]
+    dices = [np.mean([scan.dice(own >= cutoff) for scan, own in real]) for cutoff in _CUTOFFS]
+    return float(_CUTOFFS[np.argmax(dices)].round(3)), float(max(dices))
 
 
 def _weights(scan: Examples) -> Array:

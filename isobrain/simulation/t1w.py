@@ -14,14 +14,9 @@ from isobrain.volumes import Grid, Volume
 # BrainWeb's labels: air, CSF, GM, WM, fat, muscle, skin, skull, vessels, soft tissue, dura, marrow.
 CSF, GM, WM, VESSELS, DURA = 1, 2, 3, 8, 10
 TYPICAL = np.array([0, 0.25, 0.65, 1, 1.4, 0.55, 0.7, 0.1, 0.4, 0.8, 0.45, 0.9], np.float32)
-_SPACINGS_MM = [(1, 1, 1)] * 7 + [
-    (1, 1, 1.5),
-    (1, 1.5, 1),
-    (1, 1, 3),
-    (1, 1, 3),
-    (2, 2, 2),
-    (1, 1, 6),
-]
+_SPACINGS_MM = [(1, 1, 1)] * 7 + [(1, 1, 3)] * 2 + [(1, 1, 1.5), (1, 1.5, 1), (2, 2, 2), (1, 1, 6)]
+_NOISE = (0.02, 0.08, 0.12, 0.16, 0.22, 0.3, 0.45, 0.65)
+"""In units of the gap between grey and white matter."""
 # Centres and radii in the template, drawn generously: the template's grey matter trims them.
 _THALAMUS, _LENTIFORM = ((11, -19, 7), (13, 18, 12)), ((24, -1, 1), (11, 20, 14))
 _CAUDATE, _HINDBRAIN = ((13, 10, 10), (9, 16, 14)), ((0, -58, -40), (58, 42, 30))
@@ -57,40 +52,49 @@ class LabelledHead:
         self.labels = labels.with_data(np.where(self._regained, GM, labels.data).astype(np.uint8))
 
     def scan(self, random: np.random.Generator) -> Scanned:
-        grid, labels = self.labels.grid, self.labels.data
-        levels = TYPICAL * random.uniform(0.7, 1.3, len(TYPICAL)).astype(np.float32)
-        grey = random.uniform(0.52, 0.82)
-        levels[[CSF, GM, WM]] = grey * random.uniform(0.15, 0.55), grey, 1
-        levels[[VESSELS, DURA]] = random.uniform(0.2, 1.1), grey * random.uniform(0.3, 0.9)
-
-        # How far grey matter is toward white, and white toward grey.
-        realism = min(1.0, random.uniform(0, 2))
-        myelin = random.uniform([0.3, 0.25, 0.0, 0.0], [0.65, 0.65, 0.3, 0.25])
-        paler = np.max(
-            [share * region for share, region in zip(myelin, self._regions, strict=True)], axis=0
-        )
-        paler = realism * (paler + 0.08 * smooth_noise(grid, 25, random))
-        paler[self._regained] = 0.55 + 0.35 * paler[self._regained]
-        darker = realism * (
-            random.uniform(0, 0.25) * self._regions[3] + 0.06 * smooth_noise(grid, 12, random)
-        )
-        image = levels[labels] + (1 - grey) * (paler * (labels == GM) - darker * (labels == WM))
-        image *= np.exp(random.uniform(0, 0.03) * smooth_noise(grid, 90, random))
+        # A spin echo has little contrast, and its nuclei and cerebellum may pass for white matter.
+        flatness = random.uniform(0.3, 1) * (random.random() < 0.4)
+        grey = random.uniform(0.52, 0.8) * (1 - flatness) + 0.92 * flatness
+        image = self._painted(grey, flatness, random)
 
         spacing = np.array(_SPACINGS_MM[random.integers(len(_SPACINGS_MM))], float)
+        grid = self.labels.grid
         coarse = Grid(
             tuple((grid.shape // spacing).astype(int).tolist()),
             grid.affine @ np.diag([*spacing, 1]),
         )
         slab_mm = 0.75 * np.sqrt(spacing**2 - 1)
-        blurred = self.labels.with_data(image).smoothed(np.hypot(slab_mm, random.uniform(1.0, 1.9)))
-        deviation = (1 - grey) * random.choice([0.02, 0.08, 0.12, 0.16, 0.22, 0.3, 0.45, 0.65])
-        noisy = rician(blurred.resampled(coarse).data, deviation / spacing.prod() ** 0.25, random)
-        t1w = Volume(noisy, coarse.affine)
-        if random.random() < 0.3:  # Many scans were interpolated once already.
-            t1w = t1w.smoothed(random.uniform(0.8, 1.3))
+        blurred = image.smoothed(np.hypot(slab_mm, random.uniform(1.0, 1.9))).resampled(coarse)
+        deviation = (1 - grey) * random.choice(_NOISE) * (1 + flatness) / spacing.prod() ** 0.25
+        t1w = blurred.with_data(rician(blurred.data, deviation, random))
+        if random.random() < 0.25 + 0.6 * flatness:  # Many scans were interpolated once already.
+            t1w = t1w.smoothed(random.uniform(0.8, 1.3 + flatness * np.array([0.5, 0.5, 2.5])))
         shares = [
-            self.labels.with_data(own).smoothed(slab_mm).resampled(coarse).data
-            for own in (labels == GM, labels == WM)
+            self.labels.with_data(self.labels.data == own).smoothed(slab_mm).resampled(coarse).data
+            for own in (GM, WM)
         ]
         return Scanned(t1w, 1 + np.argmax([*shares, 1 - shares[0] - shares[1]], axis=0))
+
+    def _painted(self, grey: float, flatness: float, random: np.random.Generator) -> Volume:
+        """Without blur or noise, and with white matter near 1."""
+        grid, labels = self.labels.grid, self.labels.data
+        levels = TYPICAL * random.uniform(0.7, 1.3, len(TYPICAL)).astype(np.float32)
+        levels[[CSF, GM, WM]] = grey * (random.uniform(0.15, 0.55) + 0.15 * flatness), grey, 1
+        levels[[VESSELS, DURA]] = random.uniform(0.2, 1.1), grey * random.uniform(0.3, 0.9)
+        if random.random() < 0.1 + 0.5 * flatness:  # After a contrast agent.
+            levels[[VESSELS, DURA]] = random.uniform([1.4, 0.8], [2.6, 1.6])
+
+        # How far grey matter is toward white, and white toward grey.
+        realism = 1.0 if flatness else min(1.0, random.uniform(0, 2.5))
+        myelin = random.uniform([0.3, 0.25, 0.0, 0.0], [0.7, 0.65, 0.3, 0.25])
+        myelin += flatness * random.uniform(0.2, [0.75, 0.7, 0.7, 0.7])
+        paler = np.max(
+            [share * region for share, region in zip(myelin, self._regions, strict=True)], axis=0
+        )
+        paler = realism * (paler + (0.08 + 0.1 * flatness) * smooth_noise(grid, 25, random))
+        paler[self._regained] = np.maximum(paler, 0.55 + 0.35 * paler)[self._regained]
+        darker = random.uniform(0, 0.25) * self._regions[3]
+        darker = realism * (darker + (0.06 + 0.1 * flatness) * smooth_noise(grid, 12, random))
+        image = levels[labels] + (1 - grey) * (paler * (labels == GM) - darker * (labels == WM))
+        shading = np.exp(random.uniform(0, 0.03) * smooth_noise(grid, 90, random))
+        return self.labels.with_data(image * shading)

@@ -10,13 +10,20 @@ from isobrain.arrays import Array
 from isobrain.denoising import denoised, noise_deviation
 from isobrain.errors import DataError
 from isobrain.registration.transforms import Warp
-from isobrain.tissue.levels import Levels, in_t1_order, tissue_levels
+from isobrain.tissue.levels import (
+    Levels,
+    in_t1_order,
+    nearby_levels,
+    tissue_levels,
+    without_stripes,
+)
 from isobrain.volumes import Volume
 
 FEATURES = (
     *("grey_level", "denoised", "mean_2mm", "mean_5mm", "ridge", "darkest_near", "brightest_near"),
     *("prior_grey", "prior_white", "depth", "lateral", "anterior", "superior"),
     *("noise", "contrast", "slice_thickness"),
+    *("grey_nearby", "contrast_nearby", "over_nearby", "white_spread"),
 )
 
 
@@ -30,7 +37,7 @@ class Described(NamedTuple):
 
 def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
     """Features of a bias-corrected T1w. Nothing outside the mask is looked at."""
-    image = t1w.with_data(np.where(mask, t1w.data, 0).astype(np.float32))
+    image = without_stripes(t1w.with_data(np.where(mask, t1w.data, 0).astype(np.float32)), mask)
     points = warp.standard_points(image.grid.points_in(mask))
     priors = priors_at(points)
     core = mask.copy()
@@ -57,20 +64,31 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
         )
     )
     gap = levels.white - levels.grey
-    columns = [
-        grey,
-        cleaned,
-        near,
-        far,
-        cleaned - far,
-        darkest,
-        brightest,
-        *priors,
-        np.abs(points[0]),
-        *points[1:],
-    ]
-    scan = [noise / gap, gap / (levels.white - levels.fluid), image.grid.spacing_mm.max()]
+    grey_nearby, white_nearby = nearby_levels(cleaned, image.grid, mask, priors)
+    columns = {
+        "grey_level": grey,
+        "denoised": cleaned,
+        "mean_2mm": near,
+        "mean_5mm": far,
+        "ridge": cleaned - far,
+        "darkest_near": darkest,
+        "brightest_near": brightest,
+        "prior_grey": priors.grey,
+        "prior_white": priors.white,
+        "depth": priors.depth_mm,
+        "lateral": np.abs(points[0]),
+        "anterior": points[1],
+        "superior": points[2],
+        "noise": noise / gap,
+        "contrast": gap / (levels.white - levels.fluid),
+        "slice_thickness": image.grid.spacing_mm.max(),
+        "grey_nearby": grey_nearby,
+        "contrast_nearby": white_nearby - grey_nearby,
+        "over_nearby": cleaned - (grey_nearby + white_nearby) / 2,
+        # Unlike `noise`, it sees noise that interpolation has smoothed.
+        "white_spread": np.ptp(np.percentile(cleaned[core[mask]], [50, 90])),
+    }
     rows = np.empty((len(grey), len(FEATURES)), np.float32)
-    for number, column in enumerate([*columns, *scan]):
-        rows[:, number] = column
+    for number, name in enumerate(FEATURES):
+        rows[:, number] = columns[name]
     return Described(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))

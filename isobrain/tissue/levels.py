@@ -7,10 +7,11 @@ import numpy as np
 from isobrain.anatomy.atlas import Priors
 from isobrain.arrays import Array
 from isobrain.errors import DataError
-from isobrain.volumes import Volume
+from isobrain.volumes import Grid, Volume
 
 _ROUNDS = 6
 _SHADING_FWHM_MM = 45.0
+_NEARBY_FWHM_MM = 14.0
 _SAMPLED_MM = 3.0
 
 
@@ -27,29 +28,45 @@ class Levels(NamedTuple):
         )
 
 
+class _Lattice:
+    """A mask's voxels about every 3 mm, which is enough for what varies slowly."""
+
+    def __init__(self, grid: Grid, mask: Array) -> None:
+        steps = np.maximum(np.rint(_SAMPLED_MM / grid.spacing_mm), 1).astype(int)
+        every = tuple(slice(None, None, step) for step in steps)
+        self.inside = Volume(mask[every], grid.affine @ np.diag([*steps, 1]))
+        on_lattice = np.zeros(mask.shape, bool)
+        on_lattice[every] = True
+        self._picked, self._points = on_lattice[mask], grid.points_in(mask)
+
+    def pick(self, values: Array) -> Array:
+        return values[self._picked]
+
+    def mean_around(self, values: Array, weights: Array, fwhm_mm: float) -> Array:
+        """Of picked values, on the whole lattice. It falls to 0 far from any weight."""
+        spread = np.zeros((2, *self.inside.data.shape), np.float32)
+        spread[:, self.inside.data] = weights * values, weights
+        total, weight = (self.inside.with_data(own).smoothed(fwhm_mm).data for own in spread)
+        return total / (weight + 1e-3)
+
+    def everywhere(self, field: Array) -> Array:
+        return self.inside.with_data(field).sample(self._points, outside=None)
+
+
 def tissue_levels(image: Volume, mask: Array, priors: Priors) -> tuple[Levels, Array]:
     """The three levels, and the shading that N4 left at each voxel of the mask.
 
     It is k-medians, in which a voxel counts as far as the template expects its class there.
     """
-    steps = np.maximum(np.rint(_SAMPLED_MM / image.grid.spacing_mm), 1).astype(int)
-    lattice = tuple(slice(None, None, step) for step in steps)
-    coarse, inside = Volume(image.data[lattice], image.affine @ np.diag([*steps, 1])), mask[lattice]
-    sampled = np.zeros(mask.shape, bool)
-    sampled[lattice] = True
-    expected = (
-        np.array([p[sampled[mask]] for p in (priors.fluid, priors.grey, priors.white)]) ** 2 + 0.01
-    )
+    lattice = _Lattice(image.grid, mask)
+    sampled = lattice.pick(image.data[mask])
+    expected = np.array([lattice.pick(p) for p in (priors.fluid, priors.grey, priors.white)])
+    expected = expected**2 + 0.01
 
-    def smoothed(values: Array) -> Array:
-        spread = np.zeros(inside.shape, np.float32)
-        spread[inside] = values
-        return coarse.with_data(spread).smoothed(_SHADING_FWHM_MM).data
-
-    shading = np.ones(inside.shape, np.float32)
-    levels = np.percentile(coarse.data[inside], [5, 42, 85])
+    shading = np.ones(lattice.inside.data.shape, np.float32)
+    levels = np.percentile(sampled, [5, 42, 85])
     for _ in range(_ROUNDS):
-        values = coarse.data[inside] / shading[inside]
+        values = sampled / shading[lattice.inside.data]
         classes = np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
         if len(np.unique(classes)) < 3:
             raise DataError(
@@ -59,9 +76,41 @@ def tissue_levels(image: Volume, mask: Array, priors: Priors) -> tuple[Levels, A
         levels = np.array([_median(values[classes == k], weights[classes == k]) for k in range(3)])
         ratios = np.log(np.clip(values / np.maximum(levels[classes], 1e-12), 0.8, 1.25))
         weights *= np.array([0, 0.5, 1])[classes]
-        shading *= np.exp(smoothed(weights * ratios) / (smoothed(weights) + 1e-3))
-    fine = coarse.with_data(shading).sample(image.grid.points_in(mask), outside=None)
-    return Levels(*levels.tolist()), fine
+        shading *= np.exp(lattice.mean_around(ratios, weights, _SHADING_FWHM_MM))
+    return Levels(*levels.tolist()), lattice.everywhere(shading)
+
+
+def nearby_levels(scaled: Array, grid: Grid, mask: Array, priors: Priors) -> tuple[Array, Array]:
+    """Around each voxel, how bright the image is where the template has grey, and white.
+
+    Where the two meet, as they often do in the thalamus, brightness tells nothing.
+    """
+    lattice = _Lattice(grid, mask)
+    values = lattice.pick(scaled)
+    solid = (values > -0.5) & (values < 2.5)
+    grey, white = (
+        lattice.everywhere(
+            lattice.mean_around(values - usual, solid * lattice.pick(prior) ** 4, _NEARBY_FWHM_MM)
+        )
+        + usual
+        for prior, usual in ((priors.grey, 0), (priors.white, 1))
+    )
+    return grey, white
+
+
+def without_stripes(image: Volume, mask: Array) -> Volume:
+    """Even out thick slices that are bright and dark in turn, as interleaving leaves them."""
+    axis = int(image.grid.spacing_mm.argmax())
+    if image.grid.spacing_mm[axis] < 2 * image.grid.spacing_mm.min():
+        return image
+    slices = np.moveaxis(image.data, axis, 0)
+    solid = np.moveaxis(mask & (image.data > np.percentile(image.data[mask], 30)), axis, 0)
+    gains = np.ones(len(slices), np.float32)
+    for k in range(1, len(slices) - 1):
+        if (shared := solid[k - 1 : k + 2].all(axis=0)).sum() > 500:
+            below, own, above = slices[k - 1 : k + 2, shared]
+            gains[k] = np.sqrt(np.median(2 * own / (below + above)))
+    return image.with_data(np.moveaxis(slices / gains[:, None, None], 0, axis))
 
 
 def in_t1_order(values: Array, priors: Priors) -> bool:

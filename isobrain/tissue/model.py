@@ -18,6 +18,7 @@ from isobrain.volumes import Volume
 CLASSES = ("GM", "WM", "CSF")
 """Labels 1, 2 and 3."""
 _LEAF = -1
+_BLOCK = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class TissueModel:
         rows: Array,
         labels: Array,
         trees: int = 8,
-        leaves: int = 1500,
+        leaves: int = 2000,
         seed: int = 0,
         threads: int = 1,
     ) -> TissueModel:
@@ -55,7 +56,7 @@ class TissueModel:
             min_samples_leaf=10,
             random_state=seed,
             n_jobs=threads,
-        ).fit(rows, labels)
+        ).fit(rows, labels, 1 + 3 * _near_nuclei(rows))
         grown = [estimator.tree_ for estimator in forest.estimators_]
         roots = np.cumsum([0, *(tree.node_count for tree in grown[:-1])])
         pairs = [np.column_stack([tree.children_left, tree.children_right]) for tree in grown]
@@ -74,7 +75,7 @@ class TissueModel:
             "children": children,
             "percent": np.rint(100 * shares[:, 0]) * leaf[:, None],
         }
-        return cls._checked(parameters, {})
+        return cls._checked(parameters, {}, np.arange(rows.shape[1], dtype=np.int32))
 
     def predict_proba(self, rows: Array) -> Array:
         totals = _vote(
@@ -97,7 +98,7 @@ class TissueModel:
         return read_model(path or shipped_path("tissue"), "tissue", FEATURES, cls._checked)
 
     @classmethod
-    def _checked(cls, stored: dict[str, Any], card: dict[str, Any]) -> TissueModel:
+    def _checked(cls, stored: dict[str, Any], card: dict[str, Any], columns: Array) -> TissueModel:
         """The compiled walk checks no index, so every one is checked here."""
         roots, feature, children, percent = (
             np.array(stored[name], np.int32) for name in ("roots", "feature", "children", "percent")
@@ -112,23 +113,44 @@ class TissueModel:
             raise ValueError("its tables differ in length")
         onward = ((children > np.arange(count)[:, None]) & (children < count)).all(axis=1)
         voting = (children[:, 0] == _LEAF) & (percent.min(axis=1) >= 0) & percent.any(axis=1)
-        known = np.isin(feature, range(len(FEATURES))).all() and np.isin(roots, range(count)).all()
+        known = np.isin(feature, range(len(columns))).all() and np.isin(roots, range(count)).all()
         if not (known and (onward | voting).all()):
             raise ValueError("its nodes form no trees")
-        return cls(roots, feature, threshold, children, percent, card)
+        return cls(roots, columns[feature].astype(np.uint8), threshold, children, percent, card)
+
+
+def _near_nuclei(rows: Array) -> Array:
+    """The deep nuclei are small and hard, so they need more than their share of the leaves."""
+    depth, lateral, grey = (
+        rows[:, FEATURES.index(name)] for name in ("depth", "lateral", "prior_grey")
+    )
+    return (depth > 15) & (lateral < 35) & (grey > 0.15)
 
 
 @compiled
 def _vote(
     rows: Array, roots: Array, feature: Array, threshold: Array, children: Array, percent: Array
 ) -> Array:
+    """A block of rows steps down a tree together, so that no step waits for the one before."""
     totals = np.zeros((len(rows), 3), np.float32)
-    for row in range(len(rows)):
-        for node in roots:
-            while children[node, 0] != _LEAF:
-                node = children[node, int(rows[row, feature[node]] > threshold[node])]
-            for tissue in range(3):
-                totals[row, tissue] += percent[node, tissue]
+    nodes, walking = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
+    for start in range(0, len(rows), _BLOCK):
+        block, votes = rows[start : start + _BLOCK], totals[start : start + _BLOCK]
+        for root in roots:
+            nodes[:], walking[:] = root, np.arange(_BLOCK)
+            count = len(block) if children[root, 0] != _LEAF else 0
+            while count:
+                unfinished, count = walking[:count], 0
+                for row in unfinished:
+                    node = nodes[row]
+                    nodes[row] = children[
+                        node, np.uint8(block[row, feature[node]] > threshold[node])
+                    ]
+                    walking[count] = row
+                    count += children[nodes[row], 0] != _LEAF
+            for row in range(len(block)):
+                for tissue in range(3):
+                    votes[row, tissue] += percent[nodes[row], tissue]
     return totals
 
 

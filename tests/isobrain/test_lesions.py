@@ -1,11 +1,14 @@
+import json
+
 import numpy as np
 import pytest
 from sklearn.datasets import make_classification
 from sklearn.ensemble import AdaBoostClassifier
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from isobrain.lesions import ARBoostClassifier, hierarchical_level_set
+from isobrain.lesions import ARBoostClassifier, LesionModel, hierarchical_level_set
 from isobrain.lesions.evolution import energy, flow
+from isobrain.lesions.features import FLAIR_FEATURES
 from isobrain.metrics import dice
 
 
@@ -55,7 +58,7 @@ def test_a_length_term_gives_coherence(random):
     assert dice(smooth == smooth[20, 20], disc) > 0.95
 
 
-@parametrize_with_checks([ARBoostClassifier(n_estimators=20)])
+@parametrize_with_checks([ARBoostClassifier(n_estimators=20, depth=depth) for depth in (1, 3)])
 def test_scikit_learns_conventions(estimator, check):
     check(estimator)
 
@@ -69,7 +72,7 @@ def test_k_of_one_is_adaboost():
         AdaBoostClassifier(n_estimators=40).fit(rows, labels),
     )
     assert np.array_equal(ours.predict(rows), peer.predict(rows))
-    assert np.allclose(np.abs(ours.stumps_.above), peer.estimator_weights_)
+    assert np.allclose(np.abs(ours.trees_.votes[:, 0]), peer.estimator_weights_)
 
 
 def test_the_guard_stops_the_oscillation_and_k_is_chosen_by_person(random):
@@ -83,3 +86,27 @@ def test_the_guard_stops_the_oscillation_and_k_is_chosen_by_person(random):
     chosen = ARBoostClassifier((1, 6), guard=False).fit(*train, groups=np.arange(1500) // 100)
     assert chosen.k_ == 1
     assert chosen.feature_importances_.argmin() == 5
+
+
+def test_deeper_trees_learn_what_no_sum_of_stumps_can(random):
+    rows = random.normal(size=(2000, 4))
+    labels = (rows[:, 0] > 0.3) ^ (rows[:, 1] > -0.3)
+    train, test = (rows[:1000], labels[:1000]), (rows[1000:], labels[1000:])
+    stumps, trees = (ARBoostClassifier(depth=d).fit(*train).score(*test) for d in (1, 2))
+    assert trees > 0.95 > 0.75 > stumps
+
+
+def test_a_model_of_format_1_predicts_as_it_did(tmp_path):
+    stumps = {"feature": [1, 0], "threshold": [2, 5], "below": [-1, 0.5], "above": [1, -2]}
+    stored = {
+        "kind": "lesions",
+        "format_version": 1,
+        "card": {},
+        "features": ["volume", "z_score"],
+        "parameters": {"flair_alone": {"stumps": stumps, "slope": 2, "offset": 1, "cutoff": 0.3}},
+    }
+    (tmp_path / "old.json").write_text(json.dumps(stored))
+    rows = np.zeros((3, len(FLAIR_FEATURES)))
+    rows[:, [FLAIR_FEATURES.index(name) for name in stored["features"]]] = [[0, 2], [0, 3], [6, 3]]
+    chances = LesionModel.load(tmp_path / "old.json").flair_alone.probability(rows)
+    assert np.log(chances / (1 - chances)) == pytest.approx([0, 4, -1])

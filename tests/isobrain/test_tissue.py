@@ -5,6 +5,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestClassifier
 
+from isobrain.anatomy.atlas import ellipsoid
 from isobrain.errors import DataError
 from isobrain.metrics import dice
 from isobrain.registration.transforms import Warp
@@ -13,6 +14,7 @@ from isobrain.simulation.phantoms import disc_and_ring
 from isobrain.stored_models import shipped_path
 from isobrain.tissue import FEATURE_SETS, TissueModel, TissueTree, segment_tissue, spatial_features
 from isobrain.tissue.features import FEATURES
+from isobrain.tissue.levels import without_stripes
 from isobrain.volumes import Volume
 
 STILL = Volume(np.zeros((2, 2, 2, 3), np.float32), np.eye(4))
@@ -47,6 +49,21 @@ def test_the_shipped_model_adapts_to_the_contrast(random, brightness):
     assert tissues.t1_order
 
 
+def test_a_thalamus_as_bright_as_white_matter_is_still_grey(random):
+    image, truth = scanned(random, (800, 1000, 400))
+    near = ellipsoid(image.grid.points(), (11, -19, 7), (13, 18, 12))
+    image.data[(near < 1.1) & (truth == 1)] += 200
+    labels = segment_tissue(image, truth > 0, IDENTITY).labels.data
+    assert (labels[(near < 0.8) & (truth == 1)] == 1).mean() > 0.8
+
+
+def test_interleaved_slices_are_evened_out(random):
+    plain = Volume(random.normal(100, 5, (60, 60, 12)), np.diag([1, 1, 4, 1]))
+    striped = plain.with_data(plain.data * np.resize([1.03, 0.97], 12))
+    evened = without_stripes(striped, plain.data > 0).data.mean(axis=(0, 1))
+    assert np.ptp(evened[1:-1]) < 0.5 * np.ptp(striped.data.mean(axis=(0, 1)))
+
+
 def test_a_t2w_is_noticed(random):
     image, truth = scanned(random, (600, 400, 1000))
     assert not segment_tissue(image, truth > 0, IDENTITY).t1_order
@@ -70,10 +87,22 @@ def test_the_stored_trees_predict_as_scikit_learns_do(random, tmp_path):
     )
 
 
-@pytest.mark.parametrize("damage", ["newer", "loop", "kind"])
+def test_a_model_finds_its_features_by_name(random, tmp_path):
+    stored = json.loads(shipped_path("tissue").read_text())
+    stored["features"].reverse()
+    trees = stored["parameters"]
+    trees["feature"] = [len(FEATURES) - 1 - number for number in trees["feature"]]
+    (tmp_path / "mine.json").write_text(json.dumps(stored))
+    rows = random.normal(size=(500, len(FEATURES)))
+    mine, shipped = (TissueModel.load(path) for path in (tmp_path / "mine.json", None))
+    assert np.array_equal(mine.predict_proba(rows), shipped.predict_proba(rows))
+
+
+@pytest.mark.parametrize("damage", ["newer", "loop", "kind", "feature"])
 def test_an_unsound_model_is_refused_by_name(tmp_path, damage):
     stored = json.loads(shipped_path("lesions" if damage == "kind" else "tissue").read_text())
     stored["format_version"] += damage == "newer"
+    stored["features"] += ["unheard_of"] * (damage == "feature")
     if damage == "loop":
         stored["parameters"]["children"][0] = [0, 0]
     (tmp_path / "mine.json").write_text(json.dumps(stored))
