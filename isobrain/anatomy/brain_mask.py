@@ -5,11 +5,12 @@ from scipy import ndimage
 
 from isobrain.morphology import dilate, largest_piece, signed_distance_mm
 from isobrain.registration.transforms import Warp
-from isobrain.template import template_mask
+from isobrain.template import Contrast, template_mask
 from isobrain.volumes import Volume
 
 _MARGIN_MM = 1.2
 _REACH_MM = 4.0
+_DEEPEST_MARROW_MM = 8.0
 
 
 def is_stripped(head: Volume, warp: Warp) -> bool:
@@ -20,7 +21,7 @@ def is_stripped(head: Volume, warp: Warp) -> bool:
     return bool(np.count_nonzero(values > 0) < 0.15 * np.count_nonzero(np.isfinite(values)))
 
 
-def brain_mask(head: Volume, warp: Warp) -> Volume:
+def brain_mask(head: Volume, warp: Warp, contrast: Contrast) -> Volume:
     """The brain and the fluid around it, in a bias-corrected whole head.
 
     The warped template gives the shape. It may miss a gyrus, so the mask grows a little
@@ -46,6 +47,18 @@ def brain_mask(head: Volume, warp: Warp) -> Volume:
     grown = ndimage.binary_dilation(solid & inside, cross, 2 * steps + 1, mask=solid)
     if spacing_mm.min() < 1.5:
         grown = ndimage.binary_dilation(grown, cross)
-    fat = (brightness > 1.25) & ~inside
-    mask = largest_piece((grown | (distance_mm < _MARGIN_MM)) & ~fat)
-    return head.with_data(ndimage.binary_fill_holes(mask))
+    bright = (brightness > 1.25) & (distance_mm > -_DEEPEST_MARROW_MM)
+    fat = bright & ~inside
+    # The warp may take a thin skull's marrow for cortex. In a FLAIR, that could be a lesion.
+    if contrast == "t1":
+        fat = ndimage.binary_propagation(fat, mask=bright)
+        fat = ndimage.binary_dilation(fat, cross, 2 * steps, mask=brightness > 0.85)
+    mask = ndimage.binary_opening((grown | (distance_mm < _MARGIN_MM)) & ~fat, cross, steps)
+    return head.with_data(ndimage.binary_fill_holes(largest_piece(mask)))
+
+
+def flattest_end_cm2(mask: Volume) -> float:
+    """The largest of the six slices in which a mask ends. A whole brain ends in small caps."""
+    box = mask.cropped_to(mask.data).data
+    counts = [max(box.take(end, axis).sum() for end in (0, -1)) for axis in range(3)]
+    return float(max(counts / mask.grid.spacing_mm) * 10 * mask.grid.voxel_ml)

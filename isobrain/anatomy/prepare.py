@@ -52,7 +52,7 @@ def prepare_anatomy(
     elif stripped:
         mask = head.with_data(ndimage.binary_fill_holes(head.data > 0))
     else:
-        mask = brain_mask(corrected, warp)
+        mask = brain_mask(corrected, warp, contrast)
     return Anatomy(
         corrected.reoriented_like(t1w.affine),
         mask.reoriented_like(t1w.affine),

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 from isobrain.anatomy import prepare_anatomy
+from isobrain.anatomy.brain_mask import flattest_end_cm2
 from isobrain.nifti import load_volume
 from isobrain.simulation.head import T1W, SimulatedHead, head_grid, standard_image
 from isobrain.template import template_mask
+from isobrain.volumes import Volume
 
 
 def test_a_simulated_heads_warp_is_recovered_both_ways(random):
@@ -31,3 +33,17 @@ def test_real_heads_match_the_template(data, scan, stripped):
     assert anatomy.template_correlation > 0.7
     assert anatomy.was_stripped == stripped
     assert 1000 < anatomy.mask.data.sum() * anatomy.mask.grid.voxel_ml < 2000
+
+
+def test_bright_marrow_stays_out_of_the_mask(data):
+    anatomy = prepare_anatomy(load_volume(data / "lesions/sub-ta07/anat/sub-ta07_T1w.nii.gz"))
+    inside = anatomy.corrected.data[anatomy.mask.data]
+    assert (inside > 1.4 * np.percentile(inside, 85)).sum() * anatomy.mask.grid.voxel_ml < 0.3
+
+
+def test_half_a_ball_ends_in_its_great_circle():
+    offsets_mm = (np.indices((140, 70, 35)).T * [1, 2, 4] - 68).T
+    ball = Volume(np.linalg.norm(offsets_mm, axis=0) < 60, np.diag([1, 2, 4, 1]))
+    half = ball.with_data(ball.data & (offsets_mm[2] <= 0))
+    assert flattest_end_cm2(half) == pytest.approx(np.pi * 6**2, rel=0.02)
+    assert flattest_end_cm2(ball) < 16

@@ -5,6 +5,7 @@ from typing import Any
 from nipype.interfaces.base import File, isdefined, traits
 
 from isobrain.anatomy import Anatomy, prepare_anatomy
+from isobrain.anatomy.brain_mask import flattest_end_cm2
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.nifti import load_mask, load_mask_on, load_volume
 from isobrain.registration.itk_files import load_warp, save_warp
@@ -14,6 +15,7 @@ from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
 
 _POOR_CORRELATION = 0.65
 _POOR_COVERAGE = 0.95
+_LARGEST_CAP_CM2 = 35
 
 
 class PrepareAnatomy(Step):
@@ -56,6 +58,12 @@ class PrepareAnatomy(Step):
         if anatomy.coverage < _POOR_COVERAGE:
             self.findings.warnings.append(
                 f"The T1w covers only {anatomy.coverage:.0%} of the brain."
+            )
+        # The warp squeezes the template into a brain that lacks its top, and so hides the loss.
+        elif (end_cm2 := flattest_end_cm2(anatomy.mask)) > _LARGEST_CAP_CM2:
+            self.findings.warnings.append(
+                f"The brain ends in a flat face of {end_cm2:.0f} cm², so the T1w probably cuts it "
+                "off, and its volumes fall short."
             )
         masking = (
             "It came without a skull, so its own outline was kept as the brain mask."
