@@ -81,12 +81,12 @@ def mosaic(
     rows = figure.subplots(len(normals), squeeze=False, height_ratios=heights, gridspec_kw=layout)
     # A row of slices is one picture, since Matplotlib's cost lies in the number of axes.
     for normal, (axes,) in zip(normals, rows, strict=True):
-        places = np.quantile(focus[normal], (np.arange(cuts) + 0.5) / cuts, method="nearest")
+        places = _places(focus[normal], inside[normal], cuts)
         planes = np.concatenate([_plane(low, high, normal, at) for at in places], axis=2)
         points = transform_points(tilt, planes)
         image = background.sample(points)
         axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
-        _draw_overlays(axes, points, outlines, labels, cuts)
+        _draw_overlays(axes, points, outlines, labels, len(places))
         _annotate(axes, normal, places)
     entries = [(outline.colour, outline.name) for outline in outlines]
     if labels:
@@ -134,6 +134,15 @@ def _ready_to_sample(volume: Volume) -> Volume:
 
 def _world_points(mask: Volume) -> Array:
     return mask.grid.points_in(mask.data)
+
+
+def _places(focus_mm: Array, inside_mm: Array, cuts: int) -> Array:
+    """Spread over the focus, and over the whole frame where that would show a slice twice."""
+    shares = (np.arange(cuts) + 0.5) / cuts
+    wanted = [np.quantile(mm, shares, method="nearest") for mm in (focus_mm, inside_mm)]
+    places = np.concatenate(wanted)
+    firsts = np.sort(np.unique(places.round(), return_index=True)[1])
+    return np.sort(places[firsts[:cuts]])
 
 
 def _plane(low: Array, high: Array, normal: int, at_mm: float) -> Array:
