@@ -11,7 +11,7 @@ from isobrain.arrays import Array
 def motion_plot(parameters: Array, displacement_mm: Array, first_volume: int) -> Figure:
     """Translations, rotations and framewise displacement, from rows of six parameters."""
     figure = Figure(figsize=(12, 3.6))
-    figure.subplots_adjust(left=0.06, right=0.99, top=0.97, bottom=0.13, hspace=0.1)
+    figure.subplots_adjust(left=0.06, right=0.93, top=0.97, bottom=0.13, hspace=0.1)
     shifts, turns, jumps = figure.subplots(3, 1, sharex=True)
     volumes = first_volume + np.arange(len(parameters))
     shifts.plot(volumes, parameters[:, :3], linewidth=1, label=list("xyz"))
@@ -20,7 +20,7 @@ def motion_plot(parameters: Array, displacement_mm: Array, first_volume: int) ->
     shifts.set_ylabel("shift (mm)")
     turns.set_ylabel("turn (°)")
     jumps.set(ylabel="FD (mm)", xlabel="volume")
-    shifts.legend(ncols=3, loc="upper left", frameon=False)
+    shifts.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
 
 
