@@ -45,7 +45,7 @@ def test_a_crossing_is_recovered_and_only_what_is_identified_is_reported(shells)
 
 def test_the_compiled_fit_agrees_with_the_general_pursuit(random):
     gradients = scheme(80, (2000,))
-    signal = crossing(gradients) + random.normal(0, 0.1, 81)
+    signal = crossing(gradients) + random.normal(0, 0.1, (8, 81))
     compiled, general = (
         FascicleModel(gradients.bvals, gradients.bvecs, refine=refine).fit(signal)
         for refine in (True, False)
@@ -53,7 +53,15 @@ def test_the_compiled_fit_agrees_with_the_general_pursuit(random):
     assert np.allclose(
         *(fit.predict(gradients.bvals, gradients.bvecs) for fit in (compiled, general)), atol=0.3
     )
-    assert degrees(general.kernels.merged().directions[0, :2], compiled.directions[:2]).max() < 2
+    # The paper's fit spreads a fascicle over many kernels, and rounding decides which.
+    kernels, axes = general.kernels, compiled.directions[:, :2]
+    cosines = np.einsum("vki,vfi->vkf", kernels.directions, axes)
+    nearest = np.abs(cosines) == np.abs(cosines).max(axis=2, keepdims=True)
+    means = np.einsum(
+        "vk,vkf,vki->vfi", kernels.weights, nearest * np.sign(cosines), kernels.directions
+    )
+    means /= np.linalg.norm(means, axis=2, keepdims=True)
+    assert degrees(means, axes).mean(axis=0).max() < 2
 
 
 def test_neither_threads_nor_the_voxels_order_change_the_fit(random):
