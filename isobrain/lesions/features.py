@@ -25,7 +25,7 @@ FEATURES = FLAIR_FEATURES + T1W_FEATURES
 
 _FINEST_CONTRAST = 0.012
 _ENTROPY_BINS = 8
-_ISOLATION_LEVELS = np.geomspace(0.04, 0.6, 9, dtype=np.float32)
+_ISOLATION_LEVELS = 1 + np.geomspace(0.04, 0.6, 9, dtype=np.float32)
 
 
 class Segments(NamedTuple):
@@ -147,9 +147,9 @@ def _isolation(marks: Landmarks, axes: Iterable[int]) -> Array:
     for axis in axes:
         np.moveaxis(neighbours, axis, 0)[:, 1, 1] = True
     joined_at = np.ones(image.shape, np.float32)
-    for level in 1 + _ISOLATION_LEVELS:
+    for level in _ISOLATION_LEVELS:
         pieces, count = ndimage.label(image > level, neighbours)
         joined = np.zeros(count + 1, bool)
         joined[pieces[grey]], joined[0] = True, False
         joined_at[joined[pieces]] = level
-    return np.maximum(np.minimum(image, level) - joined_at, 0)
+    return np.maximum(np.minimum(image, _ISOLATION_LEVELS[-1]) - joined_at, 0)
