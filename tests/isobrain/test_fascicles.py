@@ -53,8 +53,9 @@ def test_the_compiled_fit_agrees_with_the_general_pursuit(random):
     assert np.allclose(
         *(fit.predict(gradients.bvals, gradients.bvecs) for fit in (compiled, general)), atol=0.3
     )
-    # The paper's fit spreads a fascicle over many kernels, and rounding decides which.
     kernels, axes = general.kernels, compiled.directions[:, :2]
+    assert degrees(axes, AXES).max() < 1
+    # The paper's fit scatters many kernels, and often stops on its grid: it agrees on average.
     cosines = np.einsum("vki,vfi->vkf", kernels.directions, axes)
     nearest = np.abs(cosines) == np.abs(cosines).max(axis=2, keepdims=True)
     means = np.einsum(
