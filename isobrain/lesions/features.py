@@ -112,8 +112,10 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
     yield "prior_grey", priors.grey
     yield "prior_fluid", priors.fluid
     yield "depth", priors.depth_mm
+    smooth = marks.relative.smoothed(1.5).data
+    grey = (marks.to_sulci_mm < 2.5) | (priors.grey > 0.85)
     isolation, in_plane = (
-        _isolation(marks, axes)
+        _isolation(smooth, grey, axes)
         for axes in (range(3), np.argsort(spacing.round(1), stable=True)[:2])
     )
     yield "isolation", isolation
@@ -136,13 +138,11 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
         yield "white_far", around(scan.white, 9)
 
 
-def _isolation(marks: Landmarks, axes: Iterable[int]) -> Array:
+def _isolation(image: Array, grey: Array, axes: Iterable[int]) -> Array:
     """How far a voxel rises above the brightest path that joins it to grey matter.
 
     Cortex is all of a piece, so this finds a lesion that is no brighter than the cortex.
     """
-    image = marks.relative.smoothed(1.5).data
-    grey = (marks.to_sulci_mm < 2.5) | (marks.priors.grey > 0.85)
     neighbours = np.zeros((3, 3, 3), bool)
     for axis in axes:
         np.moveaxis(neighbours, axis, 0)[:, 1, 1] = True

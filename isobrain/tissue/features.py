@@ -11,6 +11,7 @@ from isobrain.denoising import denoised, noise_deviation
 from isobrain.errors import DataError
 from isobrain.registration.transforms import Warp
 from isobrain.tissue.levels import (
+    Lattice,
     Levels,
     in_t1_order,
     nearby_levels,
@@ -38,7 +39,8 @@ class Described(NamedTuple):
 def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
     """Features of a bias-corrected T1w. Nothing outside the mask is looked at."""
     image = without_stripes(t1w.with_data(np.where(mask, t1w.data, 0).astype(np.float32)), mask)
-    points = warp.standard_points(image.grid.points_in(mask))
+    lattice = Lattice(image.grid, mask)
+    points = warp.standard_points(lattice.mask_points)
     priors = priors_at(points)
     core = mask.copy()
     core[mask] = priors.white > 0.9
@@ -46,7 +48,7 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
         raise DataError("The brain mask holds no white matter. Check it, and the registration.")
     noise = noise_deviation(image.data, image.grid.spacing_mm, core)
     clean = denoised(image, mask, noise)
-    levels, shading = tissue_levels(clean, mask, priors)
+    levels, shading = tissue_levels(clean.data[mask], lattice, priors)
 
     steps = np.where(
         image.grid.spacing_mm < 2.5, 2 * np.maximum(np.rint(1 / image.grid.spacing_mm), 1) + 1, 1
@@ -64,7 +66,7 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
         )
     )
     gap = levels.white - levels.grey
-    grey_nearby, white_nearby = nearby_levels(cleaned, image.grid, mask, priors)
+    grey_nearby, white_nearby = nearby_levels(cleaned, lattice, priors)
     columns = {
         "grey_level": grey,
         "denoised": cleaned,

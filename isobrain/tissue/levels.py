@@ -28,7 +28,7 @@ class Levels(NamedTuple):
         )
 
 
-class _Lattice:
+class Lattice:
     """A mask's voxels about every 3 mm, which is enough for what varies slowly."""
 
     def __init__(self, grid: Grid, mask: Array) -> None:
@@ -37,7 +37,7 @@ class _Lattice:
         self.inside = Volume(mask[every], grid.affine @ np.diag([*steps, 1]))
         on_lattice = np.zeros(mask.shape, bool)
         on_lattice[every] = True
-        self._picked, self._points = on_lattice[mask], grid.points_in(mask)
+        self._picked, self.mask_points = on_lattice[mask], grid.points_in(mask)
 
     def pick(self, values: Array) -> Array:
         return values[self._picked]
@@ -50,16 +50,15 @@ class _Lattice:
         return total / (weight + 1e-3)
 
     def everywhere(self, field: Array) -> Array:
-        return self.inside.with_data(field).sample(self._points, outside=None)
+        return self.inside.with_data(field).sample(self.mask_points, outside=None)
 
 
-def tissue_levels(image: Volume, mask: Array, priors: Priors) -> tuple[Levels, Array]:
+def tissue_levels(brightness: Array, lattice: Lattice, priors: Priors) -> tuple[Levels, Array]:
     """The three levels, and the shading that N4 left at each voxel of the mask.
 
     It is k-medians, in which a voxel counts as far as the template expects its class there.
     """
-    lattice = _Lattice(image.grid, mask)
-    sampled = lattice.pick(image.data[mask])
+    sampled = lattice.pick(brightness)
     expected = np.array([lattice.pick(p) for p in (priors.fluid, priors.grey, priors.white)])
     expected = expected**2 + 0.01
 
@@ -80,12 +79,11 @@ def tissue_levels(image: Volume, mask: Array, priors: Priors) -> tuple[Levels, A
     return Levels(*levels.tolist()), lattice.everywhere(shading)
 
 
-def nearby_levels(scaled: Array, grid: Grid, mask: Array, priors: Priors) -> tuple[Array, Array]:
+def nearby_levels(scaled: Array, lattice: Lattice, priors: Priors) -> tuple[Array, Array]:
     """Around each voxel, how bright the image is where the template has grey, and white.
 
     Where the two meet, as they often do in the thalamus, brightness tells nothing.
     """
-    lattice = _Lattice(grid, mask)
     values = lattice.pick(scaled)
     solid = (values > -0.5) & (values < 2.5)
     grey, white = (
