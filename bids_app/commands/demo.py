@@ -68,13 +68,16 @@ def _demonstrate(folder: Path, people: int) -> int:
 
 
 def _simulate(raw: Path, truth: Path, people: int) -> None:
+    from threadpoolctl import threadpool_limits
+
     from bids_app.demo.cohort import write_dataset_files, write_participant
     from workflows.resources import available_cpus
 
     first, *others = labels = [f"{number:02}" for number in range(1, people + 1)]
     write_dataset_files(raw, labels)
     write_participant(raw, truth, first)  # Alone, so that the shared images are made once.
-    with ThreadPoolExecutor(min(available_cpus(), 4)) as pool:
+    # BLAS's own threads would only spin on the cores that the pool needs.
+    with threadpool_limits(1), ThreadPoolExecutor(min(available_cpus(), 4)) as pool:
         list(pool.map(partial(write_participant, raw, truth), others))
 
 
