@@ -1,5 +1,7 @@
-"""Level sets beside smoothing on a phantom, and the hold-out search's time beside the GLM's."""
+"""Level sets beside smoothing on two phantoms, and the search's time beside the GLM's."""
 
+from collections.abc import Iterable
+from itertools import product, starmap
 from typing import Any
 
 import numpy as np
@@ -7,30 +9,56 @@ from scipy import ndimage
 from scipy.special import ndtr
 
 from benchmarks.harness import print_table, timed
-from isobrain.activation import estimate_level_set
+from isobrain.activation import nested_level_sets
+from isobrain.activation.nested import mean_z_at
+from isobrain.arrays import Array
 from isobrain.bold.design import Event, make_design
 from isobrain.bold.glm import fit_run, pool_contrast
 from isobrain.simulation.head import blob
-from isobrain.simulation.phantoms import activation_phantom, expected_phi
+from isobrain.simulation.phantoms import (
+    activation_phantom,
+    blob_phantom,
+    expected_phi,
+    smooth_noise,
+)
 from isobrain.template import template_mask
 
-LEVEL, DRAWS = 0.7, 100
-SIGMAS = np.geomspace(0.5, 4, 16)
 
+def errors(draws: Iterable[tuple[Array, Array]], level: float, sigmas: Array) -> list[Any]:
+    """The share that is mislabelled, over draws of the mean z and of two maps' noise.
 
-def errors(side: int) -> list[Any]:
-    """Both methods get both maps. Smoothing also gets the best width, chosen knowing the truth."""
-    mean_z, random = activation_phantom(side), np.random.default_rng(side)
-    truth, results = expected_phi(mean_z) >= LEVEL, []
-    for _ in range(DRAWS):
-        first, second = ndtr(mean_z + random.normal(size=(2, side, side)))
+    Every method gets both maps. Smoothing also gets its best width, and the better of z and Phi(z)
+    to work on, both chosen knowing the truth.
+    """
+    results = []
+    for mean_z, noise in draws:
+        maps, everywhere = mean_z + noise, np.ones(mean_z.shape, bool)
         sets = [
-            estimate_level_set(first, second, LEVEL, method=m).region for m in ("voting", "plain")
+            nested_level_sets(*maps, [level], everywhere, method=method).counts > 0
+            for method in ("voting", "plain")
         ]
-        sets += [ndimage.gaussian_filter((first + second) / 2, sigma) >= LEVEL for sigma in SIGMAS]
-        results.append([(found != truth).mean() for found in sets])
-    voting, plain, *smoothed = np.mean(results, axis=0)
-    return [side, voting, plain, min(smoothed), voting / min(smoothed)]
+        for mean, least in (
+            (maps.mean(axis=0), mean_z_at(level)),
+            (ndtr(maps).mean(axis=0), level),
+        ):
+            sets += [ndimage.gaussian_filter(mean, sigma) >= least for sigma in sigmas]
+        results.append([(found != (expected_phi(mean_z) >= level)).mean() for found in sets])
+    ours, plain, *smoothed = np.mean(results, axis=0)
+    return [ours, plain, min(smoothed), ours / min(smoothed)]
+
+
+def flat(side: int) -> list[Any]:
+    random = np.random.default_rng(side)
+    draws = ((activation_phantom(side), random.normal(size=(2, side, side))) for _ in range(100))
+    return [f"2-D, side {side}", "0", "0.7", *errors(draws, 0.7, np.geomspace(0.5, 4, 16))]
+
+
+def blobs(sharp: bool, fwhm: float, level: float) -> list[Any]:
+    random = np.random.default_rng(1000)
+    phantoms = (blob_phantom(random, sharp=sharp) for _ in range(20))
+    draws = ((z, np.array([smooth_noise(z.shape, fwhm, random) for _ in "ab"])) for z in phantoms)
+    name = f"3-D, {'sharp' if sharp else 'soft'} blobs"
+    return [name, f"{fwhm:g}", f"{level:g}", *errors(draws, level, np.geomspace(0.3, 3, 20))]
 
 
 def seconds() -> list[float]:
@@ -49,13 +77,14 @@ def seconds() -> list[float]:
         ],
         2,
     )
-    phi = np.zeros((2, *brain.grid.shape))
-    phi[:, brain.data] = [ndtr(half.z) for half in maps]
-    search_s = timed(lambda: estimate_level_set(*phi, 0.9, brain.data), 2)[1]
+    z = np.zeros((2, *brain.grid.shape))
+    z[:, brain.data] = [half.z for half in maps]
+    search_s = timed(lambda: nested_level_sets(*z, [0.9], brain.data), 2)[1]
     return [search_s, glm_s, search_s / glm_s]
 
 
 if __name__ == "__main__":
     print_table(["search (s)", "GLM (s)", "search / GLM"], [seconds()])
-    columns = ["side", "voting", "plain tree", "best smoothing", "voting / smoothing"]
-    print_table(columns, map(errors, (64, 128, 256)))
+    columns = ["phantom", "noise FWHM", "level", "isobrain", "plain tree", "smoothing", "ratio"]
+    print_table(columns, map(flat, (64, 128, 256)))
+    print_table(columns, starmap(blobs, product((False, True), (2, 3.5), (0.8, 0.9, 0.95))))

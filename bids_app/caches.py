@@ -35,6 +35,7 @@ def _warm() -> None:
     import matplotlib.font_manager  # noqa: F401
     import numpy as np
 
+    from isobrain.activation import estimate_level_set
     from isobrain.confidence import confidence_band
     from isobrain.denoising import denoised
     from isobrain.fascicles import FascicleModel
@@ -48,6 +49,7 @@ def _warm() -> None:
     for order in (1, 3):
         image.resampled(image.grid, order=order)
     denoised(image, image.data > 0, 0.1)
+    estimate_level_set(image.data, image.data[::-1])
     confidence_band(image.data, n_boot=100, bootstrap="rademacher")
     TissueModel.load().predict_proba(np.zeros((2, len(FEATURES))))
     FascicleModel(gradients.bvals, gradients.bvecs).fit(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 from bids_app.errors import UserError
@@ -17,6 +18,10 @@ class Checks:
     """Each makes an analysis impossible."""
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unused: dict[Path, str] = field(default_factory=dict)
+    """The scans that were set aside, each with the reason."""
+    represented: set[Path] = field(default_factory=set)
+    """The raw scans that are used, but in the form that another pipeline gave them."""
 
     def attempt(self, read: Callable[_P, _R], *args: _P.args, **kwargs: _P.kwargs) -> _R | None:
         """What `read` returns, or None after noting its complaint."""

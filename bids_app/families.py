@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from bids_app.dataset import NIFTI, Dataset, describe
+from bids_app.dataset import NIFTI, Dataset
+from bids_app.description import describe
 from bids_app.messages import warn_once
 from bids_app.names import BidsName
 from bids_app.provenance import changed_input
@@ -16,8 +17,10 @@ _EXTENSIONS = (*NIFTI, ".func.gii", ".shape.gii", ".dscalar.nii")
 _NATIVE_SPACES = (None, "T1w", "T2w", "anat", "fsnative", "individual", "orig", "func", "ACPC")
 _SURFACE_MEASURES = ("thickness", "curv", "sulc", "area", "myelinmap")
 _NOT_SCALAR = ("peaks", "fodf", "colorfa", "tensor")
-_WITHIN_PERSON = ("sub", "ses", "run", "hemi")
+_OCCASIONS = ("ses", "run")
 _NOT_MAPS = r"/sub-[^/]+/(log|figures)(/|$)"
+
+_Maps = dict[BidsName, dict[str, Path]]
 
 
 @dataclass
@@ -25,32 +28,37 @@ class Family:
     """One kind of map in one space."""
 
     name: BidsName
-    people: dict[str, dict[BidsName, dict[str, Path]]] = field(default_factory=dict)
+    people: dict[str, _Maps] = field(default_factory=dict)
     """By person, then by session and run, then by hemisphere."""
     datasets: dict[Path, Dataset] = field(default_factory=dict)
     """Where each file's sidecars are found."""
     doubled: list[tuple[Path, Path]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    is_subgroup: bool = False
+    """Whether its people are also in a family that spans several protocols."""
 
     @property
     def fractions(self) -> bool:
         return self.name.suffix in ("probseg", "mask")
 
-    def add(self, path: Path, dataset: Dataset) -> None:
+    def add(self, path: Path, dataset: Dataset, pool: Sequence[str] = ()) -> None:
         name = BidsName.of(path)
-        occasion = BidsName().having(ses=name.get("ses"), run=name.get("run"))
-        files = self.people.setdefault(name.get("sub") or "", {}).setdefault(occasion, {})
+        occasion = BidsName().having(**{key: name.get(key) for key in (*_OCCASIONS, *pool)})
+        files = self.people.setdefault(name.get("sub") or "", {}).setdefault(
+            occasion.unpadded(), {}
+        )
         half = (name.get("hemi") or "?") if name.extension.endswith(".gii") else ""
         if (first := files.setdefault(half, path)) != path:
             self.doubled.append((first, path))
         self.datasets[path] = dataset
 
     def maps_of(self, person: str) -> list[dict[str, Path]]:
-        """Their maps, less those of single runs where the session has a pooled one."""
+        """Their maps, less those of runs or sessions that another of them has pooled."""
         own = self.people[person]
         return [
             files
             for when, files in own.items()
-            if not when.get("run") or when.without("run") not in own
+            if not any(other != when and other.applies_to(when) for other in own)
         ]
 
 
@@ -68,22 +76,47 @@ def analysis_of(name: BidsName) -> str | None:
 
 
 def find_families(settings: Settings, participants: Sequence[str]) -> list[Family]:
-    families: dict[BidsName, Family] = {}
+    found: dict[tuple[BidsName, str | None], dict[Path, Dataset]] = {}
     seen = []
     for path, dataset in _current_files(settings, participants):
-        name = BidsName.of(path)
-        seen.append(name)
+        seen.append(name := _with_space(BidsName.of(path), dataset))
         analysis = analysis_of(name)
         if (
             analysis
             and analysis in (settings.analyses or [analysis])
             and is_asked_for(settings, name)
         ):
-            kind = name.without(*_WITHIN_PERSON)
+            kind = name.without("sub", "hemi", *_OCCASIONS, *settings.pool)
             kind = replace(kind, extension=".nii.gz") if kind.extension == ".nii" else kind
-            families.setdefault(kind, Family(kind)).add(path, dataset)
+            found.setdefault((kind, name.get("sub")), {})[path] = dataset
     require_labels(settings, seen)
+    families: dict[BidsName, Family] = {}
+    for (kind, _), files in found.items():
+        for path in _of_highest_node(files):
+            families.setdefault(kind, Family(kind)).add(path, files[path], settings.pool)
     return [families[name] for name in sorted(families, key=str)]
+
+
+def _with_space(name: BidsName, dataset: Dataset) -> BidsName:
+    """FitLins often leaves the space out of its names, and states it once among its parameters."""
+    space = dataset.made_by.parameters.get("space")
+    if dataset.made_by.is_called("FitLins") and isinstance(space, str) and not name.get("space"):
+        return name.having(space=space or None)
+    return name
+
+
+def _of_highest_node(files: dict[Path, Dataset]) -> list[Path]:
+    """FitLins has a person's map at each level of its model, and each level pools the one below."""
+
+    def depth(path: Path) -> tuple[int, bool, bool] | None:
+        folder = path.relative_to(files[path].root).parts[0].lower()
+        if not folder.startswith("node-"):
+            return None
+        occasions = sum(bool(BidsName.of(path).get(key)) for key in _OCCASIONS)
+        return occasions, "run" in folder, "session" in folder
+
+    highest = min(filter(None, map(depth, files)), default=None)
+    return [path for path in files if depth(path) in (None, highest)]
 
 
 def _current_files(

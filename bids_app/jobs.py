@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,9 @@ class Product:
     @classmethod
     def of(cls, datatype: str, name: BidsName, **metadata: Any) -> Product:
         return cls(name.folder(datatype) / str(name), metadata)
+
+    def described(self, more: Mapping[str, Any]) -> Product:
+        return replace(self, metadata={**self.metadata, **more})
 
 
 @dataclass(frozen=True, eq=False)

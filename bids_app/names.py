@@ -12,8 +12,9 @@ from pathlib import Path
 
 # Entities that are not listed come just before those of the results.
 _SOURCE_ORDER = ["sub", "ses", "task", "acq", "ce", "rec", "dir", "run", "echo", "part"]
-_RESULT_ORDER = ["from", "to", "mode", "hemi", "space", "res", "den", "model", "param"]
+_RESULT_ORDER = ["from", "to", "mode", "hemi", "space", "cohort", "res", "den", "model", "param"]
 _RESULT_ORDER += ["contrast", "label", "meas", "term", "stat", "desc"]
+_NUMBERED = ("run", "echo")
 _LONGEST_LABEL = 40
 
 
@@ -51,7 +52,12 @@ class BidsName:
 
     def applies_to(self, other: BidsName) -> bool:
         """The inheritance rule: every entity here is the other's too."""
-        return all(_same(key, value, other.get(key)) for key, value in self.entities)
+        return all(same_label(key, value, other.get(key)) for key, value in self.entities)
+
+    def unpadded(self) -> BidsName:
+        """With run-01 as run-1, since BIDS takes them for one."""
+        numbers = {key: self.get(key) for key in _NUMBERED}
+        return self.having(**{key: n and (n.lstrip("0") or "0") for key, n in numbers.items()})
 
     def folder(self, datatype: str) -> Path:
         levels = [f"{key}-{label}" for key in ("sub", "ses") if (label := self.get(key))]
@@ -63,8 +69,8 @@ def _rank(key: str) -> int:
     return order.index(key if key in order else "")
 
 
-def _same(key: str, first: str, second: str | None) -> bool:
-    if key in ("run", "echo") and second is not None:
+def same_label(key: str, first: str, second: str | None) -> bool:
+    if key in _NUMBERED and second is not None:
         return first.lstrip("0") == second.lstrip("0")
     return first == second
 

@@ -2,13 +2,13 @@
 
 import itertools
 import json
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from bids_app import atomic
-from bids_app.dataset import describe
+from bids_app.description import describe
 from bids_app.errors import Exit, UserError
 from bids_app.jobs import Job
 from bids_app.locks import locked
@@ -16,8 +16,9 @@ from bids_app.names import BidsName
 from bids_app.provenance import bids_uri, fingerprint, provenance_of
 from bids_app.records import FORMAT_VERSION, Record, Status, record_path
 from bids_app.settings import Settings
+from bids_app.unused import UnusedScan
 from isobrain import __version__
-from workflows.findings import Findings
+from workflows.findings import Cell, Findings, Table
 from workflows.interfaces.base import metadata_path
 
 _NOT_IN_THE_STANDARD = """\
@@ -27,6 +28,7 @@ log
 figures
 group
 *_xfm.*
+*_cohort-*
 *_contrast-*
 *_boldref.*
 *_timeseries.*
@@ -147,12 +149,34 @@ class Publisher:
         )
         return found
 
+    def list_unused(self, owner: str, unused: Sequence[UnusedScan]) -> None:
+        """For the report. Each run's list replaces the last one's."""
+        name = BidsName.of(f"{owner}_unused")
+        path = record_path(self._root, owner, name)
+        if not unused:
+            path.unlink(missing_ok=True)
+            return
+        rows: list[list[Cell]] = [[scan.path.name, scan.reason] for scan in unused]
+        findings = Findings(tables=[Table("Each with the reason", ["scan", "reason"], rows)])
+        provenance = {"settings": asdict(self._settings)}
+        title = f"Scans that the last run did not use ({len(unused)})"
+        Record(str(name), title, "complete", findings, provenance=provenance).save(path)
+
     def _save(self, job: Job, record: Record) -> None:
         path = record_path(self._root, job.owner, job.name)
+        self._adopt_record_of_other_spelling(path, job.name)
         earlier = Record.load(path) if path.exists() else record
         record.outdated = sorted({*earlier.files, *earlier.outdated} - {*record.files})
         record.provenance = provenance_of(job, self._settings, self._links)
         record.save(path)
+
+    @staticmethod
+    def _adopt_record_of_other_spelling(path: Path, name: BidsName) -> None:
+        """Version 0.1 put `cohort-` before `space-`. Those results must not count a second time."""
+        if name.get("cohort") and not path.exists():
+            for other in path.parent.glob("*cohort-*.json"):
+                if BidsName.of(other.stem).having() == name:
+                    other.rename(path)
 
     def _describe_dataset(self) -> dict[str, str]:
         """Write the dataset's own files, and return the names by which it links to its sources."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from bids_app.analyses import plan_group, plan_participants
+from bids_app.analyses import plan_group, plan_with_account
 from bids_app.atomic import discard_partial_files
 from bids_app.cohort import gather_measures, write_cohort_tables
 from bids_app.errors import Exit, UserError
@@ -15,6 +15,7 @@ from bids_app.publish import Publisher, check_output_folder
 from bids_app.reports import write_report
 from bids_app.selection import choose_participants, map_folders, require_folders
 from bids_app.settings import Settings
+from bids_app.unused import UnusedScan
 from bids_app.validator import validate
 from isobrain import __version__
 from isobrain.lesions import LesionModel
@@ -39,14 +40,14 @@ def run(settings: Settings) -> Exit:
             log_path = stack.enter_context(in_log_file(settings.output_dir))
             log.debug("%s", settings)
         log.info("isobrain %s: checking %d participant(s)", __version__, len(participants))
-        jobs = _plan(settings, participants)
+        jobs, unused = _plan(settings, participants)
         failed = {job: job.checks.problems[0].code for job in jobs if job.checks.problems}
         if settings.dry_run:
             for job in jobs:
                 if job.graph:
                     log.info("Would run %s on %d file(s)", job.name, len(job.sources))
         else:
-            failed |= _carry_out(jobs, settings, participants)
+            failed |= _carry_out(jobs, unused, settings, participants)
             log.info("Log: %s", log_path)
         if failed:
             log.error(
@@ -58,25 +59,31 @@ def run(settings: Settings) -> Exit:
         return next(iter(failed.values()), Exit.OK)
 
 
-def _carry_out(jobs: list[Job], settings: Settings, participants: Sequence[str]) -> dict[Job, Exit]:
+def _carry_out(
+    jobs: list[Job], unused: list[UnusedScan], settings: Settings, participants: Sequence[str]
+) -> dict[Job, Exit]:
     group = settings.analysis_level == "group"
-    owners = [GROUP] if group else list(dict.fromkeys(job.owner for job in jobs))
+    owners = [GROUP] if group else sorted({j.owner for j in jobs} | {s.owner for s in unused})
     with (
         locked(settings.output_dir / ".results.lock", owners),
         locked(settings.cache_dir / ".cache.lock", owners),
     ):
         for owner in owners:
             discard_partial_files(settings.output_dir / owner)
-        failed = execute(jobs, settings, Publisher(settings))
+        publisher = Publisher(settings)
+        for owner in owners:
+            publisher.list_unused(owner, [scan for scan in unused if scan.owner == owner])
+        failed = execute(jobs, settings, publisher)
         if group and (measures := gather_measures(settings, participants)):
             write_cohort_tables(settings.output_dir, measures)
         _report(settings, owners)
     return failed
 
 
-def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:
+def _plan(settings: Settings, participants: Sequence[str]) -> tuple[list[Job], list[UnusedScan]]:
     """Plan every job, and say all that is wrong with any of them before heavy work begins."""
     options = graph_options(settings, len(participants))
+    unused: list[UnusedScan] = []
     if settings.analysis_level == "group":
         jobs = plan_group(settings, options, participants)
         if not jobs:
@@ -92,7 +99,7 @@ def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:
         if not settings.skip_bids_validation:
             for line in validate(settings.bids_dir, participants):
                 log.warning("%s", line)
-        jobs = plan_participants(settings, options, participants)
+        jobs, unused = plan_with_account(settings, options, participants)
     for job in jobs:
         for warning in dict.fromkeys(job.checks.warnings):
             log.warning("%s: %s", job.name, warning)
@@ -100,7 +107,7 @@ def _plan(settings: Settings, participants: Sequence[str]) -> list[Job]:
             log.info("%s: %s", job.name, note)
     for problem in dict.fromkeys(str(problem) for job in jobs for problem in job.checks.problems):
         log.error("%s", problem)
-    return jobs
+    return jobs, unused
 
 
 def _owners_with_results(settings: Settings) -> list[str]:

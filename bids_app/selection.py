@@ -4,21 +4,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bids_app.dataset import NIFTI, Dataset, describe, participants_in
+from bids_app.dataset import NIFTI, Dataset, participants_in
+from bids_app.description import is_derivative
 from bids_app.errors import Exit, UserError
 from bids_app.names import BidsName
 from bids_app.reading.text import read_json
 from bids_app.settings import Settings
 
-_KINDS = {
-    "t1w": ("anat", "T1w"),
-    "flair": ("anat", "FLAIR"),
-    "bold": ("func", "bold"),
-    "dwi": ("dwi", "dwi"),
+KINDS = {
+    "t1w": ("anat", ("T1w", "UNIT1")),
+    "flair": ("anat", ("FLAIR",)),
+    "bold": ("func", ("bold",)),
+    "dwi": ("dwi", ("dwi",)),
 }
+"""For each key of a filter file, its scans' folder and suffixes."""
 # Keys of other apps' filter files, so that one file can serve them all.
 _OTHER_KINDS = ("t2w", "sbref", "fmap", "roi", "pet", "asl")
-_SURFACE_SERIES = (".func.gii", ".dtseries.nii")
+SURFACE_SERIES = (".func.gii", ".dtseries.nii")
 _FRAME = ("space", "res", "den", "hemi", "cohort", "desc")
 
 
@@ -37,8 +39,8 @@ def require_folders(settings: Settings) -> None:
 
 
 def derivative_folders(settings: Settings) -> list[Path]:
-    derived = describe(settings.bids_dir).get("DatasetType") == "derivative"
-    return list(dict.fromkeys([*settings.derivatives, *[settings.bids_dir] * derived]))
+    own = [settings.bids_dir] if is_derivative(settings.bids_dir) else []
+    return list(dict.fromkeys([*settings.derivatives, *own]))
 
 
 def map_folders(settings: Settings) -> list[Path]:
@@ -89,7 +91,9 @@ def require_labels(settings: Settings, names: list[BidsName]) -> None:
 
 
 def is_asked_for(settings: Settings, name: BidsName) -> bool:
-    session, task = name.get("ses"), name.get("task")
+    """The task during which an anatomical scan was taken is not what --task-id is about."""
+    session = name.get("ses")
+    task = name.get("task") if name.suffix in ("bold", "statmap", "activation") else None
     return (not settings.session_label or session in settings.session_label) and (
         not settings.task_id or task is None or task in settings.task_id
     )
@@ -106,16 +110,22 @@ class Participant:
 
     def scans(self, kind: str) -> list[Path]:
         """Raw magnitude images of a kind, from every session."""
-        found = self._find(self.dataset, kind, NIFTI, raw=True)
-        return [path for path in found if not _is_preprocessed(BidsName.of(path))]
+        found = self._find(self.dataset, kind, NIFTI, self._raw_filter(kind))
+        return [path for path in found if _is_raw(BidsName.of(path))]
 
     def preprocessed(self, kind: str) -> list[Path]:
         """What other pipelines have made of them."""
-        extensions = [*NIFTI, *_SURFACE_SERIES]
+        extensions, wanted = [*NIFTI, *SURFACE_SERIES], self.filters.get(kind, {})
         found = [
-            path for dataset in self.derivatives for path in self._find(dataset, kind, extensions)
+            path for own in self.derivatives for path in self._find(own, kind, extensions, wanted)
         ]
-        return [path for path in found if _is_preprocessed(BidsName.of(path))]
+        return [path for path in found if is_preprocessed(BidsName.of(path))]
+
+    def is_filtered_out(self, path: Path, kind: str) -> bool:
+        wanted = self._raw_filter(kind) if _is_raw(BidsName.of(path)) else self.filters.get(kind)
+        return bool(wanted) and path not in self.dataset_of(path).find(
+            **{**(wanted or {}), "subject": self.label}
+        )
 
     def dataset_of(self, path: Path) -> Dataset:
         holding = [
@@ -123,37 +133,31 @@ class Participant:
         ]
         return max(holding, key=lambda dataset: len(dataset.root.parts))
 
-    def brain_mask(self, scan: Path) -> Path | None:
-        """A supplied mask that has the scan's own entities, or some of them and its space."""
-        name = BidsName.of(scan)
-        masks = {
-            path: own
-            for dataset in self.derivatives
-            for path in dataset.find(
-                subject=self.label, datatype=scan.parent.name, suffix="mask", extension=NIFTI
-            )
-            if (own := BidsName.of(path)).get("desc") == "brain"
-            and own.without("desc").applies_to(name)
-            if all(own.get(key) == name.get(key) for key in ("ses", "space", "res"))
-        }
-        return max(masks, key=lambda path: len(masks[path].entities), default=None)
-
     def has_field_maps(self, session: str | None) -> bool:
         found = self.dataset.find(subject=self.label, datatype="fmap", extension=NIFTI)
         return any(BidsName.of(path).get("ses") == session for path in found)
 
+    def _raw_filter(self, kind: str) -> dict[str, Any]:
+        """What a filter says of spaces is meant for derivatives."""
+        return {key: own for key, own in self.filters.get(kind, {}).items() if key not in _FRAME}
+
     def _find(
-        self, dataset: Dataset, kind: str, extensions: list[str], raw: bool = False
+        self, dataset: Dataset, kind: str, extensions: list[str], wanted: dict[str, Any]
     ) -> list[Path]:
-        datatype, suffix = _KINDS[kind]
-        query = {
+        datatype, suffixes = KINDS[kind]
+        query: dict[str, Any] = {
             "datatype": datatype,
-            "suffix": suffix,
+            "suffix": suffixes,
             "extension": extensions,
-        } | self.filters.get(kind, {})
-        query = {key: value for key, value in query.items() if not (raw and key in _FRAME)}
-        found = dataset.find(**query | {"subject": self.label})
-        return [path for path in found if BidsName.of(path).get("part") in (None, "mag")]
+        } | wanted
+        names = {
+            path: BidsName.of(path) for path in dataset.find(**query | {"subject": self.label})
+        }
+        return [
+            path
+            for path, name in names.items()
+            if name.get("sub") == self.label and name.get("part") in (None, "mag")
+        ]
 
 
 def source_of(path: Path) -> BidsName:
@@ -161,10 +165,16 @@ def source_of(path: Path) -> BidsName:
     return BidsName.of(path).without(*_FRAME).ending("")
 
 
-def _is_preprocessed(name: BidsName) -> bool:
+def _is_raw(name: BidsName) -> bool:
+    """A series that was resampled or denoised, as ICA-AROMA's are, is no raw one."""
+    worked_on = name.get("space") not in (None, "orig") or "AROMA" in (name.get("desc") or "")
+    return not is_preprocessed(name) and not (name.suffix in ("bold", "dwi") and worked_on)
+
+
+def is_preprocessed(name: BidsName) -> bool:
     """fMRIPrep's surface series have no desc."""
     return name.get("desc") == "preproc" or (
-        name.extension in _SURFACE_SERIES and not name.get("desc")
+        name.extension in SURFACE_SERIES and not name.get("desc")
     )
 
 
@@ -173,10 +183,10 @@ def read_filters(path: Path | None, dataset: Dataset) -> dict[str, dict[str, Any
         kind.strip().lower(): entry for kind, entry in (read_json(path) if path else {}).items()
     }
     for kind, entry in filters.items():
-        if kind not in (*_KINDS, *_OTHER_KINDS) or not isinstance(entry, dict):
+        if kind not in (*KINDS, *_OTHER_KINDS) or not isinstance(entry, dict):
             raise UserError(
-                f"{path}: {kind!r} must be one of {', '.join(_KINDS)}, "
+                f"{path}: {kind!r} must be one of {', '.join(KINDS)}, "
                 "and hold an object of entities.",
                 Exit.USAGE,
             )
-    return {kind: dataset.filters(entry, path) for kind, entry in filters.items() if kind in _KINDS}
+    return {kind: dataset.filters(entry, path) for kind, entry in filters.items() if kind in KINDS}

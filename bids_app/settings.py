@@ -56,6 +56,10 @@ class Settings:
     group_contrast: str | None = None
     meshes: tuple[Path, ...] = ()
 
+    # New fields go last, so that a call with positional arguments keeps its meaning.
+    pool: tuple[str, ...] = ()
+    condition_column: str | None = None
+
     @property
     def cache_dir(self) -> Path:
         return self.work_dir or self.output_dir / ".work"

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bids_app import atomic
-from bids_app.analyses.anatomy import by_session, choose_one
+from bids_app.analyses.anatomy import by_session
+from bids_app.anatomical_choice import choose_scan
 from bids_app.checks import Checks
-from bids_app.dataset import Dataset, describe
+from bids_app.dataset import Dataset
+from bids_app.description import describe
 from bids_app.errors import Exit, UserError
 from bids_app.labels import NAMING, find_labels
 from bids_app.messages import log, on_screen
@@ -24,6 +26,7 @@ from isobrain.errors import DataError
 from isobrain.lesions import prepare_flair
 from isobrain.lesions import training as lesions
 from isobrain.nifti import load_mask, load_volume
+from isobrain.scans import load_head
 from isobrain.tissue import training as tissue
 from workflows.resources import THREAD_VARIABLES, available_cpus
 
@@ -101,7 +104,7 @@ def _find_cases(analysis: str, bids_dir: Path, labels_dir: Path, asked: list[str
         participant, scans = Participant(name.get("sub") or "", dataset, (), {}), {}
         for kind in ("t1w", "flair") if analysis == "lesions" else ("t1w",):
             if candidates := by_session(participant.scans(kind)).get(name.get("ses")):
-                scans[kind] = choose_one(candidates, analysis, checks)[0]
+                scans[kind] = choose_scan(candidates, participant, checks)
                 checks.attempt(check_head, scans[kind], checks)
         if kind not in scans:
             checks.problems.append(
@@ -120,7 +123,7 @@ def _find_cases(analysis: str, bids_dir: Path, labels_dir: Path, asked: list[str
 
 def _tissue_examples(case: _Case) -> tissue.Examples:
     assert case.t1w
-    t1w = load_volume(case.t1w)
+    t1w = load_head(case.t1w)
     labels = np.rint(load_volume(case.labels).resampled(t1w.grid, order=0).data)
     try:
         anatomy = prepare_anatomy(t1w)
@@ -132,10 +135,10 @@ def _tissue_examples(case: _Case) -> tissue.Examples:
 def _lesion_examples(case: _Case, seed: int) -> list[lesions.Examples]:
     assert case.flair
     try:
-        anatomy = prepare_anatomy(load_volume(case.t1w)) if case.t1w else None
+        anatomy = prepare_anatomy(load_head(case.t1w)) if case.t1w else None
         known = (anatomy.corrected, anatomy.mask.data, anatomy.warp) if anatomy else None
         return lesions.examples_of(
-            prepare_flair(load_volume(case.flair), known), load_mask(case.labels), seed
+            prepare_flair(load_head(case.flair), known), load_mask(case.labels), seed
         )
     except DataError as error:
         raise DataError(f"{case.labels}: {error}") from error

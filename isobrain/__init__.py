@@ -1,3 +1,3 @@
 """Where in the brain, and how sure? Arrays and images in, arrays and images out."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

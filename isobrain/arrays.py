@@ -18,3 +18,8 @@ def bounding_box(mask: Array, margin: int | Array = 0) -> tuple[slice, ...]:
             box, np.broadcast_to(margin, mask.ndim).tolist(), mask.shape, strict=True
         )
     )
+
+
+def robust_deviation(values: Array) -> float:
+    """The standard deviation of normal values, from their median absolute deviation."""
+    return float(1.4826 * np.median(np.abs(values - np.median(values))))

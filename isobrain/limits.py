@@ -2,6 +2,8 @@
 
 VOXELS = 2**28
 """In one volume: 645 along each side."""
+VERTICES = 2**24
+"""On one surface: a hundred times FreeSurfer's finest."""
 VOLUMES = 20_000
 VALUES = 2**32
 """In a whole series: 16 GB as float32."""

@@ -83,7 +83,10 @@ def load_series(path: Path | str, missing: float = 0.0) -> Volume:
 
 def load_volume(path: Path | str, missing: float = 0.0) -> Volume:
     """A 3-D float32 image. A series of length one counts as 3-D."""
-    series = load_series(path, missing)
+    return only_volume(load_series(path, missing), path)
+
+
+def only_volume(series: Volume, path: Path | str) -> Volume:
     if series.data.shape[3] != 1:
         raise DataError(
             f"{path} holds {series.data.shape[3]} volumes where one is expected. "

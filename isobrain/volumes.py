@@ -74,6 +74,11 @@ class Grid:
     def matches(self, other: Grid) -> bool:
         return self.shape == other.shape and np.allclose(self.affine, other.affine, atol=1e-3)
 
+    def has_voxels_of(self, other: Grid) -> bool:
+        """Whether the two match, in whatever order their axes are stored."""
+        blank = Volume(np.broadcast_to(False, self.shape), self.affine)
+        return blank.reoriented_like(other.affine).grid.matches(other)
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:

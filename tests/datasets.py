@@ -8,8 +8,11 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
+from bids_app.analyses import plan_participants
+from bids_app.settings import Settings
 from isobrain.bold.confounds import MOTION_COLUMNS
 from isobrain.bold.design import Event, make_design
+from workflows.inputs import Options
 
 EVENTS = [Event(onset, 10, "ab"[number % 2]) for number, onset in enumerate(range(6, 110, 20))]
 ACTIVE = (slice(4, 10), slice(4, 10))
@@ -56,11 +59,12 @@ def load(folder, pattern):
     return image.agg_data() if isinstance(image, nib.GiftiImage) else image.get_fdata()
 
 
-def slab_series(seed=0):
+def slab_series(seed=0, times_s=None):
     """One slice for 60 volumes, in which condition a raises ACTIVE by 3%."""
+    times_s = 1.0 + 2 * np.arange(60) if times_s is None else times_s
     y, x = np.indices((20, 20))
     head = 1000 * np.exp(-(((x - 10) / 9) ** 4) - ((y - 10) / 8) ** 4) + 50
-    response = make_design(1.0 + 2 * np.arange(60), EVENTS, {}).conditions["a"]
+    response = make_design(times_s, EVENTS, {}).conditions["a"]
     series = np.tile(head[..., None, None], 60)
     series[ACTIVE] *= 1 + 0.03 * response
     return series + np.random.default_rng(seed).normal(0, 4, series.shape)
@@ -108,3 +112,17 @@ def preprocessed_dataset(root, people=1):
             comments="",
         )
     return root
+
+
+def planned(root, **settings):
+    return plan_participants(
+        Settings(root, root / "out", "participant", **settings), Options(), ["01"]
+    )
+
+
+def said(jobs):
+    return " ".join(
+        str(line)
+        for job in jobs
+        for line in job.checks.problems + job.checks.warnings + job.checks.notes
+    )

@@ -35,6 +35,8 @@ def init_activation_wf(
     for i, run in enumerate(task.runs):
         if run.preprocessed:
             runs.append(_read(f"run{i}", run))
+            if i and task.target == "native":
+                workflow.connect(runs[0].courses, "boldref", runs[i].courses, "first_run")
             continue
         runs.append(own := _preprocess(workflow, f"run{i}", run, task, choices, options))
         realign, register, resample = own.steps
@@ -75,6 +77,7 @@ def init_activation_wf(
             steps.append(sets := step_node(step, f"contrast{i}_{scale}_sets"))
             workflow.connect([
                 (pool, sets, [("halves", "halves"), (scale, "statistic")]),
+                (pool, sets, [("z", "z"), ("effect", "effect")]),
                 (combine, sets, [("mask", "mask")]),
             ])  # fmt: skip
             workflow.connect(*underlay, sets, "underlay")
@@ -114,6 +117,7 @@ def _preprocess(
         repetition_time_s=timing.repetition_time_s,
         slice_times_s=list(timing.slice_times_s),
         slice_axis=timing.slice_axis,
+        volume_onsets_s=list(timing.volume_onsets_s),
         resolution_mm=options.resolution_mm,
     )
     courses_gb = 4 * scan.volumes * _BRAIN_MM3 / options.resolution_mm**3 / 2**30
@@ -148,7 +152,9 @@ def _add_fits(
     for i, (run, prepared, role) in enumerate(zip(task.runs, runs, roles, strict=True)):
         step = FitRun(
             label=run.label,
-            events=[tuple(event) for event in run.events],
+            events=[event[:3] for event in run.events],
+            amplitudes=[event.amplitude for event in run.events],
+            volume_onsets_s=list(run.timing.volume_onsets_s),
             repetition_time_s=run.timing.repetition_time_s,
             reference_time_s=run.timing.reference_time_s,
             high_pass_s=choices.high_pass_s,

@@ -14,10 +14,12 @@ def init_fascicles_wf(
     name: str, run: DiffusionRun, target: Target, choices: FascicleOptions, options: Options
 ) -> Workflow:
     scan = run.scan
+    size_gb = sum(part.size_gb for part in (scan, *run.further_parts))
     shared = {"label": scan.path.name, "threads": options.threads}
     preparing = PrepareDiffusion(
         **shared,
         dwi=scan.path,
+        further_parts=[part.path for part in run.further_parts],
         checksum=" ".join(run.sources.values()),
         volumes=list(run.volumes),
         gradients=[list(row) for row in run.gradients],
@@ -27,9 +29,9 @@ def init_fascicles_wf(
         denoise=choices.denoise and not run.preprocessed,
         seed=options.seed,
     )
-    prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 2.5) * scan.size_gb)
+    prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 2.5) * size_gb)
     fit = step_node(
-        FitFascicles(**shared, held_out_error=choices.held_out_error), "fit", 0.9 + 2 * scan.size_gb
+        FitFascicles(**shared, held_out_error=choices.held_out_error), "fit", 0.9 + 2 * size_gb
     )
 
     workflow = Workflow(name)

@@ -8,7 +8,7 @@ from typing import Literal
 
 from isobrain.activation.holdout import Method
 from isobrain.activation.nested import Scale
-from isobrain.bold.design import Event
+from isobrain.bold.design import Event, ModulatedEvent
 from isobrain.volumes import Grid
 
 Target = Literal["t1w", "template", "native", "given"]
@@ -43,6 +43,12 @@ class Timing:
     """The moment within its repetition for which a volume stands."""
     slice_times_s: tuple[float, ...] = ()
     slice_axis: int = 2
+    volume_onsets_s: tuple[float, ...] = ()
+    """Only if they are not the multiples of `repetition_time_s`, which is then the shortest gap."""
+
+    def length_s(self, volumes: int) -> float:
+        onsets_s = self.volume_onsets_s or [(volumes - 1) * self.repetition_time_s]
+        return onsets_s[-1] + self.repetition_time_s
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ class BoldRun:
     scan: Scan
     label: str
     timing: Timing
-    events: tuple[Event, ...]
+    events: tuple[Event | ModulatedEvent, ...]
     sources: Mapping[Path, str]
     """Every file that it was read from, with its checksum."""
     preprocessed: Preprocessed | None = None
@@ -75,7 +81,8 @@ class Task:
     contrasts: Mapping[str, Mapping[str, float]]
     """For each contrast's name, the weights of its conditions."""
     target: Target
-    """What the runs are registered to: with "native" the first of them, with "given" nothing."""
+    """What the runs are registered to: with "native" the first of them, with "given" nothing.
+    Runs that another pipeline has preprocessed take only these two."""
 
 
 @dataclass(frozen=True)
@@ -123,12 +130,14 @@ class ConfidenceOptions:
 class DiffusionRun:
     scan: Scan
     volumes: tuple[int, ...]
-    """Those that are used."""
+    """Those that are used, counted on through any further parts."""
     gradients: tuple[tuple[float, ...], ...]
     """For each of those x, y, z in scanner coordinates, and b."""
     mask: Path | None
     preprocessed: bool
     sources: Mapping[Path, str]
+    further_parts: tuple[Scan, ...] = ()
+    """The files in which the same scan goes on."""
 
 
 @dataclass(frozen=True)

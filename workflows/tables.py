@@ -37,4 +37,7 @@ def _text(cell: Cell) -> str:
     if isinstance(cell, str):
         # A spreadsheet would run these as formulas.
         return f"'{cell}" if re.match(r"\s*[-+=@]", cell) else cell
-    return "n/a" if math.isnan(cell) else f"{cell:.8g}"
+    if math.isnan(cell):
+        return "n/a"
+    # Images and their affines are single precision, so further digits are only its rounding.
+    return f"{cell:.0f}" if 1e5 <= abs(cell) < 1e15 else f"{cell:.6g}"

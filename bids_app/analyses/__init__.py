@@ -13,6 +13,7 @@ from bids_app.names import BidsName
 from bids_app.publish import is_our_output
 from bids_app.selection import Participant, derivative_folders, read_filters, require_labels
 from bids_app.settings import Settings
+from bids_app.unused import UnusedScan, announce_unused, unused_scans
 from workflows.inputs import Options
 
 __all__ = ["PLANNERS", "plan_group", "plan_participants"]
@@ -28,6 +29,13 @@ PLANNERS = {
 
 def plan_participants(settings: Settings, options: Options, labels: Sequence[str]) -> list[Job]:
     """The jobs of the participant stage, each after those that it needs."""
+    return plan_with_account(settings, options, labels)[0]
+
+
+def plan_with_account(
+    settings: Settings, options: Options, labels: Sequence[str]
+) -> tuple[list[Job], list[UnusedScan]]:
+    """Those jobs, and every scan of these participants that none of them uses."""
     others = [root for root in derivative_folders(settings) if not is_our_output(root)]
     dataset, derivatives = (
         Dataset(settings.bids_dir, labels),
@@ -37,7 +45,7 @@ def plan_participants(settings: Settings, options: Options, labels: Sequence[str
     require_labels(
         settings, [BidsName.of(path) for own in (dataset, *derivatives) for path in own.find()]
     )
-    jobs = []
+    jobs, unused = [], []
     for label in labels:
         planning = Planning(Participant(label, dataset, derivatives, filters), settings, options)
         for name, plan in PLANNERS.items():
@@ -45,11 +53,13 @@ def plan_participants(settings: Settings, options: Options, labels: Sequence[str
                 planning.jobs += plan(planning)
         if not planning.jobs:
             log.warning("sub-%s has no scan for these analyses.", label)
-        jobs += [*planning.anatomies.values(), *planning.jobs]
+        jobs += (own := [*planning.anatomies.values(), *planning.jobs])
+        unused += unused_scans(planning.participant, own, planning.set_aside, settings)
+    announce_unused(unused)
     if not jobs:
         raise UserError(
             f"No scan in {settings.bids_dir} suits these analyses. Check the labels, the filter "
             "file and --analyses. For a dataset of finished maps, run the group stage.",
             Exit.NO_MATCH,
         )
-    return jobs
+    return jobs, unused

@@ -9,6 +9,8 @@ from bids_app.checks import Checks
 from bids_app.errors import Exit, UserError
 from bids_app.jobs import Job, Product
 from bids_app.names import BidsName, file_labels
+from bids_app.pooling import suggest_pooling
+from bids_app.reading.preprocessed import frame_metadata
 from bids_app.reading.runs import read_runs
 from bids_app.selection import is_asked_for, source_of
 from bids_app.settings import Settings
@@ -20,7 +22,9 @@ from workflows.activation import init_activation_wf
 from workflows.inputs import ActivationOptions, BoldRun, Target, Task
 
 _PER_RUN = ("run", "dir", "echo", "part", "desc")
-_OWN_SPACES = (None, "T1w", "anat", "fsnative")
+# fMRIPrep leaves a run in these where it was scanned, and so not aligned with the next.
+_SCANNED_SPACES = (None, "orig", "func", "boldref")
+_OWN_SPACES = (*_SCANNED_SPACES, "T1w", "anat", "fsnative")
 
 _Weights = dict[str, float]
 
@@ -34,26 +38,17 @@ def plan(planning: Planning) -> list[Job]:
     )
     # Where a pipeline gave a task in a standard space, its other forms only repeat it.
     standard = {_task_of(name) for name in prepared if name.get("space") not in _OWN_SPACES}
-    prepared = {
-        name: own
-        for name, own in prepared.items()
-        if name.get("space") not in _OWN_SPACES or _task_of(name) not in standard
-    }
+    for name in list(prepared):
+        if name.get("space") in _OWN_SPACES and _task_of(name) in standard:
+            repeats = prepared.pop(name)
+            planning.set_aside |= dict.fromkeys(repeats, "the same run is used in a standard space")
     series = {
         name: own for name, own in raw.items() if name not in map(_task_of, prepared)
     } | prepared
     checks = {name: Checks() for name in series}
     for name, paths in series.items():
         if name in prepared:
-            done = {source_of(path).without("echo", "part") for path in paths}
-            if undone := [
-                p.name
-                for p in raw.get(_task_of(name), [])
-                if source_of(p).without("echo", "part") not in done
-            ]:
-                checks[name].warnings.append(
-                    f"Left out, because they were not preprocessed: {', '.join(undone)}."
-                )
+            _account_for_raw_runs(raw.get(_task_of(name), []), paths, checks[name])
         elif any(
             dataset.find(datatype="func", suffix="bold")
             for dataset in participant.derivatives
@@ -68,16 +63,32 @@ def plan(planning: Planning) -> list[Job]:
     }
     readable = {name: own for name, own in runs.items() if own and not checks[name].problems}
     contrasts = _contrasts(readable, settings, checks)
-    return [
+    jobs = [
         _job(planning, name, runs[name], contrasts.get(name, {}), checks[name]) for name in series
     ]
+    suggest_pooling(jobs)
+    return jobs
+
+
+def _account_for_raw_runs(raw: list[Path], prepared: list[Path], checks: Checks) -> None:
+    def run_of(path: Path) -> BidsName:
+        return source_of(path).without("echo", "part").unpadded()
+
+    done = set(map(run_of, prepared))
+    undone = [path for path in raw if run_of(path) not in done]
+    checks.represented |= set(raw) - set(undone)
+    checks.unused |= dict.fromkeys(undone, "it was not preprocessed")
+    if undone:
+        names = ", ".join(path.name for path in undone)
+        checks.warnings.append(f"Left out, because they were not preprocessed: {names}.")
 
 
 def _by_task(paths: list[Path], settings: Settings) -> dict[BidsName, list[Path]]:
     series: dict[BidsName, list[Path]] = {}
     for path in paths:
         if is_asked_for(settings, source := BidsName.of(path)):
-            series.setdefault(source.without(*_PER_RUN).ending("activation"), []).append(path)
+            name = source.without(*_PER_RUN, *settings.pool).ending("activation")
+            series.setdefault(name, []).append(path)
     return series
 
 
@@ -125,14 +136,19 @@ def _job(
 ) -> Job:
     title, settings = f"Activation in {name.without('sub').ending('')}", planning.settings
     if not contrasts:
+        if not checks.problems:
+            checks.unused |= {run.scan.path: "no contrast applies to its task" for run in runs}
         return Job(name, title, checks)
     target: Target = "given"
     needs: tuple[Job, ...] = ()
+    is_volume = map_extension(runs[0].scan.path) == ".nii.gz"
     if not runs[0].preprocessed:
         target, needs = planning.place(
             name.get("ses"), min(run.scan.grid.extent_mm.min() for run in runs), checks
         )
         planning.warn_of_field_maps(name.get("ses"), "fMRIPrep", checks)
+    elif len(runs) > 1 and name.get("space") in _SCANNED_SPACES and is_volume:
+        target = "native"
     elif odd := [run for run in runs if not run.scan.grid.matches(runs[0].scan.grid)]:
         checks.problems.append(
             UserError(
@@ -151,18 +167,22 @@ def _job(
         settings.high_pass,
         settings.confounds,
     )
-    if map_extension(runs[0].scan.path) != ".nii.gz":
+    if not is_volume:
         choices = replace(choices, phi_levels=(), effect_levels=())
         checks.notes.append("Level sets need a grid, so surface series get statistical maps only.")
     task = Task(tuple(runs), contrasts, target)
+    products = _run_products(task) | _task_products(name, task, choices)
+    first = runs[0].scan
+    frame = frame_metadata(name, planning.participant.dataset_of(first.path), first)
+    column = {"condition_column": settings.condition_column} if settings.condition_column else {}
     return Job(
         name,
         title,
         checks,
         partial(init_activation_wf, task=task, choices=choices, options=planning.options),
-        _run_products(task) | _task_products(name, task, choices),
+        {key: product.described(frame) for key, product in products.items()},
         {path: digest for run in runs for path, digest in run.sources.items()},
-        asdict(choices) | {"registered_to": task.target},
+        asdict(choices) | {"registered_to": task.target} | column,
         needs,
     )
 

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
+from bids_app.anatomical_choice import best_first, choose_scan
 from bids_app.checks import Checks
 from bids_app.jobs import Job, Product
 from bids_app.names import BidsName
+from bids_app.reading.masks import find_brain_mask
 from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM, check_head, check_scan
 from bids_app.selection import Participant, is_asked_for, source_of
 from bids_app.settings import Settings
@@ -16,6 +18,7 @@ from workflows.inputs import Options, Target
 
 # A slab can be placed in the person's own T1w long before it can be placed in the template.
 _THINNEST_SLAB_MM = 20.0
+REPLACED = "another pipeline's preprocessed scan replaces it"
 
 
 @dataclass
@@ -27,22 +30,27 @@ class Planning:
     options: Options
     jobs: list[Job] = field(default_factory=list)
     anatomies: dict[str | None, Job] = field(default_factory=dict)
+    set_aside: dict[Path, str] = field(default_factory=dict)
+    """The scans of which no job is made, each with the reason."""
 
     @cached_property
     def t1ws(self) -> dict[str | None, list[Path]]:
-        """By session. If another pipeline has prepared any, only those count."""
+        """By session, the best first. If another pipeline has prepared any, only those count."""
         prepared = [
             path
             for path in self.participant.preprocessed("t1w")
             if not BidsName.of(path).get("space")
         ]
-        return by_session(prepared or self.participant.scans("t1w"))
+        raw = self.participant.scans("t1w")
+        if prepared:
+            self.set_aside |= dict.fromkeys(raw, REPLACED)
+        return by_session(best_first(prepared or raw, self.participant))
 
     def asked_sessions(self) -> list[str | None]:
         """Of those that have a T1w. One outside any session serves whichever was asked for."""
         return [
             s
-            for s, paths in self.t1ws.items()
+            for s, paths in sorted(self.t1ws.items(), key=lambda session: session[0] or "")
             if s is None or is_asked_for(self.settings, BidsName.of(paths[0]))
         ]
 
@@ -94,17 +102,10 @@ def by_session(paths: list[Path]) -> dict[str | None, list[Path]]:
     return sessions
 
 
-def choose_one(candidates: list[Path], analysis: str, checks: Checks) -> tuple[Path, BidsName]:
-    """A session's scan, and its job's name. Choosing another scan outdates what this one gave."""
-    source = BidsName.of(candidates[0])
-    if len(candidates) > 1:
-        checks.warnings.append(
-            f"Of {len(candidates)} {source.suffix} images, {source} was used. "
-            "Choose another with --bids-filter-file."
-        )
-    return candidates[0], BidsName(suffix=analysis).having(
-        sub=source.get("sub"), ses=source.get("ses")
-    )
+def session_job_name(scan: Path, analysis: str) -> BidsName:
+    """It does not name the scan, so that choosing another outdates what this one gave."""
+    source = BidsName.of(scan)
+    return BidsName(suffix=analysis).having(sub=source.get("sub"), ses=source.get("ses"))
 
 
 def transform_name(source: BidsName, start: str, end: str, extension: str) -> BidsName:
@@ -112,8 +113,9 @@ def transform_name(source: BidsName, start: str, end: str, extension: str) -> Bi
 
 
 def _plan(candidates: list[Path], participant: Participant, options: Options) -> Job:
-    path, name = choose_one(candidates, "anatomy", checks := Checks())
-    title, mask = f"Anatomy from {path.name}", participant.brain_mask(path)
+    path = choose_scan(candidates, participant, checks := Checks())
+    name, title = session_job_name(path, "anatomy"), f"Anatomy from {path.name}"
+    mask = checks.attempt(find_brain_mask, path, participant, checks)
     t1w, supplied = (
         checks.attempt(check_head, path, checks),
         mask and checks.attempt(check_scan, mask, checks),

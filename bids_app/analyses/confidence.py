@@ -12,8 +12,11 @@ from bids_app.checks import Checks
 from bids_app.errors import Exit, UserError
 from bids_app.families import Family, find_families
 from bids_app.jobs import GROUP, Job, Product
+from bids_app.messages import log
 from bids_app.names import BidsName, file_labels, number_label
-from bids_app.reading.participants import read_covariates
+from bids_app.protocols import across_protocols
+from bids_app.reading.covariate import Covariate
+from bids_app.reading.participants import Covariates, covariate_tables, read_covariates
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.selection import map_folders
 from bids_app.settings import Settings
@@ -21,39 +24,51 @@ from isobrain.confidence.covariates import INTERCEPT, linear_model
 from isobrain.confidence.model import choose_model
 from isobrain.errors import DataError
 from isobrain.maps.formats import HEMISPHERES
+from isobrain.maps.gifti import require_gifti_within_limits
 from isobrain.maps.meshes import load_mesh
 from workflows.confidence import init_confidence_wf
 from workflows.inputs import ConfidenceOptions, MapFamily, Options
 
 _MOST_NAMED = 20
-_Columns = dict[str, dict[str, Any]]
+_FRAME_KEYS = ["Resolution", "Density"]
+_Columns = dict[str, Covariate]
 _People = dict[str, list[dict[str, Path]]]
 
 
 def plan_group(settings: Settings, options: Options, participants: Sequence[str]) -> list[Job]:
-    families = find_families(settings, participants)
-    table, columns = _covariates(settings)
+    families = across_protocols(find_families(settings, participants))
+    covariates = _covariates(settings, participants)
     for mesh in settings.meshes:
         load_mesh(mesh)
-    shared = {path: checksum(path) for path in (table, *settings.meshes) if path}
+    shared = {path: checksum(path) for path in (*covariates.files, *settings.meshes)}
     jobs = []
     for family in families:
-        checks, name = Checks(), _job_name(family.name, settings.group_contrast)
-        job = checks.attempt(
-            _job, name, family, families, participants, columns, checks, settings, options
+        checks, name = (
+            Checks(notes=[*family.notes]),
+            _job_name(family.name, settings.group_contrast),
         )
-        if job:
-            job = replace(job, sources={**job.sources, **shared})
-        jobs.append(job if job and not checks.problems else Job(name, _label(name), checks))
+        # The others are not missing from a subgroup.
+        expected = list(family.people) if family.is_subgroup else participants
+        job = checks.attempt(
+            _job, name, family, families, expected, covariates.columns, checks, settings, options
+        )
+        if job and not checks.problems:
+            jobs.append(replace(job, sources={**job.sources, **shared}))
+        elif family.is_subgroup:  # The joint band holds these people, and any fault of their files.
+            log.info("No band of their own for the %d in %s", len(family.people), _label(name))
+        else:
+            jobs.append(Job(name, _label(name), checks))
     return jobs
 
 
-def _covariates(settings: Settings) -> tuple[Path | None, _Columns]:
+def _covariates(settings: Settings, participants: Sequence[str]) -> Covariates:
     if not settings.covariates and not settings.group_contrast:
-        return None, {}
-    tables = [root / "participants.tsv" for root in (settings.bids_dir, *map_folders(settings))]
-    table = next((path for path in tables if path.exists()), tables[0])
-    return table, read_covariates(table, settings.covariates, settings.group_contrast)
+        return Covariates()
+    roots = [settings.bids_dir, *map_folders(settings)]
+    root = next((own for own in roots if covariate_tables(own)), roots[0])
+    return read_covariates(
+        root / "participants.tsv", settings.covariates, settings.group_contrast, set(participants)
+    )
 
 
 def _job_name(kind: BidsName, expression: str | None) -> BidsName:
@@ -83,7 +98,7 @@ def _job(
 ) -> Job:
     _refuse_mixtures(family, families)
     people = _choose_people(family, participants, columns, checks)
-    model = _model(_label(name), list(people), columns, settings.group_contrast, checks)
+    model = _model(_label(name), people, columns, settings.group_contrast, checks)
     files = [path for maps in people.values() for files in maps for path in files.values()]
     sources, is_volume = _check_files(family, files, checks), family.name.extension == ".nii.gz"
     if settings.smoothing and not is_volume:
@@ -134,7 +149,7 @@ def _refuse_mixtures(family: Family, families: list[Family]) -> None:
             f"{first} and {second} are the same map. Keep one, "
             "or drop its folder from --derivatives."
         )
-    frame = ("space", "res", "den")
+    frame = ("space", "cohort", "res", "den")
     spaces = [
         other for other in families if other.name.without(*frame) == family.name.without(*frame)
     ]
@@ -161,8 +176,13 @@ def _choose_people(
         person: [files for files in maps if set(files) == halves] for person, maps in people.items()
     }
     reasons["lack a hemisphere"] = [person for person, maps in people.items() if not maps]
-    for column, known in columns.items():
-        reasons[f"have no {column} in participants.tsv"] = [p for p in people if p not in known]
+    for name, column in columns.items():
+        reasons[f"have no {name} in {column.tables}"] = [
+            person
+            for person, maps in people.items()
+            if maps and _value(column, person, maps) is None
+        ]
+        checks.warnings += column.warnings
     for reason, labels in reasons.items():
         if labels:
             checks.warnings.append(f"Left out, because they {reason}: {_named(labels)}.")
@@ -176,21 +196,30 @@ def _choose_people(
     return people
 
 
+def _value(column: Covariate, person: str, maps: list[dict[str, Path]]) -> Any:
+    sessions = [BidsName.of(next(iter(files.values()))).get("ses") for files in maps]
+    return column.value_of(person, sessions)
+
+
 def _named(labels: list[str]) -> str:
     more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
     return ", ".join(f"sub-{label}" for label in labels[:_MOST_NAMED]) + more
 
 
 def _model(
-    label: str, people: list[str], columns: _Columns, expression: str | None, checks: Checks
+    label: str, people: _People, columns: _Columns, expression: str | None, checks: Checks
 ) -> tuple[tuple[tuple[float, ...], ...], tuple[float, ...]]:
     """The design and the contrast, both empty for a plain mean."""
     try:
         choose_model(len(people))
         if not columns:
             return (), ()
-        covariates = {name: [known[person] for person in people] for name, known in columns.items()}
-        design, contrast = linear_model(covariates, expression or INTERCEPT)
+        covariates = {
+            name: [_value(column, person, maps) for person, maps in people.items()]
+            for name, column in columns.items()
+        }
+        synonyms = {name: column.synonyms for name, column in columns.items()}
+        design, contrast = linear_model(covariates, expression or INTERCEPT, synonyms)
         choose_model(len(people), design, contrast)
     except DataError as error:
         raise UserError(f"{label}: {error}", Exit.BAD_DATA) from error
@@ -207,7 +236,10 @@ def _model(
 
 def _check_files(family: Family, files: list[Path], checks: Checks) -> dict[Path, str]:
     if family.name.extension != ".nii.gz":
-        return {path: digest for path in files if (digest := checks.attempt(checksum, path))}
+        digests = {path: digest for path in files if (digest := checks.attempt(checksum, path))}
+        for path in digests if family.name.extension.endswith(".gii") else ():
+            checks.attempt(require_gifti_within_limits, path)
+        return digests
     scans = [scan for path in files if (scan := checks.attempt(check_scan, path, checks))]
     for scan in scans:
         if scan.volumes != 1:
@@ -243,7 +275,9 @@ def _shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[
             "The maps were not all made alike: "
             f"compare the Parameters of {first.name} and {second.name}."
         )
-    return {key: value for key, (_, value) in sorted(shared.items())}
+    first_sidecar = family.datasets[files[0]].metadata(files[0])
+    frame = {key: first_sidecar[key] for key in _FRAME_KEYS if key in first_sidecar}
+    return {key: value for key, (_, value) in sorted(shared.items())} | frame
 
 
 def _product(name: BidsName, extension: str, described: dict[str, Any], key: str) -> Product:
@@ -253,10 +287,11 @@ def _product(name: BidsName, extension: str, described: dict[str, Any], key: str
         return Product(
             Path(GROUP, str(stem.having(stat=what).ending(f"statmap{extension}"))), described
         )
+    frame = {key: described[key] for key in _FRAME_KEYS if key in described}
     desc, suffix = (
         ("analysed", "mask")
         if what == "mask"
         else (f"threshold{number_label(float(what))}", "dseg")
     )
     desc = own_desc + desc[0].upper() + desc[1:] if own_desc else desc
-    return Product(Path(GROUP, str(stem.having(desc=desc).ending(suffix + extension))))
+    return Product(Path(GROUP, str(stem.having(desc=desc).ending(suffix + extension))), frame)

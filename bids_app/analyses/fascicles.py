@@ -4,11 +4,12 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-from bids_app.analyses.anatomy import Planning, transform_name
-from bids_app.checks import Checks
+from bids_app.analyses.anatomy import REPLACED, Planning, transform_name
 from bids_app.jobs import Job, Product
 from bids_app.names import BidsName
+from bids_app.pooling import suggest_pooling
 from bids_app.reading.gradients import read_diffusion
+from bids_app.reading.multipart import DiffusionScan, sort_into_scans
 from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM
 from bids_app.selection import is_asked_for, source_of
 from isobrain.template import SPACE
@@ -17,27 +18,30 @@ from workflows.inputs import FascicleOptions, Target
 
 
 def plan(planning: Planning) -> list[Job]:
-    """One job for each series. A session's preprocessed series replace its raw ones."""
-    prepared = planning.participant.preprocessed("dwi")
+    """One job for each scan. A session's preprocessed series replace its raw ones."""
+    prepared, raw = planning.participant.preprocessed("dwi"), planning.participant.scans("dwi")
     sessions = {BidsName.of(path).get("ses") for path in prepared}
-    raw = [
+    replaced = [path for path in raw if BidsName.of(path).get("ses") in sessions]
+    planning.set_aside |= dict.fromkeys(replaced, REPLACED)
+    series = [
         path
-        for path in planning.participant.scans("dwi")
-        if BidsName.of(path).get("ses") not in sessions
-    ]
-    return [
-        _job(planning, path, path in prepared)
         for path in prepared + raw
-        if is_asked_for(planning.settings, BidsName.of(path))
+        if path not in replaced and is_asked_for(planning.settings, BidsName.of(path))
     ]
+    jobs = [
+        _job(planning, scan, scan.parts[0] in prepared)
+        for scan in sort_into_scans(series, planning.participant, planning.settings.pool)
+    ]
+    suggest_pooling(jobs)
+    return jobs
 
 
-def _job(planning: Planning, path: Path, preprocessed: bool) -> Job:
-    checks, stem = Checks(), BidsName.of(path).without("desc").ending("")
-    name, title = stem.ending("fascicles"), f"Fascicles in {path.name}"
-    if not (
-        run := checks.attempt(read_diffusion, path, planning.participant, preprocessed, checks)
-    ):
+def _job(planning: Planning, scan: DiffusionScan, preprocessed: bool) -> Job:
+    stem, parts, checks = scan
+    name = stem.ending("fascicles")
+    title = f"Fascicles in {', '.join(path.name for path in parts)}"
+    run = checks.attempt(read_diffusion, parts, planning.participant, preprocessed, checks)
+    if not run:
         return Job(name, title, checks)
     thinnest_mm = run.scan.grid.extent_mm.min()
     # A block or a slab is fitted as it is, whether or not there is a T1w.
@@ -54,12 +58,13 @@ def _job(planning: Planning, path: Path, preprocessed: bool) -> Job:
         planning.warn_of_field_maps(name.get("ses"), "QSIPrep", checks)
     if checks.problems:
         return Job(name, title, checks)
+    source = source_of(Path(str(name)))
     choices = FascicleOptions(planning.settings.denoise, planning.settings.held_out_error)
     products = {
         "mask": Product.of("dwi", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"),
         "mean": Product.of("dwi", stem.ending("dwiref.nii.gz")),
         "transform": Product.of(
-            "dwi", transform_name(source_of(path), "dwiref", "T1w" if needs else SPACE, ".txt")
+            "dwi", transform_name(source, "dwiref", "T1w" if needs else SPACE, ".txt")
         ),
     }
     keyed = {
@@ -74,7 +79,7 @@ def _job(planning: Planning, path: Path, preprocessed: bool) -> Job:
         partial(
             init_fascicles_wf, run=run, target=target, choices=choices, options=planning.options
         ),
-        {**products, **keyed, "standard": partial(_map, source_of(path).having(space=SPACE))},
+        {**products, **keyed, "standard": partial(_map, source.having(space=SPACE))},
         run.sources,
         asdict(choices) | {"registered_to": target, "preprocessed": preprocessed},
         needs,

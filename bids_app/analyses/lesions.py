@@ -3,7 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from bids_app.analyses.anatomy import Planning, by_session, choose_one, transform_name
+from bids_app.analyses.anatomy import Planning, by_session, session_job_name, transform_name
+from bids_app.anatomical_choice import choose_scan
 from bids_app.checks import Checks
 from bids_app.jobs import Job, Product
 from bids_app.names import BidsName
@@ -24,7 +25,8 @@ def plan(planning: Planning) -> list[Job]:
 
 
 def _job(planning: Planning, candidates: list[Path]) -> Job:
-    path, name = choose_one(candidates, "lesions", checks := Checks())
+    path = choose_scan(candidates, planning.participant, checks := Checks())
+    name = session_job_name(path, "lesions")
     flair, anatomy = (
         checks.attempt(check_head, path, checks),
         planning.anatomy(name.get("ses"), checks),

@@ -13,6 +13,13 @@ from typing import NoReturn
 from bids_app.errors import Exit
 
 _GB_PER_UNIT = {"K": 2**-20, "M": 2**-10, "G": 1, "T": 2**10}
+_SHORT_ENTITIES = {
+    "acquisition": "acq",
+    "ceagent": "ce",
+    "reconstruction": "rec",
+    "direction": "dir",
+    "session": "ses",
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -50,6 +57,10 @@ probability = Number(float, "a number between 0 and 1", lambda value: 0 < value 
 
 def label(entity: str) -> Callable[[str], str]:
     return lambda text: text.removeprefix(f"{entity}-")
+
+
+def short_entity(text: str) -> str:
+    return _SHORT_ENTITIES.get(text, text)
 
 
 def memory_gb(text: str) -> float:

@@ -92,6 +92,15 @@ def _add_choosing(group: argparse._ArgumentGroup) -> None:
         choices=ANALYSES,
         help="only these (default: all that the data allow)",
     )
+    group.add_argument(
+        "--pool",
+        nargs="+",
+        action="extend",
+        type=kind.short_entity,
+        choices=("acq", "ce", "rec", "dir", "run", "ses"),
+        help="BOLD or diffusion scans that differ only in these entities are one analysis; "
+        "for the group, a person's maps that do are averaged",
+    )
 
 
 def _add_running(group: argparse._ArgumentGroup) -> None:
@@ -200,6 +209,11 @@ def _add_activation(group: argparse._ArgumentGroup) -> None:
         help="such as 'faces=face - house'; repeatable (default: each condition against baseline)",
     )
     group.add_argument(
+        "--condition-column",
+        metavar="NAME",
+        help="the column of the events that names the conditions (default: trial_type)",
+    )
+    group.add_argument(
         "--activation-levels",
         nargs="+",
         type=kind.probability,
@@ -216,7 +230,8 @@ def _add_activation(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--level-set-method",
         choices=("voting", "plain"),
-        help="trees voting over all shifts (default), or the paper's single tree",
+        help="voting trees or a smoothed outline, as held-out data choose (default), "
+        "or the paper's single tree",
     )
     group.add_argument(
         "--dummy-scans",
@@ -281,7 +296,7 @@ def _add_group(group: argparse._ArgumentGroup) -> None:
         nargs="+",
         action="extend",
         metavar="COLUMN",
-        help="columns of participants.tsv to put in a linear model",
+        help="columns of participants.tsv, sessions.tsv or phenotype/ to put in a linear model",
     )
     group.add_argument(
         "--group-contrast",

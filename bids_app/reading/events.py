@@ -3,36 +3,44 @@
 import math
 from pathlib import Path
 
+import numpy as np
+
 from bids_app.checks import Checks
-from bids_app.errors import UserError
-from bids_app.reading.table import read_table
+from bids_app.errors import Exit, UserError
+from bids_app.reading.table import Table, read_table
 from isobrain import limits
-from isobrain.bold.design import Event
+from isobrain.bold.design import Event, ModulatedEvent
 
 _UNNAMED_CONDITION = "task"
+_CONDITIONS, _AMPLITUDES = "trial_type", "modulation"
+
+AnyEvent = Event | ModulatedEvent
 
 
-def read_events(path: Path, run_length_s: float, checks: Checks) -> tuple[Event, ...]:
+def read_events(
+    path: Path, run_length_s: float, checks: Checks, condition_column: str | None = None
+) -> tuple[AnyEvent, ...]:
     """The distinct events that begin before the run ends, in order of time."""
     table = read_table(path, "onset")
     if "duration" not in table:
         raise UserError(f"{path} has no duration column. Add one, with 0 for instant events.")
-    if "trial_type" in table and any(table.text("trial_type")):
-        conditions = table.text("trial_type")
-    else:
-        conditions = [_UNNAMED_CONDITION] * len(table.lines)
-        checks.notes.append(
-            f"{path.name} has no trial_type, so its events are all '{_UNNAMED_CONDITION}'."
-        )
+    read = ["onset", "duration", condition_column or _CONDITIONS, _AMPLITUDES]
+    unused = table.headings_besides(read)
+    conditions = _conditions(table, condition_column, unused, checks)
+    amplitudes = _amplitudes(table, conditions, checks)
+    if unused:
+        checks.notes.append(f"Columns of the events that were left unused: {', '.join(unused)}.")
 
-    events = []
-    for line, onset, duration, condition in zip(
-        table.lines, table.numbers("onset"), table.numbers("duration"), conditions, strict=True
+    events: list[AnyEvent] = []
+    onsets, durations = table.numbers("onset"), np.nan_to_num(table.numbers("duration")).tolist()
+    for line, onset, duration, condition, amplitude in zip(
+        table.lines, onsets, durations, conditions, amplitudes, strict=True
     ):
         if duration < 0:
             raise UserError(f"{path}, line {line}: the duration is negative. Correct it.")
-        if condition is not None and not math.isnan(onset):
-            events.append(Event(onset, 0.0 if math.isnan(duration) else duration, condition))
+        if condition is not None and not math.isnan(onset + amplitude):
+            event = Event(onset, duration, condition)
+            events.append(event if amplitude == 1 else ModulatedEvent(*event, amplitude))
     distinct = sorted(set(events))
     if len({event.condition for event in distinct}) > limits.CONDITIONS:
         raise UserError(
@@ -40,8 +48,9 @@ def read_events(path: Path, run_length_s: float, checks: Checks) -> tuple[Event,
         )
     kept = [event for event in distinct if event.onset_s < run_length_s]
     _refuse_milliseconds(path, distinct, run_length_s)
+    needed = " or no ".join(name for name in read if name in table and name != "duration")
     for count, why in (
-        (len(table.lines) - len(events), "have no onset or no trial_type"),
+        (len(table.lines) - len(events), f"have no {needed}"),
         (len(events) - len(distinct), "repeat another row"),
         (len(distinct) - len(kept), f"begin after the run's end at {run_length_s:g} s"),
     ):
@@ -50,7 +59,43 @@ def read_events(path: Path, run_length_s: float, checks: Checks) -> tuple[Event,
     return tuple(kept)
 
 
-def _refuse_milliseconds(path: Path, events: list[Event], run_length_s: float) -> None:
+def _conditions(
+    table: Table, column: str | None, unused: list[str], checks: Checks
+) -> list[str | None]:
+    if column and column not in table:
+        raise UserError(
+            f"{table.path} has no column {column}. It has: {', '.join(table.headings)}. Correct "
+            "--condition-column, or choose the tasks that have it with --task-id.",
+            Exit.USAGE,
+        )
+    if column or (_CONDITIONS in table and any(table.text(_CONDITIONS))):
+        return table.text(column or _CONDITIONS)
+    said = f"{table.path.name} has no trial_type, so its events are all '{_UNNAMED_CONDITION}'."
+    if unused:
+        checks.warnings.append(
+            f"{said} If {' or '.join(unused)} holds the conditions, name it with "
+            "--condition-column."
+        )
+    else:
+        checks.notes.append(said)
+    return [_UNNAMED_CONDITION] * len(table.lines)
+
+
+def _amplitudes(table: Table, conditions: list[str | None], checks: Checks) -> list[float]:
+    """1 throughout a condition that gives none, and NaN for a gap in one that does."""
+    if _AMPLITUDES not in table:
+        return [1.0] * len(conditions)
+    rows = list(zip(conditions, table.numbers(_AMPLITUDES), strict=True))
+    modulated = {condition for condition, amplitude in rows if not math.isnan(amplitude)}
+    if modulated:
+        checks.notes.append(
+            "Each event's response was multiplied by its modulation, as given and not centred. "
+            "Effects are for a modulation of 1."
+        )
+    return [amplitude if condition in modulated else 1.0 for condition, amplitude in rows]
+
+
+def _refuse_milliseconds(path: Path, events: list[AnyEvent], run_length_s: float) -> None:
     """A run that was cut short loses some events. In milliseconds, nearly all lie far outside."""
     started = [event for event in events if event.onset_s > 0]
     late = [event for event in started if event.onset_s > 2 * run_length_s]

@@ -1,11 +1,14 @@
-"""A diffusion series with its gradient table, in scanner coordinates."""
+"""A diffusion scan, from one file or several, with its gradient table in scanner coordinates."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bids_app.checks import Checks
 from bids_app.errors import Exit, UserError
+from bids_app.reading.masks import find_brain_mask
 from bids_app.reading.numbers import read_numbers
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.selection import Participant
@@ -17,38 +20,50 @@ from workflows.inputs import DiffusionRun, Scan
 _UNIT_WITHIN = 0.05
 
 
-def read_diffusion(
-    path: Path, participant: Participant, preprocessed: bool, checks: Checks
-) -> DiffusionRun | None:
-    """None, with a warning, for a series that holds too few directions to be meant for a fit."""
-    scan, dataset = check_scan(path, checks), participant.dataset_of(path)
-    tables = {
-        ending: found[-1]
-        for ending in (".b", ".bval", ".bvec")
-        if (found := dataset.inherited(path, "dwi", ending))
-    }
-    if scan.volumes <= FEWEST_DIRECTIONS and len(tables) < 2:
-        bvals, bvecs = np.zeros(scan.volumes), np.zeros((scan.volumes, 3))
-    elif preprocessed and ".b" in tables:
-        tables = {".b": tables[".b"]}
-        rows = _read_rows(tables[".b"], 4, scan)
-        bvals, bvecs = rows[:, 3], rows[:, :3]
-    elif {".bval", ".bvec"} <= set(tables):
-        tables.pop(".b", None)
-        bvals = _read_rows(tables[".bval"], 1, scan)[:, 0]
-        bvecs = fsl_to_scanner(
-            np.nan_to_num(_read_rows(tables[".bvec"], 3, scan)), scan.grid.affine
-        )
-        if preprocessed:
-            checks.warnings.append(
-                f"{path.name} has no .b file, so its .bvec was read by the BIDS rule. "
-                "Look at the directions."
-            )
-    else:
-        raise UserError(
-            f"{path} lacks its .bval or its .bvec file. Put both beside it.", Exit.INPUT_MISSING
-        )
+class _Part(NamedTuple):
+    scan: Scan
+    used: Array
+    """For each volume, whether it is more than a trace image."""
+    rows: Array
+    """x, y, z and b of those that are used."""
+    tables: list[Path]
 
+
+def read_diffusion(
+    paths: Sequence[Path], participant: Participant, preprocessed: bool, checks: Checks
+) -> DiffusionRun | None:
+    """None, with a warning, for a scan that holds too few directions to be meant for a fit."""
+    parts = [_read_part(path, participant, preprocessed, checks) for path in paths]
+    rows = np.vstack([part.rows for part in parts])
+    gradients = Gradients.checked(rows[:, 3], rows[:, :3]) if len(rows) else None
+    if not gradients or gradients.directions < FEWEST_DIRECTIONS:
+        too_few = f"has fewer than {FEWEST_DIRECTIONS} directions"
+        checks.warnings.append(f"{paths[0].name} {too_few}, so it was skipped.")
+        checks.unused |= dict.fromkeys(paths, f"it {too_few}")
+        return None
+    if gradients.weighted.all() and len(gradients.shells) == 1:
+        raise UserError(
+            f"{paths[0]} has no unweighted volume, which FA and MD need. Add the b=0 volumes to "
+            "it, or join it to the series that has them with --pool."
+        )
+    mask = find_brain_mask(paths[0], participant, checks)
+    sources = {part.scan.path: part.scan.checksum for part in parts}
+    sources |= {table: checksum(table) for part in parts for table in part.tables}
+    sources |= {mask: check_scan(mask, checks).checksum} if mask else {}
+    return DiffusionRun(
+        parts[0].scan,
+        tuple(np.flatnonzero(np.concatenate([part.used for part in parts])).tolist()),
+        tuple(map(tuple, rows.tolist())),
+        mask,
+        preprocessed,
+        sources,
+        tuple(part.scan for part in parts[1:]),
+    )
+
+
+def _read_part(path: Path, participant: Participant, preprocessed: bool, checks: Checks) -> _Part:
+    scan = check_scan(path, checks)
+    bvals, bvecs, tables = _read_tables(scan, participant, preprocessed, checks)
     lengths = np.linalg.norm(bvecs, axis=1)
     if (traces := (bvals > B0_LIMIT) & (lengths < 1e-6)).any():
         checks.warnings.append(
@@ -59,26 +74,43 @@ def read_diffusion(
             f"{path.name}: the b-vectors were scaled to unit length. "
             "If their lengths stand for shells, write those into the b-values."
         )
+    if traces.all():
+        return _Part(scan, ~traces, np.zeros((0, 4)), tables)
     try:
-        gradients = Gradients.checked(bvals[~traces], bvecs[~traces]) if not traces.all() else None
+        gradients = Gradients.checked(bvals[~traces], bvecs[~traces])
     except DataError as error:
-        raise UserError(f"{next(iter(tables.values()))}: {error}") from error
-    if not gradients or gradients.directions < FEWEST_DIRECTIONS:
-        checks.warnings.append(
-            f"{path.name} has fewer than {FEWEST_DIRECTIONS} directions, so it was skipped."
-        )
-        return None
-    if gradients.weighted.all() and len(gradients.shells) == 1:
+        raise UserError(f"{tables[0]}: {error}") from error
+    return _Part(scan, ~traces, np.column_stack([gradients.bvecs, gradients.bvals]), tables)
+
+
+def _read_tables(
+    scan: Scan, participant: Participant, preprocessed: bool, checks: Checks
+) -> tuple[Array, Array, list[Path]]:
+    """The b-values, the b-vectors, and the files that gave them."""
+    dataset = participant.dataset_of(scan.path)
+    tables = {
+        ending: found[-1]
+        for ending in (".b", ".bval", ".bvec")
+        if (found := dataset.inherited(scan.path, "dwi", ending))
+    }
+    if scan.volumes <= FEWEST_DIRECTIONS and len(tables) < 2:
+        return np.zeros(scan.volumes), np.zeros((scan.volumes, 3)), []
+    if preprocessed and ".b" in tables:
+        rows = _read_rows(tables[".b"], 4, scan)
+        return rows[:, 3], rows[:, :3], [tables[".b"]]
+    if not {".bval", ".bvec"} <= set(tables):
         raise UserError(
-            f"{path} has no unweighted volume, which FA and MD need. Add the b=0 volumes to it."
+            f"{scan.path} lacks its .bval or its .bvec file. Put both beside it.",
+            Exit.INPUT_MISSING,
         )
-    mask = participant.brain_mask(path)
-    sources = {path: scan.checksum} | {table: checksum(table) for table in tables.values()}
-    sources |= {mask: check_scan(mask, checks).checksum} if mask else {}
-    table = tuple(map(tuple, np.column_stack([gradients.bvecs, gradients.bvals]).tolist()))
-    return DiffusionRun(
-        scan, tuple(np.flatnonzero(~traces).tolist()), table, mask, preprocessed, sources
-    )
+    if preprocessed:
+        checks.warnings.append(
+            f"{scan.path.name} has no .b file, so its .bvec was read by the BIDS rule. "
+            "Look at the directions."
+        )
+    bvals = _read_rows(tables[".bval"], 1, scan)[:, 0]
+    along_axes = np.nan_to_num(_read_rows(tables[".bvec"], 3, scan))
+    return bvals, fsl_to_scanner(along_axes, scan.grid.affine), [tables[".bval"], tables[".bvec"]]
 
 
 def _read_rows(path: Path, width: int, scan: Scan) -> Array:

@@ -1,65 +1,145 @@
-"""Covariates from participants.tsv."""
+"""Covariates, from participants.tsv, each person's sessions.tsv, and the tables in phenotype/."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bids_app.errors import Exit, UserError
+from bids_app.messages import warn_once
+from bids_app.reading.covariate import Covariate, Entry, make_covariate
 from bids_app.reading.table import Table, column_key, read_table
+from bids_app.reading.text import read_json
 from isobrain.confidence.covariates import columns_in
 from isobrain.errors import DataError
 
-_KEY = "participant_id"
+_PERSON, _SESSION = "participant_id", "session_id"
+
+
+class _Source(NamedTuple):
+    table: Table
+    sidecars: list[Path]
+    """The most specific last."""
+    person: str | None = None
+    """Whose table it is, if it does not say."""
+
+
+@dataclass
+class Covariates:
+    columns: dict[str, Covariate] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+
+
+def covariate_tables(root: Path) -> list[Path]:
+    found = [root / "participants.tsv", root / "sessions.tsv"]
+    found += [*sorted(root.glob("sub-*/sub-*_sessions.tsv")), *_phenotypes(root)]
+    return [path for path in found if path.exists() or path.is_symlink()]
 
 
 def read_covariates(
-    path: Path, asked: Sequence[str], expression: str | None
-) -> dict[str, dict[str, Any]]:
-    """For each column that was asked for or that the contrast uses, the known values by person."""
-    table = read_table(path, _KEY)
-    headings = {key: heading for key, heading in table.headings.items() if key and key != _KEY}
-    if absent := [name for name in asked if column_key(name) not in headings]:
+    path: Path, asked: Sequence[str], expression: str | None, people: Collection[str] = ()
+) -> Covariates:
+    """The columns that were asked for or that the contrast uses. `path` is participants.tsv."""
+    root = path.parent
+    tables = covariate_tables(root) or [path]
+    sources = [
+        _source(table, root)
+        for table in tables
+        if table.parent == root or table.parent.name.removeprefix("sub-") in people
+    ]
+    try:
+        return _read(sources, asked, expression, root)
+    except UserError as error:
+        if error.code != Exit.USAGE or not _phenotypes(root):
+            raise
+    # Only now, since their many columns could make a level's name ambiguous.
+    for table in _phenotypes(root):
+        try:
+            sources.append(_source(table, root))
+        except UserError as error:
+            warn_once(f"{error} That table was not searched for covariates.")
+    return _read(sources, asked, expression, root)
+
+
+def _phenotypes(root: Path) -> list[Path]:
+    return sorted(root.glob("phenotype/[!.]*.tsv"))
+
+
+def _source(path: Path, root: Path) -> _Source:
+    sidecars = [path.with_suffix(".json")]
+    if path.name.endswith("sessions.tsv") and path.parent.name.startswith("sub-"):
+        person = path.parent.name.removeprefix("sub-")
+        return _Source(read_table(path, _SESSION), [root / "sessions.json", *sidecars], person)
+    return _Source(read_table(path, _PERSON), sidecars)
+
+
+def _read(
+    sources: list[_Source], asked: Sequence[str], expression: str | None, root: Path
+) -> Covariates:
+    headings = {
+        heading: None
+        for source in sources
+        for heading in source.table.headings_besides([_PERSON, _SESSION])
+    }
+    if absent := [name for name in asked if not any(name in own.table for own in sources)]:
         raise UserError(
-            f"{path} has no column {', '.join(absent)}. It has: {', '.join(headings.values())}.",
+            f"{root / 'participants.tsv'} has no column {', '.join(absent)}, nor has any table of "
+            f"sessions or phenotypes. They have: {', '.join(headings) or 'none'}.",
             Exit.USAGE,
         )
     # A column goes by the spelling that the user typed, if they typed one.
-    names = headings | {column_key(name): name for name in asked}
-    wanted = [names[column_key(name)] for name in asked]
+    typed = set(map(column_key, asked))
+    names = [*asked, *(heading for heading in headings if column_key(heading) not in typed)]
+    wanted = list(asked)
     if expression:
-        offered: dict[str, Any] = {
-            name: [0.0]
-            if table.looks_numeric(name)
-            else [cell for cell in table.text(name) if cell]
-            for name in names.values()
-        }
+        offered = {name: _if_readable(name, sources) for name in names}
+        examples: dict[str, Any] = {name: own.levels or [0.0] for name, own in offered.items()}
         try:
-            wanted += columns_in(expression, offered)
-        except DataError as error:
-            raise UserError(f"{path}: {error}", Exit.USAGE) from error
-    return {name: _by_person(table, name) for name in wanted}
-
-
-def _by_person(table: Table, name: str) -> dict[str, Any]:
-    cells: Sequence[Any] = table.text(name)
-    if table.looks_numeric(name):
-        cells = [None if math.isnan(number) else number for number in table.numbers(name)]
-    else:
-        spellings: dict[str, str] = {}
-        for level in filter(None, cells):
-            if (first := spellings.setdefault(level.casefold(), level)) != level:
-                raise UserError(
-                    f"{table.path}: {name} has both {first!r} and {level!r}. Spell them alike."
-                )
-    values: dict[str, Any] = {}
-    for line, person, cell in zip(table.lines, table.text(_KEY), cells, strict=True):
-        if (
-            person
-            and cell is not None
-            and values.setdefault(person.removeprefix("sub-"), cell) != cell
-        ):
-            raise UserError(
-                f"{table.path}, line {line}: {person} has a second {name}. Keep one row a person."
+            wanted += columns_in(
+                expression,
+                examples,
+                {name: own.synonyms for name, own in offered.items()},
             )
-    return values
+        except DataError as error:
+            raise UserError(f"{root / 'participants.tsv'}: {error}", Exit.USAGE) from error
+    used = [own for own in sources if any(name in own.table for name in wanted)]
+    files = [file for own in used for file in (own.table.path, *own.sidecars) if file.exists()]
+    return Covariates({name: _column(name, sources) for name in wanted}, files)
+
+
+def _if_readable(name: str, sources: list[_Source]) -> Covariate:
+    """A fault in a column matters only once the contrast turns out to use it."""
+    try:
+        return _column(name, sources)
+    except UserError:
+        tables = [own.table for own in sources if own.table.has_once(name)]
+        if all(table.looks_numeric(name) for table in tables):
+            return Covariate(name, [])
+        return Covariate(name, [], sorted({c for t in tables for c in t.text(name) if c}))
+
+
+def _column(name: str, sources: list[_Source]) -> Covariate:
+    holding = [source for source in sources if name in source.table]
+    # phenotype/ only fills in for a column that the dataset's own tables lack.
+    holding = [own for own in holding if own.table.path.parent.name != "phenotype"] or holding
+    declared: dict[str, Any] = {}
+    for sidecar in dict.fromkeys(path for own in holding for path in own.sidecars):
+        described = read_json(sidecar) if sidecar.exists() else {}
+        for key, own in described.items():
+            if column_key(key) == column_key(name) and isinstance(own, dict):
+                declared |= own["Levels"] if isinstance(own.get("Levels"), dict) else {}
+    return make_covariate(
+        name, [entry for own in holding for entry in _entries(name, own)], declared
+    )
+
+
+def _entries(name: str, source: _Source) -> Iterable[Entry]:
+    table, count = source.table, len(source.table.lines)
+    people = [source.person] * count if source.person else table.text(_PERSON)
+    sessions = table.text(_SESSION) if _SESSION in table else [None] * count
+    for line, person, session, cell in zip(
+        table.lines, people, sessions, table.text(name), strict=True
+    ):
+        if person and cell is not None:
+            session = session and session.removeprefix("ses-")
+            yield Entry(table.path, line, person.removeprefix("sub-"), session, cell)

@@ -2,10 +2,13 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 from bids_app.checks import Checks
+from bids_app.dataset import Dataset
 from bids_app.errors import Exit, UserError
 from bids_app.names import BidsName
+from bids_app.reading.masks import find_brain_mask
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.reading.table import column_key, read_table
 from bids_app.selection import Participant, source_of
@@ -24,7 +27,8 @@ def read_preprocessed(
     name, dataset = BidsName.of(scan.path), participant.dataset_of(scan.path)
     if name.extension == ".func.gii" and name.get("hemi") not in ("L", "R"):
         raise UserError(f"{scan.path} needs hemi-L or hemi-R in its name. Rename it.")
-    mask = participant.brain_mask(scan.path) if name.extension.startswith(".nii") else None
+    is_volume = name.extension.startswith(".nii")
+    mask = find_brain_mask(scan.path, participant, checks) if is_volume else None
     sources = {mask: check_scan(mask, checks).checksum} if mask else {}
     confounds, dropped = {_DISPLACEMENT: (math.nan,) * scan.volumes}, 0
     stem = scan.path.with_name(str(source_of(scan.path).having(desc="confounds")))
@@ -47,6 +51,17 @@ def read_preprocessed(
     return Preprocessed(dataset.pipeline, mask, confounds, dropped, name.get("hemi")), sources
 
 
+def frame_metadata(name: BidsName, dataset: Dataset, scan: Scan) -> dict[str, Any]:
+    """What `res-` and `den-` stand for, which BIDS wants in each sidecar whose name has them."""
+    given = dataset.metadata(scan.path)
+    sizes = " x ".join(f"{side:g}" for side in scan.grid.spacing_mm)
+    measured = {
+        "res": ("Resolution", f"Voxels of {sizes} mm"),
+        "den": ("Density", f"{scan.grid.shape[0]} locations"),
+    }
+    return {key: given.get(key, own) for entity, (key, own) in measured.items() if name.get(entity)}
+
+
 def _read_confounds(
     path: Path, scan: Scan, participant: Participant, settings: Settings
 ) -> tuple[dict[str, tuple[float, ...]], int]:
@@ -65,7 +80,7 @@ def _read_confounds(
         if isinstance(own, dict) and own.get("Mask", "combined") != "combined"
     }
     available = [
-        *(key for key in table.columns if key not in partial),
+        *(key for key in map(column_key, table.headings) if key not in partial),
         *(word for word in settings.confounds if word in table),
     ]
     try:
@@ -74,7 +89,11 @@ def _read_confounds(
         )
     except DataError as error:
         raise UserError(f"{path}: {error}") from error
-    flags = [table.numbers(key) for key in table.columns if key.startswith("non_steady_state")]
+    flags = [
+        table.numbers(name)
+        for name in table.headings
+        if column_key(name).startswith("non_steady_state")
+    ]
     dropped = next(
         (row for row in range(scan.volumes) if not any(flag[row] == 1 for flag in flags)),
         scan.volumes,

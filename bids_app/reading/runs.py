@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bids_app.checks import Checks
 from bids_app.errors import Exit, UserError
@@ -58,6 +59,7 @@ def _read_run(
         + dataset.inherited(path, "events", ".tsv")
     ):
         checks.warnings.append(f"{path.name} has no events file, so it was skipped.")
+        checks.unused[path] = "it has no events file"
         return None
     scan, metadata = (
         checks.attempt(check_scan, path, checks),
@@ -67,7 +69,7 @@ def _read_run(
     sources: dict[Path, str] = {}
     if scan and metadata is not None:
         if preprocessed:
-            metadata = raw.metadata(original) | metadata
+            metadata = _over_raw(metadata, raw.metadata(original))
             prepared, sources = read_preprocessed(scan, participant, settings, checks)
         else:
             _require_own_confounds(path, settings)
@@ -77,13 +79,16 @@ def _read_run(
                 f"{path} has {usable} usable volume(s), and a model needs {_FEWEST_VOLUMES}. "
                 "Leave it out with --bids-filter-file."
             )
-        timing = checks.attempt(read_timing, path, metadata, preprocessed, checks)
+        timing = checks.attempt(
+            read_timing, scan, metadata, dataset if preprocessed else None, checks
+        )
     # The events are read even so, because all problems are to be reported at once.
-    length_s = scan.volumes * timing.repetition_time_s if scan and timing else float("inf")
-    if not (events := read_events(tables[-1], length_s, checks)):
+    length_s = timing.length_s(scan.volumes) if scan and timing else float("inf")
+    if not (events := read_events(tables[-1], length_s, checks, settings.condition_column)):
         checks.warnings.append(
             f"{tables[-1].name} lists no event within {path.name}, so that run was skipped."
         )
+        checks.unused[path] = "no event lies within it"
     if not (scan and timing and events):
         return None
     texts = [
@@ -93,6 +98,14 @@ def _read_run(
     ]
     sources = {path: scan.checksum} | sources | {text: checksum(text) for text in texts}
     return BoldRun(scan, path.name, timing, events, sources, prepared)
+
+
+def _over_raw(own: dict[str, Any], raw: dict[str, Any]) -> dict[str, Any]:
+    """fMRIPrep restates an even VolumeTiming as a RepetitionTime, and the two must not meet."""
+    restated = ("RepetitionTime", "VolumeTiming")
+    if any(key in own for key in restated):
+        raw = {key: value for key, value in raw.items() if key not in restated}
+    return raw | own
 
 
 def _require_own_confounds(path: Path, settings: Settings) -> None:
@@ -109,6 +122,7 @@ def _choose_echo(echoes: list[Path], participant: Participant, checks: Checks) -
     if len(numbers) < len(echoes):
         raise UserError(f"{echoes[0]} and {echoes[1]} are the same run. Remove or rename one.")
     if None in numbers:  # The echoes, already combined.
+        checks.unused |= dict.fromkeys(set(echoes) - {numbers[None]}, "its echoes come combined")
         return numbers[None]
     times = {path: participant.dataset_of(path).metadata(path).get("EchoTime") for path in echoes}
     known = {path: time for path, time in times.items() if isinstance(time, float)}
@@ -119,4 +133,5 @@ def _choose_echo(echoes: list[Path], participant: Participant, checks: Checks) -
         f"Of {len(echoes)} echoes, only {chosen.name} was used. "
         "Choose another with --bids-filter-file."
     )
+    checks.unused |= dict.fromkeys(set(echoes) - {chosen}, "only one echo of a run is used")
     return chosen

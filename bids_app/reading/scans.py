@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import math
+from itertools import product
 from pathlib import Path
 
 import nibabel as nib
@@ -13,10 +14,12 @@ from bids_app.errors import UserError
 from bids_app.reading.text import require_file
 from isobrain.maps.series import map_extension, surface_shape
 from isobrain.nifti import grid_of, open_nifti, reading_image
-from isobrain.volumes import Grid
+from isobrain.volumes import Grid, transform_points
 from workflows.inputs import Scan
 
 SMALLEST_BRAIN_VIEW_MM = 60.0
+# A qform's quaternion is rounded, which moves the far corner of a grid by up to a tenth of this.
+_SAME_PLACE_MM = 1.0
 
 
 def checksum(path: Path) -> str:
@@ -39,10 +42,8 @@ def check_scan(path: Path, checks: Checks) -> Scan:
         checks.warnings.append(
             f"{path.name} has neither an sform nor a qform, so its left and right are a guess."
         )
-    elif image.header["sform_code"] and image.header["qform_code"] and _mirrored(image):
-        checks.warnings.append(
-            f"{path.name}: the sform and the qform disagree on left and right. The sform was used."
-        )
+    elif image.header["sform_code"] and image.header["qform_code"]:
+        _compare_affines(path, image, checks)
     return Scan(path, checksum(path), grid, math.prod(image.shape[3:]))
 
 
@@ -59,8 +60,17 @@ def check_head(path: Path, checks: Checks) -> Scan:
     return scan
 
 
-def _mirrored(image: nib.Nifti1Image) -> bool:
-    return bool(np.linalg.det(image.get_sform()) * np.linalg.det(image.get_qform()) < 0)
+def _compare_affines(path: Path, image: nib.Nifti1Image, checks: Checks) -> None:
+    sform, qform = image.get_sform(), image.get_qform()
+    corners = np.array(list(product(*[(0.0, side) for side in grid_of(image).shape]))).T
+    apart_mm = np.linalg.norm(transform_points(sform - qform, corners), axis=0).max()
+    if np.linalg.det(sform) * np.linalg.det(qform) < 0:
+        how = "disagree on left and right"
+    elif apart_mm > _SAME_PLACE_MM:
+        how = f"differ by up to {apart_mm:.1f} mm, and other programs may read the qform"
+    else:
+        return
+    checks.warnings.append(f"{path.name}: the sform and the qform {how}. The sform was used.")
 
 
 def _require_whole(path: Path, image: nib.Nifti1Image) -> None:

@@ -5,14 +5,16 @@ import io
 import math
 import re
 import unicodedata
-from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from bids_app.errors import UserError
 from bids_app.reading.text import read_text
 from isobrain import limits
 
+MINUS = "\N{MINUS SIGN}"
 _MOST_TITLE_ROWS = 10
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -21,21 +23,41 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 @dataclass(frozen=True)
 class Table:
     path: Path
-    columns: dict[str, list[str | None]]
-    """By `column_key`. Only n/a and the empty cell are missing, and they are None."""
-    headings: dict[str, str]
+    headings: list[str]
     """Each column's name as it is written."""
+    rows: list[list[str]]
     lines: list[int]
 
     def __contains__(self, name: str) -> bool:
-        return column_key(name) in self.columns
+        return bool(self._places(name))
+
+    def has_once(self, name: str) -> bool:
+        return len(self._places(name)) == 1
+
+    def _places(self, name: str) -> list[int]:
+        """Letter case and spaces do not count, unless they tell two columns apart."""
+        exact = [at for at, heading in enumerate(self.headings) if heading == name]
+        key = column_key(name)
+        return exact or [at for at, own in enumerate(self._keys) if own == key]
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        return [column_key(heading) for heading in self.headings]
+
+    def headings_besides(self, names: Iterable[str]) -> list[str]:
+        taken = {at for name in names for at in self._places(name)}
+        return [own for at, own in enumerate(self.headings) if own and at not in taken]
 
     def text(self, name: str) -> list[str | None]:
-        return self.columns[column_key(name)]
+        """Only n/a and the empty cell are missing, and they are None."""
+        at, *others = self._places(name)
+        if others:
+            raise UserError(f"{self.path} has two columns called {name}. Rename one.")
+        return [None if row[at].lower() in ("", "n/a") else row[at] for row in self.rows]
 
     def numbers(self, name: str) -> list[float]:
         """A column with NaN where missing. A comma is a decimal mark, unless that is in doubt."""
-        cells = [cell and cell.replace("\N{MINUS SIGN}", "-") for cell in self.text(name)]
+        cells = [cell and cell.replace(MINUS, "-") for cell in self.text(name)]
         known = [cell for cell in cells if cell]
         commas = [cell for cell in known if "," in cell]
         doubtful = all(map(_THOUSANDS.fullmatch, commas)) and any(
@@ -52,7 +74,11 @@ class Table:
     def looks_numeric(self, name: str) -> bool:
         """Whether most cells are numbers, so that a stray word is an error and not a category."""
         known = [cell for cell in self.text(name) if cell]
-        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in known) > len(known)
+        return 2 * sum(map(is_number, known)) > len(known)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(MINUS, "-")))
 
 
 def column_key(name: str) -> str:
@@ -67,36 +93,43 @@ def read_table(path: Path, *key_columns: str) -> Table:
             f"{path} has more than {limits.TABLE_ROWS:,} rows. Check that it is the right file."
         )
     start, delimiter = _find_header(path, lines, key_columns)
-    body = [re.sub(" +", " ", line.strip()) if delimiter == " " else line for line in lines[start:]]
-    reader = csv.reader(
-        io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    try:
-        rows = [(start + reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise UserError(
-            f"{path}, line {start + reader.line_num}: {error}. Check its quotation marks."
-        ) from error
-    header = [column_key(name) for name in rows[0][1]]
-    headings = dict(zip(header, rows[0][1], strict=True))
-    while not header[-1]:
-        header.pop()
-    if repeated := {name for name, uses in Counter(header).items() if name and uses > 1}:
-        raise UserError(f"{path} has two columns called {min(repeated)}. Rename one.")
-    rows = [
-        (line, row) for line, row in rows[1:] if any(row) and list(map(column_key, row)) != header
-    ]
+    (_, headings), *rows = _split(path, lines, start, delimiter)
+    while not headings[-1]:
+        headings.pop()
+    header = [column_key(name) for name in headings]
+    rows = [(line, row) for line, row in rows if any(row) and list(map(column_key, row)) != header]
     for line, row in rows:
         if any(row[len(header) :]) or len(row) < len(header):
             raise UserError(
                 f"{path}, line {line}: {len(row)} cells under {len(header)} headings. "
                 "Put one tab between cells, and n/a in empty ones."
             )
-    columns = {
-        name: [None if row[index].lower() in ("", "n/a") else row[index] for _, row in rows]
-        for index, name in enumerate(header)
-    }
-    return Table(path, columns, headings, [line for line, _ in rows])
+    return Table(path, headings, [row for _, row in rows], [line for line, _ in rows])
+
+
+def _split(path: Path, lines: list[str], start: int, delimiter: str) -> list[tuple[int, list[str]]]:
+    """Each row's line number and its cells."""
+    body = [re.sub(" +", " ", line.strip()) if delimiter == " " else line for line in lines[start:]]
+    if delimiter == "\t" and len({line.count("\t") for line in body if line.strip()}) == 1:
+        # Every line is a whole row, so a lone quotation mark is only part of some stimulus's text.
+        return [
+            (number, [_unquoted(cell.strip()) for cell in line.split("\t")])
+            for number, line in enumerate(body, start + 1)
+        ]
+    reader = csv.reader(
+        io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    try:
+        return [(start + reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise UserError(
+            f"{path}, line {start + reader.line_num}: {error}. Check its quotation marks."
+        ) from error
+
+
+def _unquoted(cell: str) -> str:
+    quoted = re.fullmatch(r'"((?:[^"]|"")*)"', cell)
+    return quoted[1].replace('""', '"').strip() if quoted else cell
 
 
 def _find_header(path: Path, lines: list[str], key_columns: tuple[str, ...]) -> tuple[int, str]:

@@ -1,4 +1,4 @@
-"""Choosing the tree's attenuation and largest cell on data that it has not seen."""
+"""Choosing among estimates of a level set, on data that they have not seen."""
 
 import math
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from isobrain.activation.contours import SmoothedMap
 from isobrain.activation.tree import DyadicTree, ShiftedTrees
 from isobrain.arrays import Array, bounding_box
 
@@ -15,6 +16,10 @@ Method = Literal["voting", "plain"]
 _ATTENUATIONS = np.logspace(-3.5, 0, 11)
 _REFINEMENTS = 10 ** (0.35 * np.array([-2, -1, 1, 2]) / 3)
 _DEEPEST = {2: 5, 3: 4}
+_SIGMAS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+_DAMPINGS = (0.05, 0.2)
+# The mean of two maps has half the variance, and the best width goes as its seventh root.
+_SIGMA_FOR_MEAN = 0.5 ** (1 / 7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +28,17 @@ class LevelSet:
 
     region: Array
     votes: Array
-    """The share of trees that hold each voxel; the region is where it passes one half."""
+    """The share of trees that hold each voxel, or 0 and 1 if smoothing did better than trees.
+    The region is where it passes one half."""
     level: float
     attenuation: float
-    """The factor on the penalty, lambda, that did best on held-out data."""
+    """The factor on the trees' penalty, lambda, that did best on held-out data."""
     largest_cell: int
-    """The side of the largest cell allowed, in voxels."""
+    """The side of the trees' largest cell, in voxels."""
     risk: float
     """The sum of (level - held-out map) over the training set. The empty set has 0."""
+    smoothing: float = 0.0
+    """The Gaussian's deviation in voxels if smoothing did better than trees, and else 0."""
 
 
 class _Fold(NamedTuple):
@@ -38,10 +46,16 @@ class _Fold(NamedTuple):
     held_out: Array
 
 
-class _Choice(NamedTuple):
+class _Trees(NamedTuple):
     risk: float
     attenuation: float
     depth: int
+
+
+class _Smoothing(NamedTuple):
+    risk: float
+    sigma: float
+    damping: float
 
 
 def estimate_level_set(
@@ -54,43 +68,75 @@ def estimate_level_set(
     """Estimate where the expectation of a map is at least `level`.
 
     `training` and `validation` are independent, unsmoothed 2-D or 3-D maps in [-1, 1].
-    "voting" votes over all shifts of the grid, caps the cells' side, lets each map validate the
-    other, and then uses both. "plain" is the paper's single tree, grown on `training` alone.
+    "voting" lets each map validate the other, chooses between trees that vote over all shifts of
+    the grid and a smoothed outline, and then uses both maps. "plain" is the paper's single tree,
+    grown on `training` alone. For z maps, `nested_level_sets` finds more than Phi(z) here does.
     """
     if method not in ("voting", "plain"):
         raise ValueError(f"method must be 'voting' or 'plain', not {method!r}")
     maps, inside = _checked(training, validation, level, mask)
     box = bounding_box(inside) if method == "voting" else (slice(None),) * inside.ndim
     first, second, kept = (
-        np.atleast_2d(np.squeeze(array[box]))
+        np.ascontiguousarray(np.atleast_2d(np.squeeze(array[box])))
         for array in (*(np.where(inside, values - level, 0) for values in maps), inside)
     )
-    whole_grid = max(1, int(np.ceil(np.log2(max(kept.shape)))))
-    if method == "plain":
-        depths = [whole_grid]
-        folds = [_Fold(DyadicTree(first, kept, whole_grid), second)]
-    else:
-        depths = list(range(1, min(whole_grid, _DEEPEST[kept.ndim]) + 1))
-        folds = [
-            _Fold(ShiftedTrees(grown_on, kept, depths[-1]), held_out)
-            for grown_on, held_out in ((first, second), (second, first))
-        ]
+    grow = _voting_trees if method == "voting" else _single_tree
+    trees, own_votes = grow(first, second, kept)
+    risk, sigma = trees.risk, 0.0
+    if method == "voting" and (noise := float((first - second)[kept].std() / math.sqrt(2))):
+        smoothing = _best_smoothing(first, second, kept, noise)
+        if smoothing.risk < trees.risk:
+            risk, sigma = smoothing.risk, smoothing.sigma * _SIGMA_FOR_MEAN
+            mean = SmoothedMap((first + second) / 2, kept, sigma, noise)
+            own_votes = mean.region(smoothing.damping)
+    votes = np.zeros(inside.shape, np.float32)
+    votes[box] = (own_votes * kept).reshape(votes[box].shape)
+    return LevelSet(votes > 0.5, votes, level, trees.attenuation, 2**trees.depth, risk, sigma)
+
+
+def _single_tree(first: Array, second: Array, mask: Array) -> tuple[_Trees, Array]:
+    tree = DyadicTree(first, mask, depth := _depth_of_grid(mask))
+    best = _best_trees([_Fold(tree, second)], [depth])
+    return best, tree.votes(tree.prune(best.attenuation))
+
+
+def _voting_trees(first: Array, second: Array, mask: Array) -> tuple[_Trees, Array]:
+    deepest = min(_depth_of_grid(mask), _DEEPEST[mask.ndim])
+    folds = [
+        _Fold(ShiftedTrees(grown_on, mask, deepest), held_out)
+        for grown_on, held_out in ((first, second), (second, first))
+    ]
+    best = _best_trees(folds, list(range(1, deepest + 1)))
+    trees = ShiftedTrees((first + second) / 2, mask, best.depth)
+    # The mean of the maps has 1/sqrt(2) of their noise, so it needs that much of the penalty.
+    return best, trees.votes(trees.prune(best.attenuation / math.sqrt(2)))
+
+
+def _depth_of_grid(mask: Array) -> int:
+    return max(1, math.ceil(math.log2(max(mask.shape))))
+
+
+def _best_trees(folds: list[_Fold], depths: list[int]) -> _Trees:
     coarse = _search(folds, _ATTENUATIONS, depths)
     nearby = np.minimum(coarse.attenuation * _REFINEMENTS, 1)
-    best = min(coarse, _search(folds, nearby, [coarse.depth]), key=lambda choice: choice.risk)
-
-    if method == "plain":
-        tree, attenuation = folds[0].tree, best.attenuation
-    else:
-        # The mean of the maps has 1/sqrt(2) of their noise, so it needs that much of the penalty.
-        tree = ShiftedTrees((first + second) / 2, kept, best.depth)
-        attenuation = best.attenuation / math.sqrt(2)
-    votes = np.zeros(inside.shape, np.float32)
-    votes[box] = (tree.votes(tree.prune(attenuation)) * kept).reshape(votes[box].shape)
-    return LevelSet(votes > 0.5, votes, level, best.attenuation, 2**best.depth, best.risk)
+    return min(coarse, _search(folds, nearby, [coarse.depth]), key=lambda choice: choice.risk)
 
 
-def _search(folds: list[_Fold], attenuations: Iterable[float], depths: list[int]) -> _Choice:
+def _best_smoothing(first: Array, second: Array, mask: Array, noise: float) -> _Smoothing:
+    choices = []
+    for sigma in _SIGMAS:
+        risks = np.zeros(len(_DAMPINGS))
+        for grown_on, held_out in ((first, second), (second, first)):
+            smoothed = SmoothedMap(grown_on, mask, sigma, noise)
+            risks -= [held_out[smoothed.region(damping)].sum() / 2 for damping in _DAMPINGS]
+        choices += [
+            _Smoothing(float(risk), sigma, damping)
+            for risk, damping in zip(risks, _DAMPINGS, strict=True)
+        ]
+    return min(choices)
+
+
+def _search(folds: list[_Fold], attenuations: Iterable[float], depths: list[int]) -> _Trees:
     choices = []
     for attenuation in map(float, attenuations):
         risks = np.zeros(len(depths))
@@ -98,7 +144,7 @@ def _search(folds: list[_Fold], attenuations: Iterable[float], depths: list[int]
             leaves = tree.prune(attenuation)
             risks -= [held_out[tree.votes(leaves[:depth]) > 0.5].sum() for depth in depths]
         choices += [
-            _Choice(float(risk) / len(folds), attenuation, depth)
+            _Trees(float(risk) / len(folds), attenuation, depth)
             for risk, depth in zip(risks, depths, strict=True)
         ]
     # Of equal risks, the simplest set: the most penalty and the largest cells.

@@ -1,16 +1,24 @@
 """Level sets at several levels, on the scales that statistical maps come in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtr
+from scipy import ndimage
+from scipy.special import ndtr, ndtri
 
 from isobrain.activation.holdout import LevelSet, Method, estimate_level_set
-from isobrain.arrays import Array
+from isobrain.arrays import Array, robust_deviation
 
 Scale = Literal["z", "effect"]
+
+# In z. Wide enough to leave noise alone, while no single voxel can outweigh its neighbours.
+_REACH = 4.0
+_FALSE_PEAKS = 0.01
+"""The chance that normal noise has an overlooked peak anywhere."""
+# Narrow, so that a false peak cannot bring a whole patch of noise with it.
+_RIM_VOXELS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +27,7 @@ class NestedSets:
     """How many sets hold each voxel. The set of the k-th lowest level is `counts >= k`."""
     levels: tuple[float, ...]
     estimates: tuple[LevelSet, ...]
-    """Each level's own estimate before nesting, on the scale of [-1, 1]."""
+    """Each level's estimate. Its `level` and `risk` are on the scale of [-1, 1]."""
 
 
 def nested_level_sets(
@@ -32,18 +40,57 @@ def nested_level_sets(
 ) -> NestedSets:
     """Nested sets from two independent z maps (levels on Phi(z)) or percent signal change maps.
 
-    Levels are estimated apart, so their sets may cross. Counting the sets that hold each voxel
-    is their monotone rearrangement, which nests them and cannot add to their total error.
+    Whatever reaches a level reaches all below it, so each estimate keeps the one above. The
+    paper's "plain" trees are grown apart and may cross; counting them nests them all the same.
     """
     ordered = tuple(sorted(set(levels)))
-    if scale == "z":
-        unit, bounded = 1.0, [ndtr(first), ndtr(second)]
-    else:
-        # Far enough from every level that clipping barely moves a mean across it.
-        unit = max(5.0, 4 * max(map(abs, ordered)))
-        bounded = [np.clip(effect / unit, -1, 1) for effect in (first, second)]
-    estimates = tuple(
-        estimate_level_set(bounded[0], bounded[1], level / unit, mask, method) for level in ordered
-    )
+    # Far enough from every level that clipping barely moves a mean across it.
+    unit = max(5.0, 4 * max(map(abs, ordered)))
+    estimates: list[LevelSet] = []
+    for level in reversed(ordered):
+        if scale == "z":
+            found = _from_z(first, second, level, np.asarray(mask, bool), method)
+        else:
+            training, validation = (np.clip(effect / unit, -1, 1) for effect in (first, second))
+            found = estimate_level_set(training, validation, level / unit, mask, method)
+        if estimates and method == "voting":
+            found = _including(found, estimates[0].region)
+        estimates.insert(0, found)
     counts = np.sum([found.region for found in estimates], axis=0).astype(np.uint8)
-    return NestedSets(counts, ordered, estimates)
+    return NestedSets(counts, ordered, tuple(estimates))
+
+
+def mean_z_at(level: float) -> float:
+    """The mean of a z score at which the expectation of Phi(z) is `level`.
+
+    For z of mean m and unit variance, that expectation is Phi(m / sqrt(2)).
+    """
+    return float(np.sqrt(2) * ndtri(level))
+
+
+def _from_z(first: Array, second: Array, level: float, mask: Array, method: Method) -> LevelSet:
+    """The paper works on Phi(z), where a voxel gains at most 1 - level however strong it is, and
+    may lose nearly 1. So a small region cannot pay for its border. In z the stakes are even."""
+    if method == "plain":
+        return estimate_level_set(ndtr(first), ndtr(second), level, mask, method)
+    least = mean_z_at(level)
+    training, validation = (np.clip((z - least) / _REACH, -1, 1) for z in (first, second))
+    found = replace(estimate_level_set(training, validation, 0.0, mask, method), level=level)
+    return _including(found, _overlooked_peaks(first, second, least, mask, found.region))
+
+
+def _overlooked_peaks(first: Array, second: Array, least: float, mask: Array, held: Array) -> Array:
+    """Peaks that noise cannot explain, with a rim where both maps reach `least`.
+
+    One penalty serves the whole brain, and where noise comes in wide patches the hold-out sets it
+    too high for a small region, however strong. What passes Bonferroni's bound needs no penalty.
+    """
+    noise = max(robust_deviation((first - second)[mask]), np.sqrt(2)) / 2
+    beyond_noise = -noise * ndtri(_FALSE_PEAKS / mask.sum())
+    peaks = mask & ~held & ((first + second) / 2 > max(beyond_noise, least))
+    slopes = mask & (np.minimum(first, second) >= least)
+    return ndimage.binary_dilation(peaks, iterations=_RIM_VOXELS, mask=slopes)
+
+
+def _including(found: LevelSet, more: Array) -> LevelSet:
+    return replace(found, region=found.region | more, votes=np.maximum(found.votes, more))

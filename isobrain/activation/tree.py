@@ -7,6 +7,7 @@ a level holds: one tiling of the grid, or a cell at every offset. Costs are the 
 import numpy as np
 
 from isobrain.arrays import Array
+from isobrain.compiled import compiled
 
 
 def leaf_penalty(count: Array, total: int) -> Array:
@@ -74,21 +75,32 @@ class ShiftedTrees(DyadicTree):
 
     def _gather(self, children: Array, level: int) -> Array:
         half = 2 ** (level - 1)
-        for axis in range(children.ndim):
-            shape = list(children.shape)
-            shape[axis] += half
-            parents = np.zeros(shape, np.float32)
-            parents[_along(axis, None, -half)] = children
-            parents[_along(axis, half, None)] += children
-            children = parents
-        return children
+        return _corner_sums(np.pad(children, half), half)
 
     def _scatter(self, parents: Array, level: int) -> Array:
-        half = 2 ** (level - 1)
-        for axis in range(parents.ndim):
-            parents = parents[_along(axis, None, -half)] + parents[_along(axis, half, None)]
-        return parents / 2**parents.ndim
+        return _corner_sums(parents, 2 ** (level - 1)) / 2**parents.ndim
 
 
-def _along(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
-    return (*[slice(None)] * axis, slice(start, stop))
+def _corner_sums(cells: Array, side: int) -> Array:
+    """The sum at the corners of every square or cube of this side."""
+    if cells.ndim == 3:
+        return _cube_sums(np.ascontiguousarray(cells), side)
+    rows = cells[:-side] + cells[side:]
+    return rows[:, :-side] + rows[:, side:]
+
+
+@compiled
+def _cube_sums(cells: Array, side: int) -> Array:
+    width, depth, height = cells.shape
+    sums = np.empty((width - side, depth - side, height - side), np.float32)
+    edges = np.empty(height, np.float32)
+    for x in range(width - side):
+        for y in range(depth - side):
+            a, b = cells[x, y], cells[x + side, y]
+            c, d = cells[x, y + side], cells[x + side, y + side]
+            for z in range(height):
+                edges[z] = (a[z] + b[z]) + (c[z] + d[z])
+            row, upper = sums[x, y], edges[side:]
+            for z in range(height - side):
+                row[z] = edges[z] + upper[z]
+    return sums

@@ -1,5 +1,6 @@
 """The order in which a T1w is located, corrected, warped and masked."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,13 @@ from isobrain.anatomy.bias import correct_bias
 from isobrain.anatomy.brain_mask import brain_mask, is_stripped
 from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, warp_to_template
 from isobrain.arrays import Array
-from isobrain.errors import DataError
+from isobrain.errors import DataError, DataWarning
 from isobrain.registration.transforms import Warp
 from isobrain.template import Contrast, template_mask
 from isobrain.volumes import Volume
+
+# Interpolation leaves faint negative values in the air, which do no harm.
+_FAINT, _FEW = 0.05, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ def prepare_anatomy(
 ) -> Anatomy:
     """Correct, normalise and mask a whole-head or an already stripped T1w, or a FLAIR."""
     head = t1w.canonical()
-    head = head.with_data(np.maximum(head.data, 0, dtype=np.float32, order="C"))
+    head = head.with_data(np.maximum(_from_zero(head.data), 0, dtype=np.float32, order="C"))
     if not np.ptp(head.data):
         raise DataError("The image is blank. Convert the scan again.")
     quiet = without_background_noise(head)
@@ -61,3 +65,18 @@ def prepare_anatomy(
         quiet is not None,
         *agreement_with_template(corrected, warp, contrast),
     )
+
+
+def _from_zero(data: Array) -> Array:
+    """An MP2RAGE's uniform image is defined from -0.5 to 0.5, and some programs store it so."""
+    lowest, highest = data.min(), data.max()
+    if -0.501 < lowest < -0.4 and 0.3 < highest < 0.501:
+        return data + 0.5
+    if lowest < -_FAINT * highest and (data[data != 0] < -_FAINT * highest).mean() > _FEW:
+        warnings.warn(
+            "Much of the image is below 0, as after z-scoring, and counts as air. "
+            "Look at the mask, or supply the image as it was scanned.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return data

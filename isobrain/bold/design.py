@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from isobrain.arrays import Array
+from isobrain.bold.response import IMPULSE_S, response_to
 
-IMPULSE_S = 1.0
-"""An event of no duration is given this one, so that its effect has a scale."""
+__all__ = ["IMPULSE_S", "Design", "Event", "ModulatedEvent", "brief_conditions", "make_design"]
 
 
 class Event(NamedTuple):
     onset_s: float
     duration_s: float
     condition: str
+
+    @property
+    def amplitude(self) -> float:
+        return 1.0
+
+
+class ModulatedEvent(NamedTuple):
+    onset_s: float
+    duration_s: float
+    condition: str
+    amplitude: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,33 +51,42 @@ class Design:
 
     def nuisance(self) -> dict[str, Array]:
         """The confounds that vary, standardised, then cosine drifts and the constant."""
-        from nilearn.signal import create_cosine_drift
-
         columns = {
             name: (column - column.mean()) / column.std()
             for name, column in self.confounds.items()
             if column.std() > 1e-9
         }
-        *drifts, constant = create_cosine_drift(1 / self.high_pass_s, self.times_s).T
+        drifts = _cosines(self.times_s, self.high_pass_s)
         columns |= {f"drift_{number}": drift for number, drift in enumerate(drifts, start=1)}
-        return columns | {"constant": constant}
+        return columns | {"constant": np.ones(len(self.times_s))}
+
+
+def _cosines(times_s: Array, shortest_period_s: float) -> Array:
+    """The discrete cosine basis, at the volumes' own times, which need not be even."""
+    count = len(times_s)
+    step_s = (times_s[-1] - times_s[0]) / (count - 1)
+    orders = 1 + np.arange(min(count - 1, int(2 * count * step_s / shortest_period_s + 1e-9)))
+    elapsed = ((times_s - times_s[0]) / step_s + 0.5) / count
+    return np.sqrt(2 / count) * np.cos(np.pi * np.outer(orders, elapsed))
+
+
+def brief_conditions(events: Sequence[Event | ModulatedEvent]) -> list[str]:
+    """Those whose effect is for an event, and not for a block."""
+    durations_s: dict[str, list[float]] = {}
+    for event in events:
+        durations_s.setdefault(event.condition, []).append(event.duration_s)
+    return sorted(name for name, own in durations_s.items() if 0 in own or fmean(own) < IMPULSE_S)
 
 
 def make_design(
     times_s: Array,
-    events: Sequence[Event],
+    events: Sequence[Event | ModulatedEvent],
     confounds: Mapping[str, Array],
     high_pass_s: float = 128.0,
 ) -> Design:
     """Convolve each condition with SPM's response, scaled so that a long block reaches 1."""
-    from nilearn.glm.first_level import compute_regressor
-
     conditions = {}
     for name in sorted({event.condition for event in events}):
-        rows = [(e.onset_s, e.duration_s or IMPULSE_S, 1.0) for e in events if e.condition == name]
-        with warnings.catch_warnings():
-            # A block that began long before the run is cut to the stretch that matters, as it
-            # should be.
-            warnings.filterwarnings("ignore", "Some stimulus onsets are earlier")
-            conditions[name] = compute_regressor(np.array(rows).T, "spm", times_s)[0][:, 0]
+        rows = [(e.onset_s, e.duration_s, e.amplitude) for e in events if e.condition == name]
+        conditions[name] = response_to(np.asarray(times_s), *np.array(rows, float).T)
     return Design(times_s, conditions, confounds, high_pass_s)

@@ -13,9 +13,13 @@ INTERCEPT = "intercept"
 
 Covariates = Mapping[str, Sequence[Any]]
 """Each column's values, one a person: all numbers, or all text."""
+Synonyms = Mapping[str, Mapping[str, str]]
+"""For a factor, the other names that its levels go by."""
 
 
-def linear_model(covariates: Covariates, expression: str = INTERCEPT) -> tuple[Array, Array]:
+def linear_model(
+    covariates: Covariates, expression: str = INTERCEPT, synonyms: Synonyms | None = None
+) -> tuple[Array, Array]:
     """The design (people, p) and the contrast (p,). Columns of text are factors.
 
     In the expression a numeric column stands for its slope, and `intercept` for the mean.
@@ -36,30 +40,52 @@ def linear_model(covariates: Covariates, expression: str = INTERCEPT) -> tuple[A
                 len(columns) + offset: (level == other) - dummy.mean()
                 for offset, (other, dummy) in enumerate(zip(levels[1:], dummies, strict=True))
             }
+        if step := _step_between_codes(levels):
+            terms[name] = {len(columns): 1 / step}
         columns += [dummy - dummy.mean() for dummy in dummies]
     contrast = np.zeros(len(columns))
-    for (_, term), weight in _weights(covariates, expression).items():
+    for (_, term), weight in _weights(covariates, expression, synonyms or {}).items():
         for column, share in terms[term].items():
             contrast[column] += weight * share
     return np.column_stack(columns), contrast
 
 
-def columns_in(expression: str, covariates: Covariates) -> list[str]:
+def columns_in(
+    expression: str, covariates: Covariates, synonyms: Synonyms | None = None
+) -> list[str]:
     """The columns that an expression speaks of."""
-    return list(dict.fromkeys(column for column, _ in _weights(covariates, expression) if column))
+    weights = _weights(covariates, expression, synonyms or {})
+    return list(dict.fromkeys(column for column, _ in weights if column))
 
 
-def _weights(covariates: Covariates, expression: str) -> dict[tuple[str, str], float]:
+def _step_between_codes(levels: Sequence[str]) -> float | None:
+    """A factor of two numbers has a slope as well."""
+    try:
+        first, second = map(float, levels)
+    except ValueError:
+        return None
+    return second - first
+
+
+def _weights(
+    covariates: Covariates, expression: str, synonyms: Synonyms
+) -> dict[tuple[str, str], float]:
     """By column and term. A level may go by its bare name where nothing else has that name."""
     names, bare = {INTERCEPT: ("", INTERCEPT)}, []
     for column, values in covariates.items():
         if levels := sorted({value for value in values if isinstance(value, str)}):
-            names |= {f"{column}[{level}]": (column, f"{column}[{level}]") for level in levels}
-            bare += [(level, (column, f"{column}[{level}]")) for level in levels]
-        else:
+            others = {word: own for word, own in synonyms.get(column, {}).items() if own in levels}
+            for word, level in (others | {level: level for level in levels}).items():
+                names[f"{column}[{word}]"] = term = (column, f"{column}[{level}]")
+                if not word.isdecimal():  # Or the 2 in `/ 2` would be a level.
+                    bare.append((word, term))
+        if not levels or _step_between_codes(levels):
             names[column] = (column, column)
-    uses = Counter([*names, *(level for level, _ in bare)])
-    names |= {level: term for level, term in bare if uses[level] == 1}
+    # A level's own name wins over another level's synonym.
+    own = {word for word, (column, term) in bare if term == f"{column}[{word}]"}
+    bare = [(w, term) for w, term in bare if w not in own or term[1] == f"{term[0]}[{w}]"]
+    uses = Counter([*names, *(word for word, _ in bare)])
+    names |= {word: term for word, term in bare if uses[word] == 1}
     weights: dict[tuple[str, str], float] = {}
     for name, weight in parse_contrast(expression, list(names)).items():
         weights[names[name]] = weights.get(names[name], 0) + weight

@@ -1,6 +1,6 @@
 """Mosaics of slices, with outlines and coloured sets drawn over an image."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from isobrain.arrays import Array, bounding_box
 from isobrain.volumes import Volume, transform_points
 
 _PIXEL_MM = 1.0
+_SLICES_APART_MM = 6.0
 _WIDTH_INCHES = 12.0
 
 
@@ -49,10 +50,14 @@ def mosaic(
     outlines: Sequence[Outline] = (),
     labels: Labels | None = None,
     cuts: int = 6,
+    *,
+    paint: Callable[[Axes, Array], None] | None = None,
+    through_mm: Array | None = None,
 ) -> Figure:
     """Axial, coronal and sagittal rows across the mask `frame`, the person's left on the left.
 
-    Slices go where the labels are, if there are any. A thin slab gets one picture.
+    Slices go through the points `through_mm` (3, n), or else where the labels are. A thin slab
+    gets one picture. `paint` draws on each row, given the world points of its pixels.
     """
     background = _ready_to_sample(background)
     outlines = [replace(own, volume=_ready_to_sample(own.volume)) for own in outlines]
@@ -81,11 +86,18 @@ def mosaic(
     rows = figure.subplots(len(normals), squeeze=False, height_ratios=heights, gridspec_kw=layout)
     # A row of slices is one picture, since Matplotlib's cost lies in the number of axes.
     for normal, (axes,) in zip(normals, rows, strict=True):
-        places = _places(focus[normal], inside[normal], cuts)
+        if through_mm is None:
+            places = _places(focus[normal], inside[normal], cuts)
+        else:
+            places = _places_through(
+                transform_points(tilt.T, through_mm)[normal], inside[normal], cuts
+            )
         planes = np.concatenate([_plane(low, high, normal, at) for at in places], axis=2)
         points = transform_points(tilt, planes)
         image = background.sample(points)
         axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
+        if paint:
+            paint(axes, points)
         _draw_overlays(axes, points, outlines, labels, len(places))
         _annotate(axes, normal, places)
     entries = [(outline.colour, outline.name) for outline in outlines]
@@ -143,6 +155,15 @@ def _places(focus_mm: Array, inside_mm: Array, cuts: int) -> Array:
     places = np.concatenate(wanted)
     firsts = np.sort(np.unique(places.round(), return_index=True)[1])
     return np.sort(places[firsts[:cuts]])
+
+
+def _places_through(points_mm: Array, inside_mm: Array, cuts: int) -> Array:
+    """Through the first points that lie apart, and then over the whole frame."""
+    places: list[float] = []
+    for at in (*points_mm, *_places(inside_mm, inside_mm, cuts)):
+        if all(abs(at - other) >= _SLICES_APART_MM for other in places):
+            places.append(at)
+    return np.sort(places[:cuts])
 
 
 def _plane(low: Array, high: Array, normal: int, at_mm: float) -> Array:

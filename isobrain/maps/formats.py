@@ -10,6 +10,7 @@ from nibabel.imageglobals import LoggingOutputSuppressor
 
 from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.maps.gifti import open_gifti
 from isobrain.nifti import load_grid, reading_image, require_within_limits, save_volume
 from isobrain.volumes import Grid, Volume
 
@@ -126,8 +127,7 @@ def format_of(files: MapFiles) -> NiftiFormat | GiftiFormat | CiftiFormat:
 
 
 def _read_gifti(path: Path | str) -> Array:
-    with reading_image(path):
-        arrays = [np.squeeze(array.data) for array in nib.GiftiImage.from_filename(path).darrays]
+    arrays = [np.squeeze(array.data) for array in open_gifti(path).darrays]
     if len(arrays) != 1 or arrays[0].ndim != 1:
         raise DataError(f"{path} must hold one value for each vertex. Store each map on its own.")
     return arrays[0].astype(np.float32)

@@ -11,7 +11,7 @@ from scipy import sparse
 from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.maps.formats import HEMISPHERES
-from isobrain.nifti import reading_image
+from isobrain.maps.gifti import open_gifti
 from isobrain.template import nilearn_file
 
 
@@ -33,9 +33,8 @@ class Mesh:
 
 
 def load_mesh(path: Path | str) -> Mesh:
-    with reading_image(path):
-        image = nib.load(path)
-    found = image.agg_data(("pointset", "triangle")) if isinstance(image, nib.GiftiImage) else []
+    is_gifti = ".gii" in Path(path).suffixes
+    found = open_gifti(path).agg_data(("pointset", "triangle")) if is_gifti else []
     if [np.ndim(array) for array in found] != [2, 2]:
         raise DataError(f"{path} holds no surface. Give a .surf.gii file, of points and triangles.")
     points, triangles = found

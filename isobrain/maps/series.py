@@ -9,14 +9,15 @@ from nibabel.imageglobals import LoggingOutputSuppressor
 from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.maps.formats import write_cifti, write_gifti
+from isobrain.maps.gifti import open_gifti
 from isobrain.nifti import (
     load_grid,
-    load_series,
     load_volume,
     reading_image,
     require_within_limits,
     save_volume,
 )
+from isobrain.scans import load_scan
 from isobrain.volumes import Volume
 
 
@@ -40,7 +41,7 @@ def surface_shape(path: Path | str) -> tuple[int, int]:
 def load_courses(path: Path | str) -> Array:
     """(locations, volumes), with 0 for what is missing."""
     if map_extension(path) == ".nii.gz":
-        data = load_series(path).data
+        data = load_scan(path).data
         return data.reshape(-1, data.shape[3])
     with reading_image(path):
         image = _open(path)
@@ -77,7 +78,7 @@ def save_map(values: Array, like: Path | str, path: Path | str, hemisphere: str 
 
 def _open(path: Path | str) -> nib.GiftiImage | nib.Cifti2Image:
     with reading_image(path), LoggingOutputSuppressor():
-        image = nib.load(path)
+        image = open_gifti(path) if str(path).endswith(".gii") else nib.load(path)
     if isinstance(image, nib.Cifti2Image) and image.ndim == 2:
         require_within_limits(path, image.shape[1], image.shape[0])
     elif not (

@@ -5,7 +5,9 @@ It runs on one thread, because with more its sums, and so its results, vary from
 """
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager
 from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Literal
@@ -27,6 +29,17 @@ def _ants() -> ModuleType:
     import ants
 
     return ants
+
+
+@contextmanager
+def _plainly_named_folder() -> Iterator[str]:
+    """ANTs reads brackets and commas in a path as syntax, and PBS puts them into TMPDIR."""
+    with TemporaryDirectory() as folder:
+        if re.fullmatch(r"[\w/.-]+", folder, re.ASCII):
+            yield folder
+        else:
+            with chdir(folder):
+                yield "."
 
 
 def n4_bias_field(image: Volume, mask: Array, levels: int = 3) -> Array:
@@ -68,7 +81,7 @@ def register_linear(
     }
     shrinks = [2**level for level in reversed(range(len(iterations)))]
     share = min(1.0, _METRIC_SAMPLES / mask.sum())
-    with TemporaryDirectory() as folder:
+    with _plainly_named_folder() as folder:
         for name, data in arrays.items():
             save_volume(Volume(data, centring @ fixed.affine), f"{folder}/{name}.nii")
         options = {

@@ -7,6 +7,7 @@ The gradients belong to the reference, so they are computed once for a whole ser
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy import ndimage
 
 from isobrain.arrays import Array
 from isobrain.errors import DataError
@@ -101,6 +102,29 @@ class Aligner:
         """Fades out at the edges of the field of view, where tissue comes and goes."""
         room = np.minimum(indices, np.array(shape, np.float32)[:, None] - 1 - indices)
         return np.clip(room[self._deep].min(axis=0) - 0.5, 0, 1)
+
+
+def align_to_first_run(mean: Volume, first: Volume) -> Array:
+    """The pull from one run's mean image to another's.
+
+    The head may have moved far between them, so the centres of mass give a second start.
+    """
+    mean, first = mean.canonical(), first.canonical()
+    aligner, shifted = Aligner(first), np.eye(4)
+    if min(first.grid.shape) < _FEWEST_SLICES:
+        return aligner.align(mean)
+    shifted[:3, 3] = _centre_of_mass_mm(mean) - _centre_of_mass_mm(first)
+    from_headers, from_centres = aligner.align(mean), aligner.align(mean, shifted)
+
+    def likeness(pull: Array) -> float:
+        seen = mean.resampled(first.grid, pull).data
+        return float(np.vdot(seen, first.data) / max(float(np.linalg.norm(seen)), 1e-30))
+
+    return from_centres if likeness(from_centres) > 1.001 * likeness(from_headers) else from_headers
+
+
+def _centre_of_mass_mm(image: Volume) -> Array:
+    return transform_points(image.affine, np.array(ndimage.center_of_mass(image.data.clip(min=0))))
 
 
 def estimate_motion(series: Volume) -> Array:

@@ -1,9 +1,11 @@
-"""Two-dimensional phantoms on the unit square."""
+"""Phantoms: flat ones on the unit square, and a cube of small blobs."""
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import ndtr
 
 from isobrain.arrays import Array
+from isobrain.volumes import FWHM_PER_SIGMA
 
 
 def activation_phantom(side: int) -> Array:
@@ -16,6 +18,25 @@ def activation_phantom(side: int) -> Array:
     z[(np.abs(x - 0.25) < 0.12) & (np.abs(y - 0.7) < 0.17)] = 1.5
     z[np.hypot(x - 0.75, y - 0.22) < 0.09] = 3.0
     return z
+
+
+def blob_phantom(random: np.random.Generator, side: int = 48, sharp: bool = False) -> Array:
+    """Mean z scores in 3-D: eight round blobs, 4 to 9 voxels across and of strength 3 to 6.
+
+    They fade out as Gaussians do, unless they are `sharp`.
+    """
+    voxels, z = np.indices((side,) * 3), np.zeros((side,) * 3)
+    for corner in np.ndindex(2, 2, 2):
+        centre = (np.array(corner) + 0.5) * side / 2 + random.uniform(-2, 2, 3)
+        radii = np.linalg.norm(voxels.T - centre, axis=-1) / random.uniform(2, 4.5)
+        z += random.uniform(3, 6) * (radii < 1 if sharp else 0.5 ** (radii**2))
+    return z
+
+
+def smooth_noise(shape: tuple[int, ...], fwhm: float, random: np.random.Generator) -> Array:
+    """Gaussian noise of unit variance, smoothed by `fwhm` voxels."""
+    noise = ndimage.gaussian_filter(random.normal(size=shape), fwhm / FWHM_PER_SIGMA, mode="wrap")
+    return noise / noise.std()
 
 
 def expected_phi(mean_z: Array) -> Array:

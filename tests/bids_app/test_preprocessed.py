@@ -9,10 +9,10 @@ import pytest
 
 from isobrain.bold.confounds import MOTION_COLUMNS
 from isobrain.nifti import load_series, load_volume
-from tests.bids_app.test_reading import planned
 from tests.datasets import (
     ACTIVE,
     load,
+    planned,
     preprocessed_dataset,
     run,
     save,

@@ -6,7 +6,6 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from bids_app.analyses import plan_participants
 from bids_app.checks import Checks
 from bids_app.errors import UserError
 from bids_app.names import file_labels
@@ -14,12 +13,10 @@ from bids_app.reading.events import read_events
 from bids_app.reading.numbers import read_numbers
 from bids_app.reading.participants import read_covariates
 from bids_app.reading.text import read_json
-from bids_app.settings import Settings
 from isobrain.errors import DataError
 from isobrain.nifti import load_volume
 from isobrain.simulation.diffusion import scheme
-from tests.datasets import save, slab_dataset, slab_series, write
-from workflows.inputs import Options
+from tests.datasets import planned, said, save, slab_dataset, slab_series, write
 from workflows.tables import table_text
 
 EVENTS = "onset\tduration\ttrial_type\n-2\t1.5\tNA\n4.5\t0\tgo léft\n9\t2\tNone\n"
@@ -102,20 +99,6 @@ def test_odd_but_legal_images(tmp_path, random):
         image.to_filename(path := tmp_path / f"{number}.nii")
         assert np.allclose(load_volume(path).data, values * 0.5, atol=0.01)
         assert np.allclose(load_volume(path).affine, affine)
-
-
-def planned(root, **settings):
-    return plan_participants(
-        Settings(root, root / "out", "participant", **settings), Options(), ["01"]
-    )
-
-
-def said(jobs):
-    return " ".join(
-        str(line)
-        for job in jobs
-        for line in job.checks.problems + job.checks.warnings + job.checks.notes
-    )
 
 
 def test_phase_echoes_references_dotfiles_and_rest_are_not_runs(tmp_path):

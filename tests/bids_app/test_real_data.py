@@ -5,6 +5,8 @@ import pytest
 
 from isobrain.metrics import dice
 from isobrain.nifti import load_volume
+from isobrain.registration.itk_files import load_affine
+from isobrain.volumes import transform_points
 from tests.datasets import load, run
 
 
@@ -13,12 +15,51 @@ def distances_mm(path, least_label, place):
     return np.linalg.norm(labels.grid.points()[:, labels.data >= least_label].T - place, axis=1)
 
 
-def test_listening_activates_both_auditory_cortices(data, tmp_path):
-    run(data / "auditory", tmp_path, "participant", "--analyses", "activation")
-    (sets,) = tmp_path.glob("sub-01/func/*space-MNI152NLin2009aSym*desc-activation_dseg.nii.gz")
+@pytest.fixture(scope="module")
+def auditory(data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("auditory")
+    run(data / "auditory", out, "participant", "--analyses", "activation")
+    return out
+
+
+@pytest.fixture(scope="module")
+def localiser(data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("localiser")
+    contrasts = ["places=(house + scene) / 2 - face", "faces=face - scramble"]
+    run(data / "localiser", out, "participant", "--contrast", *contrasts)
+    return out
+
+
+def test_listening_activates_both_auditory_cortices(auditory):
+    (sets,) = auditory.glob("sub-01/func/*space-MNI152NLin2009aSym*desc-activation_dseg.nii.gz")
     left, right = (distances_mm(sets, 2, peak) < 25 for peak in ((-60, -30, 12), (60, -20, 10)))
     assert min(left.sum(), right.sum()) > 30
     assert (left | right).mean() > 0.8
+
+
+@pytest.mark.parametrize(
+    ("contrast", "peak"), [("places", (28, -38, 3)), ("faces", (42, -33, -20))]
+)
+def test_the_place_and_face_areas_lie_in_the_top_set(localiser, contrast, peak):
+    (sets,) = localiser.glob(f"sub-02/func/*{contrast}_desc-activation_dseg.nii.gz")
+    to_scanner = load_affine(next(localiser.glob("sub-02/func/*xfm.txt")))
+    standard = transform_points(np.linalg.inv(to_scanner), np.array(peak, float))
+    assert distances_mm(sets, 3, standard).min() < 4
+    page = (localiser / "sub-02.html").read_text()
+    assert all(f"{shown} and level sets of {contrast}" in page for shown in ("z map", "Effect"))
+
+
+@pytest.mark.parametrize(
+    ("study", "contrast"),
+    [("auditory", "listening"), ("localiser", "places"), ("localiser", "faces")],
+)
+def test_every_set_holds_the_strong_voxels(request, study, contrast):
+    out = request.getfixturevalue(study)
+    strong = load(out, f"sub-*/func/*{contrast}_stat-z_statmap.nii.gz") > 7
+    counts = load(out, f"sub-*/func/*{contrast}_desc-activation_dseg.nii.gz")
+    assert strong.sum() > 25
+    assert (counts[strong] == 3).mean() >= 0.95
+    assert (counts == 1).sum() > 50 < (counts == 2).sum()
 
 
 def test_twelve_runs_of_one_slice_stay_in_native_space(data, tmp_path):

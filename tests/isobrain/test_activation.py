@@ -7,7 +7,12 @@ from scipy.special import ndtr
 
 from isobrain.activation import estimate_level_set, nested_level_sets
 from isobrain.activation.tree import DyadicTree, ShiftedTrees
-from isobrain.simulation.phantoms import activation_phantom, expected_phi
+from isobrain.simulation.phantoms import (
+    activation_phantom,
+    blob_phantom,
+    expected_phi,
+    smooth_noise,
+)
 
 
 def partitions(corner, side):
@@ -70,6 +75,28 @@ def test_voting_beats_the_best_smoothing_and_the_plain_tree(random):
     ]
     assert voting < 0.85 * min(((image >= 0.7) != truth).mean() for image in smoothed)
     assert voting < plain < 0.05
+
+
+def test_small_blobs_in_smooth_noise_beat_the_best_smoothing(random):
+    errors = []
+    for _ in range(6):
+        mean_z = blob_phantom(random)
+        maps = np.array([mean_z + smooth_noise(mean_z.shape, 2, random) for _ in range(2)])
+        sets = [nested_level_sets(*maps, [0.9], np.ones(mean_z.shape, bool)).counts > 0]
+        for sigma in np.geomspace(0.5, 2, 10):
+            sets.append(expected_phi(ndimage.gaussian_filter(maps.mean(axis=0), sigma)) >= 0.9)
+        errors.append([(found != (expected_phi(mean_z) >= 0.9)).sum() for found in sets])
+    ours, *smoothed = np.mean(errors, axis=0)
+    assert ours <= min(smoothed)
+
+
+def test_a_small_strong_region_survives_wide_patches_of_noise(random):
+    noise = np.array([1.2 * smooth_noise((40, 40, 40), 8, random) for _ in range(2)])
+    mean_z, everywhere = np.zeros((40, 40, 40)), np.ones((40, 40, 40), bool)
+    mean_z[10:12, 10:12, 10:12] = 7
+    nested = nested_level_sets(*(mean_z + noise), [0.8, 0.9, 0.95], everywhere)
+    assert (nested.counts[mean_z > 0] == 3).all()
+    assert (nested.counts >= 2).sum() < 50
 
 
 def test_noise_gives_an_empty_set_and_the_mask_is_kept(random):

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from nilearn.glm import compute_contrast
-from nilearn.glm.first_level import run_glm
+from nilearn.glm.first_level import compute_regressor, run_glm
+from nilearn.signal import create_cosine_drift
 
 from isobrain.bold.design import Event, make_design
 from isobrain.bold.glm import fit_run, pool_contrast
 from isobrain.bold.halves import assign_halves
-from isobrain.bold.timing import correct_slice_timing, count_non_steady
+from isobrain.bold.timing import correct_slice_timing, correct_uneven_slice_timing, count_non_steady
 
 TIMES = 2.0 * np.arange(150)
 
@@ -38,6 +39,38 @@ def test_the_fit_is_that_of_nilearns_run_glm(random):
     ours = pool_contrast([fit_run(courses, design)], {"a": 1})
     assert np.allclose(ours.effect, theirs.effect_size(), atol=1e-5)
     assert np.allclose(ours.variance, theirs.effect_variance(), atol=1e-6)
+
+
+@pytest.mark.parametrize("duration_s", [1, 2.5, 20])
+def test_the_response_is_nilearns_on_a_fine_grid(duration_s):
+    onsets_s = [-7.3, 20.37, 101.9]
+    rows = np.array([onsets_s, [duration_s] * 3, [1] * 3])
+    theirs = compute_regressor(rows, "spm", TIMES, oversampling=2000)[0][:, 0]
+    ours = make_design(TIMES, [Event(onset, duration_s, "a") for onset in onsets_s], {})
+    assert np.allclose(ours.conditions["a"], theirs, atol=2e-3)
+    _, *drifts = reversed(ours.nuisance().values())
+    assert np.allclose(drifts[::-1], create_cosine_drift(1 / 128, TIMES).T[:-1])
+
+
+def regressor(*durations_s):
+    events = [Event(20.37 + 50.11 * n, own, "a") for n, own in enumerate(durations_s)]
+    return make_design(TIMES, events, {}).conditions["a"]
+
+
+def test_brief_events_share_one_scale_which_never_jumps():
+    impulses = regressor(0, 0, 0)
+    assert np.allclose(regressor(0.001, 0.017, 0.1), impulses, atol=0.004)
+    for duration_s in (0.001, 0.099, 0.101, 0.5, 0.999, 1.001):
+        assert regressor(*[duration_s] * 3).sum() == pytest.approx(impulses.sum(), rel=0.01)
+    short, long = np.split(regressor(0.4, 0.8), [33])
+    assert long.sum() / short.sum() == pytest.approx(2, rel=0.02)
+
+
+def test_slices_of_uneven_volumes_are_moved_too():
+    onsets, offsets = np.cumsum([2.0, 2, 7] * 10), np.array([0.0, 1.5])
+    series = (3 * (onsets + offsets[:, None]))[None, None]
+    correct_uneven_slice_timing(series, offsets, 2, onsets)
+    assert np.allclose(series[..., 1:-1], 3 * (onsets[1:-1] + 0.75))
 
 
 def test_z_is_standard_without_an_effect(random):

@@ -8,11 +8,12 @@ from nipype.interfaces.base import File, isdefined, traits
 from isobrain.activation import NestedSets, nested_level_sets
 from isobrain.arrays import Array
 from isobrain.bold import confounds
-from isobrain.bold.design import IMPULSE_S, Event, make_design
+from isobrain.bold.design import IMPULSE_S, ModulatedEvent, brief_conditions, make_design
 from isobrain.bold.glm import RunFit, fit_run, pool_contrast
 from isobrain.bold.halves import pool_halves
 from isobrain.figures.series import design_plot
-from isobrain.figures.slices import Labels, heat_colours, mosaic
+from isobrain.figures.slices import Outline
+from isobrain.figures.statistics import SignedMap, map_mosaic, set_colours, strongest_places
 from isobrain.maps.series import load_map, map_extension, save_map
 from isobrain.nifti import load_mask, load_volume
 from isobrain.regions import find_regions, label_voxels
@@ -35,6 +36,8 @@ class FitRun(Step):
         confounds = input_file()
         dropped = traits.Int(mandatory=True)
         events = traits.List(traits.Tuple(traits.Float, traits.Float, traits.Str), hash_files=False)
+        amplitudes = traits.List(traits.Float, usedefault=True, desc="default: 1 for every event")
+        volume_onsets_s = traits.List(traits.Float, usedefault=True, desc="if they are uneven")
         repetition_time_s = traits.Float(mandatory=True)
         reference_time_s = traits.Float(mandatory=True)
         high_pass_s = traits.Float(128.0, usedefault=True)
@@ -52,9 +55,17 @@ class FitRun(Step):
         courses = np.load(given.courses, mmap_mode="r")[:, shared]
         volumes = given.dropped + np.arange(len(courses))
         table = {name: column[volumes] for name, column in read_columns(given.confounds).items()}
-        events = [Event(*row) for row in given.events]
+        amplitudes = given.amplitudes or [1.0] * len(given.events)
+        events = [
+            ModulatedEvent._make((*row, own))
+            for row, own in zip(given.events, amplitudes, strict=True)
+        ]
+        if given.volume_onsets_s:
+            onsets_s = np.array(given.volume_onsets_s)[volumes]
+        else:
+            onsets_s = volumes * given.repetition_time_s
         design = make_design(
-            volumes * given.repetition_time_s + given.reference_time_s,
+            onsets_s + given.reference_time_s,
             events,
             confounds.regressors(table, given.strategy),
             given.high_pass_s,
@@ -77,10 +88,10 @@ class FitRun(Step):
             f"canonical response, {confounds.describe(given.strategy)}, cosine drifts slower than "
             f"{given.high_pass_s:g} s, and AR(1) noise."
         )
-        if any(event.duration_s == 0 for event in events):
+        if brief := brief_conditions(events):
             self.findings.notes.append(
-                f"Events of no duration were modelled as lasting {IMPULSE_S:g} s, "
-                "which sets their scale."
+                f"The events of {', '.join(brief)} are briefer than {IMPULSE_S:g} s. Their effects "
+                f"are on one scale, where the average event counts as {IMPULSE_S:g} s of stimulus."
             )
 
 
@@ -135,6 +146,8 @@ class EstimateLevelSets(Step):
     class Inputs(StepInputs):
         halves = File(exists=True, desc="without them there is nothing to do")
         statistic = File(exists=True, desc="the pooled map, in which peaks are found")
+        z = File(exists=True, desc="to show under the sets")
+        effect = File(exists=True, desc="to show under the sets")
         mask = input_file()
         underlay = File(exists=True, desc="default: the template")
         scale = traits.Enum("z", "effect", usedefault=True)
@@ -147,9 +160,10 @@ class EstimateLevelSets(Step):
         regions = File()
 
     def work(self, given: Any) -> None:
-        if not isdefined(given.halves):
-            return
         mask = load_mask(given.mask)
+        if not isdefined(given.halves):
+            self._show_maps(given, mask, [])
+            return
         with np.load(given.halves) as stored:
             halves = [
                 mask.with_data(_unmask(v, mask.data)).canonical().data for v in stored[given.scale]
@@ -170,17 +184,33 @@ class EstimateLevelSets(Step):
             Method=given.method,
             Attenuation=[found.attenuation for found in nested.estimates],
             LargestCell=[found.largest_cell for found in nested.estimates],
+            Smoothing=[found.smoothing for found in nested.estimates],
             HoldOutRisk=[found.risk for found in nested.estimates],
         )
         self.save_table("key", ["index", "name"], list(enumerate(names, start=1)))
-        underlay = load_volume(given.underlay) if isdefined(given.underlay) else template(2.0)
-        self.show(
-            mosaic(underlay, mask, labels=Labels(counts, heat_colours(len(names)), names)),
-            f"Level sets of {given.label}",
-            "Where the response is estimated to reach each level. These are estimates, not tests.",
-        )
+        outlines = [
+            Outline(counts.with_data(counts.data >= rank), colour, name)
+            for rank, (colour, name) in enumerate(
+                zip(set_colours(len(names)), names, strict=True), 1
+            )
+        ]
+        self._show_maps(given, mask, outlines)
         self._tabulate(given, counts, nested, names)
-        self.findings.methods.append(_method(given.method, names))
+        self.findings.methods.append(_method(given.method, given.scale, names))
+
+    def _show_maps(self, given: Any, mask: Volume, sets: list[Outline]) -> None:
+        if not (isdefined(given.z) and isdefined(given.effect)):
+            return
+        underlay = load_volume(given.underlay) if isdefined(given.underlay) else template(2.0)
+        z, effect = load_volume(given.z), load_volume(given.effect)
+        peaks_mm = strongest_places(z, mask, sets)
+        for image, title, unit in ((z, "z map", "z"), (effect, "Effect", "% signal change")):
+            self.show(
+                map_mosaic(underlay, mask, SignedMap(image, unit, z), sets, peaks_mm),
+                f"{title} and level sets of {given.label}" if sets else f"{title} of {given.label}",
+                "The slices pass through the strongest peaks, and colours fade as z nears 0. Lines "
+                "enclose where the response is estimated to reach each level: they are not tests.",
+            )
 
     def _tabulate(self, given: Any, counts: Volume, nested: NestedSets, names: list[str]) -> None:
         statistic, voxel_ml = load_volume(given.statistic).data, counts.grid.voxel_ml
@@ -195,8 +225,8 @@ class EstimateLevelSets(Step):
                 own.append([level, region.size * voxel_ml, float(statistic[peak]), *place])
             if not own:
                 self.findings.notes.append(
-                    f"For {given.label}, no set with {name} did better on held-out data than "
-                    "the empty one. Lower levels need less data."
+                    f"For {given.label}, no voxel is estimated to have {name}. The map's highest "
+                    f"{given.scale} is {statistic.max():.1f}."
                 )
             rows += own
             shown += own[:_REGIONS_SHOWN]
@@ -219,14 +249,15 @@ def _unmask(values: Array, mask: Array) -> Array:
     return image
 
 
-def _method(method: str, names: list[str]) -> str:
+def _method(method: str, scale: str, names: list[str]) -> str:
     estimator = (
-        "by penalised dyadic trees voting over all shifts of the grid, with the penalty's "
-        "attenuation and the largest cell"
+        "by penalised dyadic trees voting over all shifts of the grid, or by a smoothed outline "
+        "where that did better, with the choice and its parameters made"
         if method == "voting"
-        else "by one penalised dyadic tree, with the penalty's attenuation"
+        else "by one penalised dyadic tree, with the penalty's attenuation chosen"
     )
+    peaks = " Peaks beyond Bonferroni's bound were always kept." if method == "voting" else ""
     return (
         f"The sets {', '.join(names)} were estimated (Harmany et al. 2008) {estimator} "
-        "chosen on a held-out half of the data."
+        f"on a held-out half of the data.{peaks if scale == 'z' else ''}"
     )

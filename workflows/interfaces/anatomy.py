@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from nipype.interfaces.base import File, isdefined, traits
 
 from isobrain.anatomy import Anatomy, prepare_anatomy
@@ -9,6 +10,7 @@ from isobrain.anatomy.brain_mask import flattest_end_cm2
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.nifti import load_mask, load_mask_on, load_volume
 from isobrain.registration.itk_files import load_warp, save_warp
+from isobrain.scans import load_head
 from isobrain.template import SPACE, standard_grid, template, template_mask
 from workflows.findings import Measure
 from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
@@ -16,6 +18,8 @@ from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
 _POOR_CORRELATION = 0.65
 _POOR_COVERAGE = 0.95
 _LARGEST_CAP_CM2 = 35
+# A tight mask leaves out the fluid at the rim of the template's, which is up to a tenth of that.
+_LEAST_IN_SUPPLIED_MASK = 0.85
 
 
 class PrepareAnatomy(Step):
@@ -33,7 +37,7 @@ class PrepareAnatomy(Step):
         to_native = File(exists=True)
 
     def work(self, given: Any) -> None:
-        t1w = load_volume(given.t1w)
+        t1w = load_head(given.t1w)
         own_mask = (
             load_mask_on(given.own_mask, t1w.grid).data if isdefined(given.own_mask) else None
         )
@@ -72,6 +76,7 @@ class PrepareAnatomy(Step):
         )
         if supplied_mask:
             masking = "The brain mask was supplied with the data."
+            self._judge_supplied_mask(anatomy)
         if anatomy.had_bright_background:
             self.findings.warnings.append(
                 "The air is full of bright noise, as in an MP2RAGE. "
@@ -82,6 +87,16 @@ class PrepareAnatomy(Step):
             f"and registered to the {SPACE} template (Fonov et al. 2011), first affinely with ANTs "
             f"and then by a greedy diffeomorphism on local correlation. {masking}"
         )
+
+    def _judge_supplied_mask(self, anatomy: Anatomy) -> None:
+        brain = template_mask(4.0)
+        points = anatomy.warp.native_points(brain.grid.points_in(brain.data))
+        held = np.nanmean(anatomy.mask.sample(points, outside=np.nan))
+        if held < _LEAST_IN_SUPPLIED_MASK:
+            self.findings.warnings.append(
+                f"The supplied mask holds only {held:.0%} of the brain. Check that it was made "
+                "for this T1w, and lies in its space."
+            )
 
 
 class ShowAnatomy(Step):

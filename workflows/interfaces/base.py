@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 import isobrain
 import workflows
-from isobrain.errors import DataError
+from isobrain.errors import DataError, DataWarning
 from isobrain.nifti import save_volume
 from isobrain.volumes import Volume
 from workflows.findings import Cell, Findings, Picture
@@ -103,7 +105,7 @@ class Step(SimpleInterface):
         self.findings = Findings()
         try:
             # Steps divide their own work among threads, which keeps results the same on any count.
-            with threadpool_limits(1):
+            with threadpool_limits(1), self._noting_warnings():
                 self.work(self.inputs)
         except DataError as error:
             raise DataError(
@@ -111,6 +113,22 @@ class Step(SimpleInterface):
             ) from error
         self.findings.save(self.output("findings", ".json"))
         return runtime
+
+    @contextmanager
+    def _noting_warnings(self) -> Iterator[None]:
+        """What the science says of the data goes to the report, and the rest to the log."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
+            show_others = warnings.showwarning
+
+            def note(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+                if issubclass(category, DataWarning):
+                    self.findings.warnings.append(str(message))
+                else:
+                    show_others(message, category, *where, **more)
+
+            warnings.showwarning = note
+            yield
 
     def output(self, field: str, extension: str, **metadata: Any) -> Path:
         """Where to write an output. What was measured goes beside it, for its sidecar."""

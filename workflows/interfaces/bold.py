@@ -5,19 +5,30 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, isdefined, traits
 
+from isobrain.arrays import Array
 from isobrain.bold.confounds import MOTION_COLUMNS, RESTLESS_MM
 from isobrain.bold.resample import has_signal, mean_image, sample_series
-from isobrain.bold.timing import correct_slice_timing, count_non_steady
+from isobrain.bold.timing import (
+    correct_slice_timing,
+    correct_uneven_slice_timing,
+    count_non_steady,
+    volumes_with_signal,
+)
 from isobrain.errors import DataError
 from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.maps.series import load_courses, load_map, map_extension, save_map
-from isobrain.nifti import load_grid, load_mask, load_mask_on, load_series, load_volume
+from isobrain.nifti import load_grid, load_mask, load_mask_on, load_volume
 from isobrain.registration.itk_files import load_affine, load_warp
-from isobrain.registration.motion import estimate_motion, framewise_displacement_mm
+from isobrain.registration.motion import (
+    align_to_first_run,
+    estimate_motion,
+    framewise_displacement_mm,
+)
 from isobrain.registration.transforms import rigid_parameters
+from isobrain.scans import load_scan
 from isobrain.template import template_mask
-from isobrain.volumes import transform_points
+from isobrain.volumes import Grid, Volume, transform_points
 from workflows.findings import Measure
 from workflows.interfaces.anatomy import template_outlines
 from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
@@ -38,21 +49,28 @@ class Realign(Step):
         dropped = traits.Int()
 
     def work(self, given: Any) -> None:
-        raw = load_series(given.bold)
+        raw = load_scan(given.bold)
         series = raw.canonical()
-        dropped = count_non_steady(series.data) if given.dummy_scans is None else given.dummy_scans
+        lit = volumes_with_signal(series.data, given.label)
+        if given.dummy_scans is None:
+            dropped = lit.start + count_non_steady(series.data[..., lit])
+        else:
+            dropped = max(lit.start, given.dummy_scans)
         self._results["dropped"] = dropped
-        series = series.with_data(series.data[..., dropped:])
+        series = series.with_data(series.data[..., dropped : lit.stop])
         pulls = estimate_motion(series)
         np.save(self.output("pulls", ".npy"), pulls)
         self.save_image("boldref", mean_image(series, pulls).reoriented_like(raw.affine))
 
         parameters = np.array([rigid_parameters(pull, series.grid.centre_mm) for pull in pulls])
         jumps_mm = framewise_displacement_mm(parameters)
-        rows = [[np.nan] * 7] * dropped + np.column_stack([parameters, jumps_mm]).tolist()
+        rows = np.full((raw.data.shape[3], 7), np.nan)
+        rows[dropped : lit.stop] = np.column_stack([parameters, jumps_mm])
         columns = [*MOTION_COLUMNS, "framewise_displacement"]
         units = {name: {"Units": "rad" if "rot" in name else "mm"} for name in columns}
-        self.save_table("confounds", columns, rows, NumberOfVolumesDiscarded=dropped, **units)
+        self.save_table(
+            "confounds", columns, rows.tolist(), NumberOfVolumesDiscarded=dropped, **units
+        )
         self.show(
             motion_plot(parameters, jumps_mm, dropped),
             f"Head motion in {given.label}",
@@ -85,6 +103,7 @@ class ResampleBold(Step):
         repetition_time_s = traits.Float(mandatory=True)
         slice_times_s = traits.List(traits.Float, usedefault=True)
         slice_axis = traits.Int(2, usedefault=True)
+        volume_onsets_s = traits.List(traits.Float, usedefault=True, desc="if they are uneven")
         to_standard = File(exists=True, requires=["to_native"])
         to_native = File(exists=True)
         native_grid = File(exists=True, desc="an image whose grid to use in place of the standard")
@@ -95,12 +114,15 @@ class ResampleBold(Step):
         mean = File(exists=True)
 
     def work(self, given: Any) -> None:
-        series = load_series(given.bold)
-        series = series.with_data(series.data[..., given.dropped :])
+        series, pulls = load_scan(given.bold), np.load(given.pulls)
+        used = slice(given.dropped, given.dropped + len(pulls))
+        series = series.with_data(series.data[..., used])
         if given.slice_times_s:
-            correct_slice_timing(
-                series.data, given.slice_times_s, given.slice_axis, given.repetition_time_s
-            )
+            slices = (series.data, given.slice_times_s, given.slice_axis)
+            if given.volume_onsets_s:
+                correct_uneven_slice_timing(*slices, np.array(given.volume_onsets_s)[used])
+            else:
+                correct_slice_timing(*slices, given.repetition_time_s)
             self.findings.methods.append("Slices were shifted to the middle of each acquisition.")
         if isdefined(given.native_grid):
             reference = load_volume(given.native_grid)
@@ -112,7 +134,7 @@ class ResampleBold(Step):
             points = load_warp(given.to_standard, given.to_native).native_points(points)
         points = transform_points(load_affine(given.transform), points)
 
-        courses = sample_series(series.canonical(), np.load(given.pulls), points, given.threads)
+        courses = sample_series(series.canonical(), pulls, points, given.threads)
         kept = has_signal(courses)
         if not kept.any():
             raise DataError("No voxel of the brain has signal. Check the run's registration.")
@@ -142,17 +164,27 @@ class ReadPreprocessed(Step):
         dropped = traits.Int(mandatory=True)
         confounds = traits.Dict(traits.Str, traits.List(traits.Float), mandatory=True)
         pipeline = traits.Str(mandatory=True)
+        first_run = File(exists=True, desc="the `boldref` of a run with which to align this one")
 
     class Outputs(StepOutputs):
         courses = File(exists=True, desc="(volumes, locations where `mean` is not 0)")
         mean = File(exists=True)
+        boldref = File(exists=True, desc="the mean, with nothing masked")
         confounds = File(exists=True)
         dropped = traits.Int()
 
     def work(self, given: Any) -> None:
-        courses = load_courses(given.bold)[:, given.dropped :].T
-        if isdefined(given.mask):
-            kept = load_mask_on(given.mask, load_grid(given.bold)).data.ravel().copy()
+        series = load_courses(given.bold)
+        lit = volumes_with_signal(series, given.label)
+        used = slice(max(lit.start, given.dropped), lit.stop)
+        courses, like = series[:, used].T, given.bold
+        mask = load_mask_on(given.mask, load_grid(like)) if isdefined(given.mask) else None
+        if isdefined(given.first_run):
+            courses, mask = _aligned(courses, load_grid(like), mask, load_volume(given.first_run))
+            like = given.first_run
+            self.findings.methods.append("Runs were aligned rigidly to the first.")
+        if mask:
+            kept = mask.data.ravel().copy()
             kept[kept] = has_signal(courses[:, kept])
         else:
             kept = has_signal(courses)
@@ -161,14 +193,29 @@ class ReadPreprocessed(Step):
                 "Nothing in it has a mean above 0. Supply the series before it is demeaned."
             )
         np.save(self.output("courses", ".npy"), courses[:, kept])
-        mean = self.output("mean", map_extension(given.bold))
-        save_map(courses.mean(axis=0) * kept, given.bold, mean, given.hemisphere or "")
-        self.save_table(
-            "confounds", list(given.confounds), list(zip(*given.confounds.values(), strict=True))
-        )
-        self._results["dropped"] = given.dropped
-        self.findings.notes.append(f"Opening volumes dropped from {given.label}: {given.dropped}.")
+        mean = np.nan_to_num(courses.mean(axis=0))
+        for field, values in (("mean", mean * kept), ("boldref", mean)):
+            save_map(values, like, self.output(field, map_extension(like)), given.hemisphere or "")
+        rows = np.array(list(given.confounds.values())).T
+        rows[used.stop :] = np.nan
+        self.save_table("confounds", list(given.confounds), rows.tolist())
+        self._results["dropped"] = used.start
+        self.findings.notes.append(f"Opening volumes dropped from {given.label}: {used.start}.")
         self.findings.methods.append(f"BOLD runs had been preprocessed by {given.pipeline}.")
+
+
+def _aligned(
+    courses: Array, grid: Grid, mask: Volume | None, first: Volume
+) -> tuple[Array, Volume | None]:
+    """A run's time courses and its mask, on the grid and in the place of the first run's mean."""
+    series = Volume(courses.T.reshape(*grid.shape, -1), grid.affine).canonical()
+    pull = align_to_first_run(series.with_data(series.data.mean(axis=3)), first)
+    moved = sample_series(
+        series, np.array([pull] * len(courses)), first.grid.points().reshape(3, -1)
+    )
+    if mask:
+        mask = first.with_data(mask.resampled(first.grid, pull).data > 0.5)
+    return moved, mask
 
 
 class CombineRuns(Step):

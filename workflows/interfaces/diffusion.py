@@ -6,6 +6,7 @@ import numpy as np
 from nipype.interfaces.base import File, isdefined, traits
 
 from isobrain.fascicles import Gradients
+from isobrain.fascicles.parts import join_parts
 from isobrain.fascicles.preprocess import (
     denoise,
     diffusion_mask,
@@ -15,10 +16,11 @@ from isobrain.fascicles.preprocess import (
 )
 from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
-from isobrain.nifti import load_mask_on, load_series, load_volume, save_volume
+from isobrain.nifti import load_mask_on, load_volume, save_volume
 from isobrain.registration.itk_files import load_affine, load_warp
 from isobrain.registration.motion import framewise_displacement_mm
 from isobrain.registration.transforms import rigid_parameters
+from isobrain.scans import load_scan
 from isobrain.template import template_mask
 from isobrain.volumes import Volume, transform_points
 from workflows.findings import Measure
@@ -31,6 +33,7 @@ class PrepareDiffusion(Step):
 
     class Inputs(StepInputs):
         dwi = input_file()
+        further_parts = traits.List(File(exists=True), usedefault=True)
         volumes = traits.List(traits.Int, mandatory=True, desc="those that are used")
         gradients = traits.List(traits.List(traits.Float), mandatory=True, desc="x, y, z and b")
         own_mask = File(exists=True)
@@ -47,10 +50,13 @@ class PrepareDiffusion(Step):
         noise = traits.Float(desc="as denoising found it, else 0")
 
     def work(self, given: Any) -> None:
-        series, table = load_series(given.dwi), np.array(given.gradients)
-        stored = series.affine
-        series = series.with_data(series.data[..., given.volumes]).canonical()
-        gradients = Gradients.checked(table[:, 3], table[:, :3])
+        table = np.array(given.gradients)
+        series, gradients = join_parts(
+            [load_scan(path) for path in (given.dwi, *given.further_parts)],
+            given.volumes,
+            Gradients.checked(table[:, 3], table[:, :3]),
+        )
+        stored, series = series.affine, series.canonical()
 
         def brain() -> Volume:
             if isdefined(given.own_mask):

@@ -9,6 +9,7 @@ from isobrain.lesions import LesionModel, Lesions, PreparedFlair, prepare_flair,
 from isobrain.lesions.table import Lesion, list_lesions
 from isobrain.nifti import load_mask, load_volume
 from isobrain.registration.itk_files import load_warp, save_affine
+from isobrain.scans import load_head
 from isobrain.template import standard_grid, template_mask
 from workflows.findings import Measure, Table
 from workflows.interfaces.anatomy import template_outlines
@@ -41,7 +42,7 @@ class SegmentLesions(Step):
         t1w_lesions = File()
 
     def work(self, given: Any) -> None:
-        flair, anatomy = load_volume(given.flair), None
+        flair, anatomy = load_head(given.flair), None
         if isdefined(given.t1w):
             anatomy = (
                 load_volume(given.t1w),

@@ -7,7 +7,7 @@ from nipype.interfaces.base import File, isdefined, traits
 from isobrain.nifti import load_mask, load_volume
 from isobrain.registration.cross_modal import register_to_brain
 from isobrain.registration.itk_files import save_affine
-from isobrain.registration.motion import Aligner
+from isobrain.registration.motion import align_to_first_run
 from isobrain.template import template, template_mask
 from workflows.interfaces.base import Step, StepInputs, StepOutputs, input_file
 
@@ -31,7 +31,7 @@ class RegisterScan(Step):
     def work(self, given: Any) -> None:
         mean = load_volume(given.mean).canonical()
         if given.target == "native":
-            pull = Aligner(load_volume(given.first_run).canonical()).align(mean)
+            pull = align_to_first_run(mean, load_volume(given.first_run))
             method = "Runs were aligned rigidly to the first, and stayed in its space."
         elif given.target == "template":
             if isdefined(given.mask):

@@ -1,0 +1,51 @@
+"""Brain masks that came with the data."""
+
+from pathlib import Path
+
+from bids_app.checks import Checks
+from bids_app.dataset import NIFTI
+from bids_app.names import BidsName
+from bids_app.reading.text import require_file
+from bids_app.selection import Participant
+from isobrain.nifti import load_grid
+
+
+def find_brain_mask(scan: Path, participant: Participant, checks: Checks) -> Path | None:
+    """The most specific mask that has the scan's entities, or some of them, and its space."""
+    name = BidsName.of(scan)
+    named_alike = [
+        path
+        for dataset in participant.derivatives
+        for path in dataset.find(
+            participant.label, datatype=scan.parent.name, suffix="mask", extension=NIFTI
+        )
+        if (own := BidsName.of(path)).get("desc") == "brain"
+        and own.without("desc").applies_to(name)
+        and all(own.get(key) == name.get(key) for key in ("ses", "space", "cohort", "res"))
+    ]
+    for mask in sorted(named_alike, key=lambda path: -len(BidsName.of(path).entities)):
+        if _lies_in_space_of(mask, scan, participant):
+            return mask
+        checks.warnings.append(
+            f"{mask} was not used, since it seems to belong to another image than {scan.name}. "
+            "To use a mask, store it on its scan's grid."
+        )
+    return None
+
+
+def _lies_in_space_of(mask: Path, scan: Path, participant: Participant) -> bool:
+    """Names do not settle it: QSIPrep 0.x turns its T1w and mask to AC-PC, and says no `space-`."""
+    name, scan_name = BidsName.of(mask).without("desc"), BidsName.of(scan).without("desc")
+    dataset = participant.dataset_of(mask)
+    if name.get("space") or dataset is participant.dataset_of(scan):
+        return True
+    for path in (mask, scan):
+        require_file(path)
+    if load_grid(mask).has_voxels_of(load_grid(scan)):
+        return True
+    own_image = name.having(desc="preproc").ending(scan_name.suffix)
+    return (
+        name.unpadded().entities == scan_name.unpadded().entities
+        and not dataset.made_by.is_called("QSIPrep")
+        and not any(mask.with_name(f"{own_image}{ending}").exists() for ending in NIFTI)
+    )
