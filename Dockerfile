@@ -20,6 +20,6 @@ FROM runtime
 COPY --from=build /opt/isobrain /opt/isobrain
 ENV PATH=/opt/isobrain/bin:$PATH PYTHONNOUSERSITE=1
 # Here and not in the build stage, since Numba's cache goes by the files' times.
-RUN python -m bids_app.caches && useradd --create-home isobrain
+RUN python -m bids_app.commands.caches && useradd --create-home isobrain
 USER isobrain
 ENTRYPOINT ["isobrain"]

@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadscope --no-loadscope-reorder
 
-.PHONY: demo test lint docs models lock
+.PHONY: demo check test lint docs models lock
 
 demo: .venv/installed
 	$(BIN)/isobrain-demo demo
 
+check: lint
+	$(PYTEST) -m 'not slow'
+
 test: lint
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadscope
+	$(PYTEST)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import data, print_table
-from bids_app.checks import Checks
 from bids_app.commands.app import main
 from bids_app.reading.events import read_events
+from bids_app.user.checks import Checks
 from isobrain.activation import nested_level_sets
-from isobrain.arrays import Array
 from isobrain.bold import confounds
 from isobrain.bold.design import Event, make_design
 from isobrain.bold.glm import fit_run, pool_contrast
-from isobrain.nifti import load_mask
-from workflows.tables import read_columns
+from isobrain.images.nifti import load_mask
+from isobrain.numerics.arrays import Array
+from workflows.engine.tables import read_columns
 
 STUDIES = {
     "auditory": (7.0, {"listening": {"listening": 1}}),

@@ -6,9 +6,9 @@ import numpy as np
 from benchmarks.brainweb import brainweb
 from benchmarks.harness import print_table, timed
 from isobrain.anatomy import prepare_anatomy
-from isobrain.arrays import Array
-from isobrain.template import template, template_mask
-from isobrain.volumes import Volume
+from isobrain.images.template import template, template_mask
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
 
 def to_ants(volume: Volume) -> ants.ANTsImage:

@@ -15,6 +15,8 @@ import psutil
 from benchmarks.harness import print_table
 from bids_app.demo.cohort import write_dataset_files
 from isobrain.bold.design import Event
+from isobrain.images.template import template_mask
+from isobrain.images.volumes import Volume
 from isobrain.simulation.bold import simulate_run
 from isobrain.simulation.diffusion import scheme
 from isobrain.simulation.dwi import simulate_dwi
@@ -27,8 +29,6 @@ from isobrain.simulation.head import (
     rician,
     standard_image,
 )
-from isobrain.template import template_mask
-from isobrain.volumes import Volume
 from tests.datasets import command, map_dataset, preprocessed_dataset, save, slab_dataset, write
 
 

@@ -5,10 +5,10 @@ from scipy import ndimage
 from sklearn.preprocessing import PolynomialFeatures
 
 from benchmarks.harness import data
-from isobrain.arrays import Array
-from isobrain.nifti import load_volume
+from isobrain.images.nifti import load_volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.head import rician
-from isobrain.volumes import Volume
 
 _STORED_NOISE = {"1mm": 0, "3mm": 3}
 _STORED_RF = 20

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import print_table
-from isobrain.arrays import Array
 from isobrain.confidence import confidence_band
+from isobrain.numerics.arrays import Array
 
 LOCATIONS = 2500
 _CHANCES = np.linspace(0, 0.6, LOCATIONS)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.harness import print_table, timed
-from isobrain.arrays import Array
 from isobrain.confidence import confidence_band
-from isobrain.volumes import FWHM_PER_SIGMA
+from isobrain.images.volumes import FWHM_PER_SIGMA
+from isobrain.numerics.arrays import Array
 
 VARIANTS = [f"{b}-{s}" for b, s in product(("rademacher", "gaussian", "nonparametric"), "tz")]
 WHOLE = {

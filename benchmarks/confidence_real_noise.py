@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import data, print_table
-from isobrain.arrays import Array
 from isobrain.confidence import ConfidenceBand, confidence_band
-from isobrain.nifti import load_volume
+from isobrain.images.nifti import load_volume
+from isobrain.numerics.arrays import Array
 
 THRESHOLD_COUNTS = (5, 10, 50, 100, 1000)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.harness import peak_memory_mb, print_table, timed
-from isobrain.arrays import Array
 from isobrain.confidence import confidence_band
+from isobrain.numerics.arrays import Array
 
 VOXELS, PEOPLE, DRAWS = 230_000, 78, 5000
 

@@ -13,10 +13,10 @@ from dipy.direction import peak_directions
 from dipy.reconst.csdeconv import ConstrainedSphericalDeconvModel, response_from_mask_ssst
 
 from benchmarks.harness import data, print_table
-from isobrain.arrays import Array
 from isobrain.fascicles import FascicleModel, Gradients
 from isobrain.fascicles.fit import Kernels
-from isobrain.nifti import load_series
+from isobrain.images.nifti import load_series
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.diffusion import brain_voxels, papers_voxels, scheme
 
 _Peaks = list[tuple[Array, Array]]

@@ -9,11 +9,11 @@ from dipy.direction import peaks_from_model
 
 from benchmarks.fascicles import csd_model
 from benchmarks.harness import peak_memory_mb, print_table, timed
-from isobrain.arrays import Array
 from isobrain.fascicles import FascicleModel
-from isobrain.nifti import save_volume
+from isobrain.images.nifti import save_volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.diffusion import brain_voxels, scheme
-from isobrain.volumes import Volume
 
 GRADIENTS, VOXELS = scheme(64, (2000,), 4), 30_000
 

@@ -18,7 +18,8 @@ from benchmarks.anatomy import to_ants
 from benchmarks.harness import data, peak_memory_mb, print_table, timed
 from isobrain import metrics
 from isobrain.anatomy import prepare_anatomy
-from isobrain.arrays import Array
+from isobrain.images.nifti import load_mask, load_volume
+from isobrain.images.volumes import Grid, Volume
 from isobrain.lesions import PreparedFlair, prepare_flair, segment_lesions
 from isobrain.lesions.features import (
     FEATURES,
@@ -30,10 +31,9 @@ from isobrain.lesions.features import (
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import SegmentClassifier, lesion_mask
 from isobrain.lesions.training import Examples, examples_of, fit_classifier
-from isobrain.nifti import load_mask, load_volume
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.head import rician
 from isobrain.simulation.t1w import TYPICAL
-from isobrain.volumes import Grid, Volume
 
 _LEVELS = np.arange(1.5, 5, 0.5)
 _SVM_MAPS = (

@@ -11,9 +11,10 @@ from scipy.special import ndtr
 from benchmarks.harness import print_table, timed
 from isobrain.activation import nested_level_sets
 from isobrain.activation.nested import mean_z_at
-from isobrain.arrays import Array
 from isobrain.bold.design import Event, make_design
 from isobrain.bold.glm import fit_run, pool_contrast
+from isobrain.images.template import template_mask
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.head import blob
 from isobrain.simulation.phantoms import (
     activation_phantom,
@@ -21,7 +22,6 @@ from isobrain.simulation.phantoms import (
     expected_phi,
     smooth_noise,
 )
-from isobrain.template import template_mask
 
 
 def errors(draws: Iterable[tuple[Array, Array]], level: float, sigmas: Array) -> list[Any]:

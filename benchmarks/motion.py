@@ -4,13 +4,13 @@ import ants
 import numpy as np
 
 from benchmarks.harness import data, print_table, timed
-from isobrain.arrays import Array
 from isobrain.bold.resample import sample_series
-from isobrain.nifti import load_series
+from isobrain.images.nifti import load_series
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.numerics.arrays import Array
 from isobrain.registration.motion import estimate_motion
 from isobrain.registration.transforms import rigid_matrix
 from isobrain.simulation.head import rician
-from isobrain.volumes import Volume, transform_points
 
 VOLUMES = 20
 

@@ -9,10 +9,10 @@ from benchmarks.anatomy import to_ants
 from benchmarks.brainweb import brainweb, degraded
 from benchmarks.harness import peak_memory_mb, print_table, timed
 from isobrain.anatomy import prepare_anatomy
-from isobrain.arrays import Array
+from isobrain.images.volumes import Volume
 from isobrain.metrics import dice
+from isobrain.numerics.arrays import Array
 from isobrain.tissue import segment_tissue
-from isobrain.volumes import Volume
 
 
 def scores(found: Array, truth: Array) -> str:

@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.brainweb import brainweb, degraded
 from benchmarks.harness import data, print_table
-from isobrain.arrays import Array
-from isobrain.nifti import load_volume
+from isobrain.images.nifti import load_volume
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.head import rician
 from isobrain.simulation.phantoms import disc_and_ring
 from isobrain.simulation.t1w import TYPICAL

@@ -1,46 +1,56 @@
-"""One run of the app: discover, check, plan, run the graph, publish, report."""
+"""One run of the app, stage by stage: discover, read, plan, run, publish, report."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from pathlib import Path
 
-from bids_app.analyses import plan_group, plan_with_account
-from bids_app.atomic import discard_partial_files
-from bids_app.cohort import gather_measures, write_cohort_tables
-from bids_app.errors import Exit, UserError
-from bids_app.execute import execute, graph_options, read_plugin
-from bids_app.jobs import GROUP, Job
-from bids_app.locks import locked
-from bids_app.messages import in_log_file, log, on_screen
-from bids_app.publish import Publisher, check_output_folder
+from bids_app.analyses import all_analyses
+from bids_app.discovery.selection import (
+    Selection,
+    choose_participants,
+    map_folders,
+    require_folders,
+)
+from bids_app.files.atomic import discard_partial_files
+from bids_app.files.locks import locked
+from bids_app.files.records import GROUP
+from bids_app.planning.jobs import Job
+from bids_app.planning.unused import UnusedScan
+from bids_app.plans import plan_and_account, plan_group
+from bids_app.publishing.cohort import gather_measures, write_cohort_tables
+from bids_app.publishing.output_folder import check_output_folder
+from bids_app.publishing.provenance import Recipe
+from bids_app.publishing.publisher import Publisher
+from bids_app.reading.validator import validate
 from bids_app.reports import write_report
-from bids_app.selection import choose_participants, map_folders, require_folders
+from bids_app.running.execute import execute
+from bids_app.running.means import Means, read_plugin, threads_per_step
 from bids_app.settings import Settings
-from bids_app.unused import UnusedScan
-from bids_app.validator import validate
+from bids_app.user.errors import Exit, UserError
+from bids_app.user.messages import in_log_file, log, on_screen
 from isobrain import __version__
-from isobrain.lesions import LesionModel
-from isobrain.tissue import TissueModel
+from workflows.engine.inputs import Options
 
 
 def run(settings: Settings) -> Exit:
-    require_folders(settings)
-    check_output_folder(settings)
-    read_plugin(settings)
-    if settings.tissue_model:
-        TissueModel.load(settings.tissue_model)
-    if settings.lesion_model:
-        LesionModel.load(settings.lesion_model)
+    selection = settings.part(Selection)
+    require_folders(selection)
+    check_output_folder(selection, settings.work_dir)
+    read_plugin(settings.part(Means))
+    for analysis in all_analyses():
+        analysis.check(settings.part(analysis.flags))
     with ExitStack() as stack:
         stack.enter_context(on_screen(settings.verbose))
         if settings.reports_only:
-            _report(settings, _owners_with_results(settings))
+            _report(settings.output_dir, _owners_with_results(selection))
             return Exit.OK
-        participants = choose_participants(settings)
+        participants = choose_participants(selection)
         if not settings.dry_run:
             log_path = stack.enter_context(in_log_file(settings.output_dir))
             log.debug("%s", settings)
         log.info("isobrain %s: checking %d participant(s)", __version__, len(participants))
         jobs, unused = _plan(settings, participants)
+        _announce(jobs)
         failed = {job: job.checks.problems[0].code for job in jobs if job.checks.problems}
         if settings.dry_run:
             for job in jobs:
@@ -50,56 +60,34 @@ def run(settings: Settings) -> Exit:
             failed |= _carry_out(jobs, unused, settings, participants)
             log.info("Log: %s", log_path)
         if failed:
-            log.error(
-                "%d of %d analyses failed: %s",
-                len(failed),
-                len(jobs),
-                ", ".join(str(job.name) for job in failed),
-            )
+            names = ", ".join(str(job.name) for job in failed)
+            log.error("%d of %d analyses failed: %s", len(failed), len(jobs), names)
         return next(iter(failed.values()), Exit.OK)
 
 
-def _carry_out(
-    jobs: list[Job], unused: list[UnusedScan], settings: Settings, participants: Sequence[str]
-) -> dict[Job, Exit]:
-    group = settings.analysis_level == "group"
-    owners = [GROUP] if group else sorted({j.owner for j in jobs} | {s.owner for s in unused})
-    with (
-        locked(settings.output_dir / ".results.lock", owners),
-        locked(settings.cache_dir / ".cache.lock", owners),
-    ):
-        for owner in owners:
-            discard_partial_files(settings.output_dir / owner)
-        publisher = Publisher(settings)
-        for owner in owners:
-            publisher.list_unused(owner, [scan for scan in unused if scan.owner == owner])
-        failed = execute(jobs, settings, publisher)
-        if group and (measures := gather_measures(settings, participants)):
-            write_cohort_tables(settings.output_dir, measures)
-        _report(settings, owners)
-    return failed
-
-
 def _plan(settings: Settings, participants: Sequence[str]) -> tuple[list[Job], list[UnusedScan]]:
-    """Plan every job, and say all that is wrong with any of them before heavy work begins."""
-    options = graph_options(settings, len(participants))
-    unused: list[UnusedScan] = []
-    if settings.analysis_level == "group":
-        jobs = plan_group(settings, options, participants)
-        if not jobs:
-            nothing = (
-                f"No standard-space map is in {', '.join(map(str, map_folders(settings)))}. "
-                "Run the participant stage first, or name maps as in "
-                "sub-01_space-S_stat-effect_statmap.nii.gz."
-            )
-            if not gather_measures(settings, participants):
-                raise UserError(nothing, Exit.NO_MATCH)
-            log.warning("%s", nothing)
-    else:
+    selection = settings.part(Selection)
+    threads = threads_per_step(settings.part(Means), 1 if selection.is_group else len(participants))
+    options = Options(settings.random_seed, threads, settings.output_resolution)
+    if not selection.is_group:
         if not settings.skip_bids_validation:
             for line in validate(settings.bids_dir, participants):
                 log.warning("%s", line)
-        jobs, unused = plan_with_account(settings, options, participants)
+        return plan_and_account(settings, options, participants)
+    if not (jobs := plan_group(settings, options, participants)):
+        nothing = (
+            f"No standard-space map is in {', '.join(map(str, map_folders(selection)))}. "
+            "Run the participant stage first, or name maps as in "
+            "sub-01_space-S_stat-effect_statmap.nii.gz."
+        )
+        if not gather_measures(selection, participants):
+            raise UserError(nothing, Exit.NO_MATCH)
+        log.warning("%s", nothing)
+    return jobs, []
+
+
+def _announce(jobs: Sequence[Job]) -> None:
+    """All that is wrong with any job, before heavy work begins."""
     for job in jobs:
         for warning in dict.fromkeys(job.checks.warnings):
             log.warning("%s: %s", job.name, warning)
@@ -107,24 +95,43 @@ def _plan(settings: Settings, participants: Sequence[str]) -> tuple[list[Job], l
             log.info("%s: %s", job.name, note)
     for problem in dict.fromkeys(str(problem) for job in jobs for problem in job.checks.problems):
         log.error("%s", problem)
-    return jobs, unused
 
 
-def _owners_with_results(settings: Settings) -> list[str]:
-    if settings.analysis_level == "group":
-        owners = [GROUP]
-    else:
-        everyone = [path.name for path in sorted(settings.output_dir.glob("sub-*/"))]
-        owners = [f"sub-{label}" for label in settings.participant_label] or everyone
-    if not owners or not all((settings.output_dir / owner / "log").is_dir() for owner in owners):
+def _carry_out(
+    jobs: list[Job], unused: list[UnusedScan], settings: Settings, participants: Sequence[str]
+) -> dict[Job, Exit]:
+    selection, output_dir = settings.part(Selection), settings.output_dir
+    owners = sorted({job.owner for job in jobs} | {scan.owner for scan in unused}) or [GROUP]
+    with (
+        locked(output_dir / ".results.lock", owners),
+        locked(settings.cache_dir / ".cache.lock", owners),
+    ):
+        code = {analysis.plan.__module__ for analysis in all_analyses()}
+        recipe = Recipe(settings.by_name(), settings.random_seed, settings.output_resolution, code)
+        publisher = Publisher(output_dir, (settings.bids_dir, *settings.derivatives), recipe)
+        for owner in owners:
+            discard_partial_files(output_dir / owner)
+            publisher.list_unused(owner, [scan for scan in unused if scan.owner == owner])
+        failed = execute(jobs, settings.part(Means), settings.cache_dir, publisher)
+        if selection.is_group and (measures := gather_measures(selection, participants)):
+            write_cohort_tables(output_dir, measures)
+        _report(output_dir, owners)
+    return failed
+
+
+def _owners_with_results(selection: Selection) -> list[str]:
+    everyone = [path.name for path in sorted(selection.output_dir.glob("sub-*/"))]
+    asked = [f"sub-{label}" for label in selection.participant_label]
+    owners = [GROUP] if selection.is_group else asked or everyone
+    if not owners or not all((selection.output_dir / owner / "log").is_dir() for owner in owners):
         raise UserError(
-            f"{settings.output_dir} lacks the results to report on. "
+            f"{selection.output_dir} lacks the results to report on. "
             "Run without --reports-only first.",
             Exit.INPUT_MISSING,
         )
     return owners
 
 
-def _report(settings: Settings, owners: Sequence[str]) -> None:
+def _report(output_dir: Path, owners: Sequence[str]) -> None:
     for owner in owners:
-        log.info("Report: %s", write_report(settings.output_dir, owner))
+        log.info("Report: %s", write_report(output_dir, owner))

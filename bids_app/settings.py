@@ -1,8 +1,11 @@
 """Everything that the user chose, as one frozen object."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self, TypeVar
+
+_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,25 @@ class Settings:
     group_contrast: str | None = None
     meshes: tuple[Path, ...] = ()
 
-    # New fields go last, so that a call with positional arguments keeps its meaning.
     pool: tuple[str, ...] = ()
     condition_column: str | None = None
+
+    more: tuple[tuple[str, Any], ...] = ()
+    """The flags that an analysis declares and that have no field here, by name."""
+
+    @classmethod
+    def of(cls, flags: Mapping[str, Any]) -> Self:
+        own = {field.name for field in fields(cls)}
+        more = tuple((name, value) for name, value in flags.items() if name not in own)
+        return cls(**{name: value for name, value in flags.items() if name in own}, more=more)
+
+    def by_name(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name != "more"} | dict(self.more)
+
+    def part(self, kind: type[_Part]) -> _Part:
+        """A smaller dataclass with the values that its fields name. No stage gets more."""
+        values, wanted = self.by_name(), getattr(kind, "__dataclass_fields__", {})
+        return kind(**{name: values[name] for name in wanted if name in values})
 
     @property
     def cache_dir(self) -> Path:

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.numerics.arrays import Array
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _MOST_BRACKETS = 100

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
 _COLUMNS_AT_ONCE = 12
 

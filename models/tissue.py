@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage
 
 from isobrain.anatomy import Anatomy, prepare_anatomy
-from isobrain.nifti import load_volume
+from isobrain.images.nifti import load_volume
+from isobrain.images.volumes import Volume
+from isobrain.models.stored import shipped_path
 from isobrain.simulation.t1w import CSF, GM, TYPICAL, VESSELS, WM, LabelledHead, smooth_noise
-from isobrain.stored_models import shipped_path
 from isobrain.tissue.training import Examples, held_out_dice, sample_voxels, train
-from isobrain.volumes import Volume
 
 SCANS_EACH = 11
 CARD = {

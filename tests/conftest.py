@@ -16,3 +16,15 @@ def data():
 @pytest.fixture
 def random():
     return np.random.default_rng(0)
+
+
+# Begun last, one of these would leave the other workers idle.
+LONGEST_MODULES = ("test_demo.py", "test_real_data.py", "test_failures.py")
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        name = item.path.name
+        return LONGEST_MODULES.index(name) if name in LONGEST_MODULES else len(LONGEST_MODULES)
+
+    items.sort(key=rank)

@@ -12,7 +12,7 @@ from bids_app.analyses import plan_participants
 from bids_app.settings import Settings
 from isobrain.bold.confounds import MOTION_COLUMNS
 from isobrain.bold.design import Event, make_design
-from workflows.inputs import Options
+from workflows.engine.inputs import Options
 
 EVENTS = [Event(onset, 10, "ab"[number % 2]) for number, onset in enumerate(range(6, 110, 20))]
 ACTIVE = (slice(4, 10), slice(4, 10))

@@ -1,65 +1,50 @@
-"""One planner for each analysis: it checks the input, and says where each result will go."""
+"""The analyses. Each declares its name, flags, plan and group maps in one file here.
 
-from collections.abc import Sequence
+The parser, the planner, the reports and the group stage all read `all_analyses`.
+"""
+
+from functools import cache
+from importlib.metadata import entry_points
 
 from bids_app.analyses import activation, fascicles, lesions, tissue
-from bids_app.analyses.anatomy import Planning
-from bids_app.analyses.confidence import plan_group
-from bids_app.dataset import Dataset
-from bids_app.errors import Exit, UserError
-from bids_app.jobs import Job
-from bids_app.messages import log
-from bids_app.names import BidsName
-from bids_app.publish import is_our_output
-from bids_app.selection import Participant, derivative_folders, read_filters, require_labels
-from bids_app.settings import Settings
-from bids_app.unused import UnusedScan, announce_unused, unused_scans
-from workflows.inputs import Options
+from bids_app.analyses.analysis import Analysis
+from bids_app.files.names import BidsName
+from isobrain.moved import forwarding
 
-__all__ = ["PLANNERS", "plan_group", "plan_participants"]
+__all__ = ["PLANNERS", "Analysis", "all_analyses", "plan_group", "plan_participants"]
+__getattr__ = forwarding(__name__)
 
-# Tissue follows lesions, since it counts them as white matter.
-PLANNERS = {
-    "lesions": lesions.plan,
-    "tissue": tissue.plan,
-    "fascicles": fascicles.plan,
-    "activation": activation.plan,
-}
+BUILT_IN = (tissue.ANALYSIS, lesions.ANALYSIS, fascicles.ANALYSIS, activation.ANALYSIS)
+ENTRY_POINT = "isobrain.analyses"
 
 
-def plan_participants(settings: Settings, options: Options, labels: Sequence[str]) -> list[Job]:
-    """The jobs of the participant stage, each after those that it needs."""
-    return plan_with_account(settings, options, labels)[0]
+@cache
+def all_analyses() -> tuple[Analysis, ...]:
+    """Ours, and those that installed packages offer, in the order of a report."""
+    offered = sorted(entry_points(group=ENTRY_POINT), key=lambda entry: entry.name)
+    found = (*BUILT_IN, *(entry.load() for entry in offered))
+    if len({analysis.name for analysis in found}) < len(found):
+        raise ValueError(f"Two analyses have one name. Uninstall one of these: {offered}")
+    return found
 
 
-def plan_with_account(
-    settings: Settings, options: Options, labels: Sequence[str]
-) -> tuple[list[Job], list[UnusedScan]]:
-    """Those jobs, and every scan of these participants that none of them uses."""
-    others = [root for root in derivative_folders(settings) if not is_our_output(root)]
-    dataset, derivatives = (
-        Dataset(settings.bids_dir, labels),
-        tuple(Dataset(root, labels) for root in others),
-    )
-    filters = read_filters(settings.bids_filter_file, dataset)
-    require_labels(
-        settings, [BidsName.of(path) for own in (dataset, *derivatives) for path in own.find()]
-    )
-    jobs, unused = [], []
-    for label in labels:
-        planning = Planning(Participant(label, dataset, derivatives, filters), settings, options)
-        for name, plan in PLANNERS.items():
-            if name in (settings.analyses or PLANNERS):
-                planning.jobs += plan(planning)
-        if not planning.jobs:
-            log.warning("sub-%s has no scan for these analyses.", label)
-        jobs += (own := [*planning.anatomies.values(), *planning.jobs])
-        unused += unused_scans(planning.participant, own, planning.set_aside, settings)
-    announce_unused(unused)
-    if not jobs:
-        raise UserError(
-            f"No scan in {settings.bids_dir} suits these analyses. Check the labels, the filter "
-            "file and --analyses. For a dataset of finished maps, run the group stage.",
-            Exit.NO_MATCH,
-        )
-    return jobs, unused
+def in_planning_order(analyses: tuple[Analysis, ...]) -> list[Analysis]:
+    ordered: dict[str, Analysis] = {}
+    by_name = {analysis.name: analysis for analysis in analyses}
+
+    def place(analysis: Analysis) -> None:
+        for earlier in analysis.after:
+            place(by_name[earlier])
+        ordered.setdefault(analysis.name, analysis)
+
+    for analysis in analyses:
+        place(analysis)
+    return list(ordered.values())
+
+
+def analysis_of(name: BidsName) -> str | None:
+    """The analysis whose map this is. Others' are asked first, since they may claim less."""
+    return next((own.name for own in reversed(all_analyses()) if own.is_group_map(name)), None)
+
+
+PLANNERS = {analysis.name: analysis.plan for analysis in in_planning_order(BUILT_IN)}

@@ -1,96 +1,42 @@
-"""Planning the fit of fascicles."""
+"""Fascicles and scalar maps from diffusion."""
 
-from dataclasses import asdict
-from functools import partial
-from pathlib import Path
+from __future__ import annotations
 
-from bids_app.analyses.anatomy import REPLACED, Planning, transform_name
-from bids_app.jobs import Job, Product
-from bids_app.names import BidsName
-from bids_app.pooling import suggest_pooling
-from bids_app.reading.gradients import read_diffusion
-from bids_app.reading.multipart import DiffusionScan, sort_into_scans
-from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM
-from bids_app.selection import is_asked_for, source_of
-from isobrain.template import SPACE
-from workflows.fascicles import init_fascicles_wf
-from workflows.inputs import FascicleOptions, Target
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from bids_app.analyses.analysis import Analysis
+from bids_app.files.names import BidsName
+from bids_app.user.flags import flag
 
-def plan(planning: Planning) -> list[Job]:
-    """One job for each scan. A session's preprocessed series replace its raw ones."""
-    prepared, raw = planning.participant.preprocessed("dwi"), planning.participant.scans("dwi")
-    sessions = {BidsName.of(path).get("ses") for path in prepared}
-    replaced = [path for path in raw if BidsName.of(path).get("ses") in sessions]
-    planning.set_aside |= dict.fromkeys(replaced, REPLACED)
-    series = [
-        path
-        for path in prepared + raw
-        if path not in replaced and is_asked_for(planning.settings, BidsName.of(path))
-    ]
-    jobs = [
-        _job(planning, scan, scan.parts[0] in prepared)
-        for scan in sort_into_scans(series, planning.participant, planning.settings.pool)
-    ]
-    suggest_pooling(jobs)
-    return jobs
+if TYPE_CHECKING:
+    from bids_app.planning.jobs import Job
+    from bids_app.planning.participant import Planning
+
+_NOT_SCALAR = ("peaks", "fodf", "colorfa", "tensor")
 
 
-def _job(planning: Planning, scan: DiffusionScan, preprocessed: bool) -> Job:
-    stem, parts, checks = scan
-    name = stem.ending("fascicles")
-    title = f"Fascicles in {', '.join(path.name for path in parts)}"
-    run = checks.attempt(read_diffusion, parts, planning.participant, preprocessed, checks)
-    if not run:
-        return Job(name, title, checks)
-    thinnest_mm = run.scan.grid.extent_mm.min()
-    # A block or a slab is fitted as it is, whether or not there is a T1w.
-    target: Target = "native"
-    needs: tuple[Job, ...] = ()
-    if thinnest_mm >= SMALLEST_BRAIN_VIEW_MM:
-        target, needs = planning.place(name.get("ses"), thinnest_mm, checks)
-    else:
-        checks.warnings.append(
-            f"The field of view is only {thinnest_mm:.0f} mm thick, so it is fitted as it is, "
-            "without motion correction or registration."
-        )
-    if not preprocessed:
-        planning.warn_of_field_maps(name.get("ses"), "QSIPrep", checks)
-    if checks.problems:
-        return Job(name, title, checks)
-    source = source_of(Path(str(name)))
-    choices = FascicleOptions(planning.settings.denoise, planning.settings.held_out_error)
-    products = {
-        "mask": Product.of("dwi", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"),
-        "mean": Product.of("dwi", stem.ending("dwiref.nii.gz")),
-        "transform": Product.of(
-            "dwi", transform_name(source, "dwiref", "T1w" if needs else SPACE, ".txt")
-        ),
-    }
-    keyed = {
-        "scalars": partial(_map, stem),
-        "maps": partial(_map, stem),
-        "fixels": partial(_fixel_file, stem),
-    }
-    return Job(
-        name,
-        title,
-        checks,
-        partial(
-            init_fascicles_wf, run=run, target=target, choices=choices, options=planning.options
-        ),
-        {**products, **keyed, "standard": partial(_map, source.having(space=SPACE))},
-        run.sources,
-        asdict(choices) | {"registered_to": target, "preprocessed": preprocessed},
-        needs,
+@dataclass(frozen=True)
+class Flags:
+    denoise: bool = flag(False, "denoise raw diffusion series by MP-PCA", action="store_true")
+    held_out_error: bool = flag(
+        False,
+        "also map the held-out RMSE of EBP, NNLS and the tensor "
+        "(NNLS takes hours on a whole brain)",
+        action="store_true",
     )
 
 
-def _map(stem: BidsName, key: str) -> Product:
-    model, parameter = key.split(":")
-    return Product.of("dwi", stem.having(model=model, param=parameter).ending("dwimap.nii.gz"))
+def plan(planning: Planning) -> list[Job]:
+    from bids_app.planning.fascicles import plan_fascicles
+    from workflows.fascicles.inputs import FascicleOptions
+
+    flags = planning.flags(Flags)
+    return plan_fascicles(planning, FascicleOptions(flags.denoise, flags.held_out_error))
 
 
-def _fixel_file(stem: BidsName, key: str) -> Product:
-    folder = stem.folder("dwi") / str(stem.having(model="ebp").ending("fixels"))
-    return Product(folder / f"{key}.nii", sidecar=Path(f"{folder}.json"))
+def is_group_map(name: BidsName) -> bool:
+    return name.suffix == "dwimap" and name.get("param") not in _NOT_SCALAR
+
+
+ANALYSIS = Analysis("fascicles", plan, Flags, is_group_map, ("dwi",))

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from bids_app.caches import use_private_caches
+from bids_app.commands.caches import use_private_caches
 from bids_app.commands.guard import guarded
 from bids_app.commands.parser import parse_settings
 

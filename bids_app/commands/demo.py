@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from bids_app.caches import use_private_caches
-from bids_app.commands import arguments as kind
+from bids_app.commands.caches import use_private_caches
 from bids_app.commands.guard import guarded
-from bids_app.errors import Exit, UserError
+from bids_app.user import arguments as kind
+from bids_app.user.errors import Exit, UserError
 
 _MARKER = ".isobrain-demo"
 
@@ -71,7 +71,7 @@ def _simulate(raw: Path, truth: Path, people: int) -> None:
     from threadpoolctl import threadpool_limits
 
     from bids_app.demo.cohort import write_dataset_files, write_participant
-    from workflows.resources import available_cpus
+    from workflows.engine.resources import available_cpus
 
     first, *others = labels = [f"{number:02}" for number in range(1, people + 1)]
     write_dataset_files(raw, labels)

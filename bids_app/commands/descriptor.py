@@ -2,9 +2,10 @@
 
 import argparse
 import json
+import re
 from typing import Any
 
-from bids_app.commands import arguments as kind
+from bids_app.user import arguments as kind
 from isobrain import __version__
 
 # The BIDS execution draft's own names.
@@ -52,9 +53,7 @@ def descriptor(parser: argparse.ArgumentParser) -> dict[str, Any]:
 
 def _input(action: argparse.Action) -> dict[str, Any]:
     flag = next((option for option in action.option_strings if option.startswith("--")), "")
-    name = _IDS.get(action.dest) or flag.replace("-", " ").replace("_", " ").title().replace(
-        " ", ""
-    )
+    name = _IDS.get(action.dest) or "".join(word.title() for word in re.split("[-_]", flag))
     entry = {
         "id": name,
         "name": name,

@@ -3,9 +3,9 @@
 import sys
 from collections.abc import Sequence
 
-from bids_app.caches import use_private_caches
-from bids_app.commands import arguments as kind
+from bids_app.commands.caches import use_private_caches
 from bids_app.commands.guard import guarded
+from bids_app.user import arguments as kind
 
 
 def build_parser() -> kind.Parser:
@@ -34,7 +34,7 @@ def build_parser() -> kind.Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     given = build_parser().parse_args(argv)
     use_private_caches()
-    from bids_app.evaluation import evaluate
+    from bids_app.labelled.evaluation import evaluate
 
     return guarded(lambda: evaluate(**vars(given)))
 

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from bids_app.errors import Exit, UserError
+from bids_app.user.errors import Exit, UserError
 from isobrain.errors import DataError
 
 _UNWRITABLE = (

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bids_app.commands import demo, evaluate, parser, train
-from bids_app.errors import Exit
+from bids_app.user.errors import Exit
 
 
 def usage_page() -> str:
@@ -28,7 +28,8 @@ def _lines() -> Iterator[str]:
                 spelled = " ".join(
                     filter(None, [", ".join(action.option_strings), value and str(value)])
                 )
-                spelled += "..." * (action.nargs in ("+", 2))
+                if action.nargs in ("+", 2):
+                    spelled += "..."
                 yield f"| `{spelled}` | {(action.help or '').replace('%%', '%')} |"
     yield "\n## Exit codes\n\n| Code | Meaning |\n| --- | --- |"
     yield from (f"| {code.value} | {code.name.lower().replace('_', ' ')} |" for code in Exit)

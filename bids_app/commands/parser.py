@@ -1,14 +1,14 @@
-"""The flags of `isobrain`. Defaults live in `Settings`."""
+"""The flags of `isobrain`. Each analysis adds its own."""
 
 import argparse
 from collections.abc import Sequence
 
-from bids_app.commands import arguments as kind
+from bids_app.analyses import all_analyses, confidence
 from bids_app.commands.descriptor import PrintDescriptor
 from bids_app.settings import Settings
+from bids_app.user import arguments as kind
+from bids_app.user.flags import add_flags
 from isobrain import __version__
-
-ANALYSES = ("tissue", "lesions", "fascicles", "activation")
 
 
 def build_parser() -> kind.Parser:
@@ -36,9 +36,9 @@ def build_parser() -> kind.Parser:
     )
     _add_choosing(parser.add_argument_group("choosing the data"))
     _add_running(parser.add_argument_group("running"))
-    _add_structure(parser.add_argument_group("tissue, lesions and fascicles"))
-    _add_activation(parser.add_argument_group("activation"))
-    _add_group(parser.add_argument_group("group"))
+    for analysis in all_analyses():
+        add_flags(parser.add_argument_group(analysis.name), analysis.flags)
+    add_flags(parser.add_argument_group("group"), confidence.Flags)
     return parser
 
 
@@ -46,7 +46,7 @@ def parse_settings(argv: Sequence[str] | None = None) -> Settings:
     parser = build_parser()
     given = vars(parser.parse_args(argv))
     given |= {key: tuple(dict.fromkeys(v)) for key, v in given.items() if isinstance(v, list)}
-    settings = Settings(**given)
+    settings = Settings.of(given)
     if len(dict(settings.contrast)) < len(settings.contrast):
         parser.error("two contrasts have one name")
     if len(settings.meshes) == 1:
@@ -89,7 +89,7 @@ def _add_choosing(group: argparse._ArgumentGroup) -> None:
         "--analyses",
         nargs="+",
         action="extend",
-        choices=ANALYSES,
+        choices=[analysis.name for analysis in all_analyses()],
         help="only these (default: all that the data allow)",
     )
     group.add_argument(
@@ -177,137 +177,4 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument(
         "-v", "--verbose", action="count", help="show each step; twice, show the whole log"
-    )
-
-
-def _add_structure(group: argparse._ArgumentGroup) -> None:
-    for flag, trained in (("--tissue-model", "tissue"), ("--lesion-model", "lesions")):
-        group.add_argument(
-            flag,
-            type=kind.path,
-            metavar="FILE",
-            help=f"from `isobrain-train {trained}` (default: the shipped one)",
-        )
-    group.add_argument(
-        "--denoise", action="store_true", help="denoise raw diffusion series by MP-PCA"
-    )
-    group.add_argument(
-        "--held-out-error",
-        action="store_true",
-        help="also map the held-out RMSE of EBP, "
-        "NNLS and the tensor (NNLS takes hours on a whole brain)",
-    )
-
-
-def _add_activation(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--contrast",
-        action="extend",
-        nargs="+",
-        type=kind.named_expression,
-        metavar="NAME=EXPRESSION",
-        help="such as 'faces=face - house'; repeatable (default: each condition against baseline)",
-    )
-    group.add_argument(
-        "--condition-column",
-        metavar="NAME",
-        help="the column of the events that names the conditions (default: trial_type)",
-    )
-    group.add_argument(
-        "--activation-levels",
-        nargs="+",
-        type=kind.probability,
-        metavar="LEVEL",
-        help="levels on Phi(z) (default: 0.8 0.9 0.95, unless --effect-levels is given)",
-    )
-    group.add_argument(
-        "--effect-levels",
-        nargs="+",
-        type=kind.positive,
-        metavar="PERCENT",
-        help="levels on percent signal change",
-    )
-    group.add_argument(
-        "--level-set-method",
-        choices=("voting", "plain"),
-        help="voting trees or a smoothed outline, as held-out data choose (default), "
-        "or the paper's single tree",
-    )
-    group.add_argument(
-        "--dummy-scans",
-        type=kind.whole,
-        metavar="N",
-        help="opening volumes to drop (default: detect them)",
-    )
-    group.add_argument(
-        "--high-pass",
-        type=kind.positive,
-        metavar="SECONDS",
-        help=f"drifts slower than this period are removed (default: {Settings.high_pass:g})",
-    )
-
-    group.add_argument(
-        "--confounds",
-        nargs="+",
-        metavar="NAME",
-        help="any of none, motion (default), motion24 and scrub; from fMRIPrep also wm_csf, "
-        "global, compcor, or a column's name",
-    )
-
-
-def _add_group(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--thresholds",
-        nargs="+",
-        type=kind.real,
-        metavar="C",
-        help="in the maps' units; a negative one gives the regions below it (default: "
-        "from the data)",
-    )
-    group.add_argument(
-        "--alpha",
-        type=kind.probability,
-        help=f"one minus the confidence level (default: {Settings.alpha})",
-    )
-    group.add_argument(
-        "--n-boot",
-        type=kind.count,
-        metavar="N",
-        help=f"bootstrap samples (default: {Settings.n_boot})",
-    )
-    group.add_argument(
-        "--bootstrap",
-        choices=("auto", "rademacher", "gaussian", "nonparametric"),
-        help="default: auto, which looks at the residuals",
-    )
-    group.add_argument(
-        "--standardize",
-        choices=("t", "z"),
-        help="by each bootstrap sample's deviation (t, default) or the original's (z)",
-    )
-    group.add_argument(
-        "--smoothing",
-        type=kind.not_negative,
-        metavar="MM",
-        help="FWHM for each person's volume (default: none)",
-    )
-    group.add_argument(
-        "--covariates",
-        nargs="+",
-        action="extend",
-        metavar="COLUMN",
-        help="columns of participants.tsv, sessions.tsv or phenotype/ to put in a linear model",
-    )
-    group.add_argument(
-        "--group-contrast",
-        metavar="EXPRESSION",
-        help="such as 'patient - control' or 'age' (default: the adjusted mean)",
-    )
-    group.add_argument(
-        "--meshes",
-        nargs=2,
-        type=kind.path,
-        metavar="FILE",
-        help="the left and the right GIFTI surface on which to show surface maps (default: "
-        "fsaverage5)",
     )

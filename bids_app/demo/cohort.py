@@ -5,10 +5,11 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
-from bids_app import atomic
+from bids_app.files import atomic
 from isobrain.bold.design import Event
 from isobrain.fascicles.gradients import fsl_to_scanner
-from isobrain.nifti import save_volume
+from isobrain.images.nifti import save_volume
+from isobrain.images.volumes import Grid, Volume
 from isobrain.simulation.bold import simulate_run
 from isobrain.simulation.diffusion import scheme
 from isobrain.simulation.dwi import simulate_dwi, true_fascicles
@@ -23,8 +24,7 @@ from isobrain.simulation.head import (
     standard_image,
     standard_labels,
 )
-from isobrain.volumes import Grid, Volume
-from workflows.tables import table_text
+from workflows.engine.tables import table_text
 
 TASK, CONDITION = "tones", "listening"
 EFFECT_PERCENT = 3.0

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from bids_app.demo.cohort import EFFECT_PERCENT, true_effect
+from isobrain.images.nifti import load_series, load_volume
 from isobrain.metrics import dice
-from isobrain.nifti import load_series, load_volume
 from isobrain.simulation.head import CSF, GM, WM
 
 LEVEL_PERCENT = EFFECT_PERCENT / 2

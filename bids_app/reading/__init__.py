@@ -1,1 +1,1 @@
-"""One reader for each kind of input. A messy file gives the clean result, or a clear error."""
+"""Stage 2: one reader for each kind of input. A messy file is read rightly, or refused."""

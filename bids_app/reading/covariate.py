@@ -8,8 +8,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from bids_app.errors import UserError
-from bids_app.reading.table import MINUS, Table, column_key, is_number
+from bids_app.files.table import MINUS, Table, column_key, is_number
+from bids_app.user.errors import UserError
 
 # BIDS allows each of these words in any letter case, or its first letter.
 _WORDS_OF_BIDS = (("male", "female", "other"), ("left", "right", "ambidextrous"))

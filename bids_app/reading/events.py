@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bids_app.checks import Checks
-from bids_app.errors import Exit, UserError
-from bids_app.reading.table import Table, read_table
-from isobrain import limits
+from bids_app.files.table import Table, read_table
+from bids_app.user.checks import Checks
+from bids_app.user.errors import Exit, UserError
 from isobrain.bold.design import Event, ModulatedEvent
+from isobrain.images import limits
 
 _UNNAMED_CONDITION = "task"
 _CONDITIONS, _AMPLITUDES = "trial_type", "modulation"

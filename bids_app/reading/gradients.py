@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bids_app.checks import Checks
-from bids_app.errors import Exit, UserError
+from bids_app.discovery.participant import Participant
+from bids_app.files.numbers import read_numbers
 from bids_app.reading.masks import find_brain_mask
-from bids_app.reading.numbers import read_numbers
 from bids_app.reading.scans import check_scan, checksum
-from bids_app.selection import Participant
-from isobrain.arrays import Array
+from bids_app.user.checks import Checks
+from bids_app.user.errors import Exit, UserError
 from isobrain.errors import DataError
 from isobrain.fascicles.gradients import B0_LIMIT, FEWEST_DIRECTIONS, Gradients, fsl_to_scanner
-from workflows.inputs import DiffusionRun, Scan
+from isobrain.numerics.arrays import Array
+from workflows.engine.inputs import Scan
+from workflows.fascicles.inputs import DiffusionRun
 
+# Rounding to two decimals stays well within this.
 _UNIT_WITHIN = 0.05
 
 

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from bids_app.checks import Checks
-from bids_app.dataset import NIFTI
-from bids_app.names import BidsName
-from bids_app.reading.text import require_file
-from bids_app.selection import Participant
-from isobrain.nifti import load_grid
+from bids_app.discovery.dataset import NIFTI
+from bids_app.discovery.participant import Participant
+from bids_app.files.names import BidsName
+from bids_app.files.text import require_file
+from bids_app.user.checks import Checks
+from isobrain.images.nifti import load_grid
 
 
 def find_brain_mask(scan: Path, participant: Participant, checks: Checks) -> Path | None:

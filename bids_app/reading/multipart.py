@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bids_app.checks import Checks
-from bids_app.names import BidsName
-from bids_app.selection import Participant
+from bids_app.discovery.participant import Participant
+from bids_app.files.names import BidsName
+from bids_app.user.checks import Checks
 
 
 class DiffusionScan(NamedTuple):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bids_app.errors import Exit, UserError
-from bids_app.messages import warn_once
+from bids_app.files.table import Table, column_key, read_table
+from bids_app.files.text import read_json
 from bids_app.reading.covariate import Covariate, Entry, make_covariate
-from bids_app.reading.table import Table, column_key, read_table
-from bids_app.reading.text import read_json
+from bids_app.user.errors import Exit, UserError
+from bids_app.user.messages import warn_once
 from isobrain.confidence.covariates import columns_in
 from isobrain.errors import DataError
 

@@ -1,27 +1,32 @@
 """What fMRIPrep leaves beside a series: its mask and its confounds."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bids_app.checks import Checks
-from bids_app.dataset import Dataset
-from bids_app.errors import Exit, UserError
-from bids_app.names import BidsName
+from bids_app.discovery.dataset import Dataset
+from bids_app.discovery.participant import Participant, source_of
+from bids_app.files.names import BidsName
+from bids_app.files.table import column_key, read_table
 from bids_app.reading.masks import find_brain_mask
 from bids_app.reading.scans import check_scan, checksum
-from bids_app.reading.table import column_key, read_table
-from bids_app.selection import Participant, source_of
-from bids_app.settings import Settings
+from bids_app.user.checks import Checks
+from bids_app.user.errors import Exit, UserError
 from isobrain.bold.confounds import needed_columns
 from isobrain.errors import DataError
-from workflows.inputs import Preprocessed, Scan
+from workflows.activation.inputs import Preprocessed
+from workflows.engine.inputs import Scan
 
 _DISPLACEMENT = "framewise_displacement"
 
 
 def read_preprocessed(
-    scan: Scan, participant: Participant, settings: Settings, checks: Checks
+    scan: Scan,
+    participant: Participant,
+    strategy: Sequence[str],
+    dummy_scans: int | None,
+    checks: Checks,
 ) -> tuple[Preprocessed, dict[Path, str]]:
     """Also returns the files that were read, with their checksums."""
     name, dataset = BidsName.of(scan.path), participant.dataset_of(scan.path)
@@ -39,15 +44,15 @@ def read_preprocessed(
         for path in dataset.inherited(Path(f"{stem}_bold.nii"), suffix, ".tsv")
     ]
     if tables:
-        found, dropped = _read_confounds(tables[-1], scan, participant, settings)
+        found, dropped = _read_confounds(tables[-1], scan, participant, strategy)
         confounds |= found
         sources[tables[-1]] = checksum(tables[-1])
-    elif set(settings.confounds) != {"none"}:
+    elif set(strategy) != {"none"}:
         raise UserError(
             f"{stem}_timeseries.tsv is missing. Supply it, or pass --confounds none.",
             Exit.INPUT_MISSING,
         )
-    dropped = dropped if settings.dummy_scans is None else settings.dummy_scans
+    dropped = dropped if dummy_scans is None else dummy_scans
     return Preprocessed(dataset.pipeline, mask, confounds, dropped, name.get("hemi")), sources
 
 
@@ -63,10 +68,10 @@ def frame_metadata(name: BidsName, dataset: Dataset, scan: Scan) -> dict[str, An
 
 
 def _read_confounds(
-    path: Path, scan: Scan, participant: Participant, settings: Settings
+    path: Path, scan: Scan, participant: Participant, strategy: Sequence[str]
 ) -> tuple[dict[str, tuple[float, ...]], int]:
     """The columns that the strategy needs, and the number of non-steady-state volumes."""
-    table = read_table(path, "trans_x", _DISPLACEMENT, *map(column_key, settings.confounds))
+    table = read_table(path, "trans_x", _DISPLACEMENT, *map(column_key, strategy))
     if len(table.lines) != scan.volumes:
         raise UserError(
             f"{path} has {len(table.lines)} rows, but {scan.path.name} has {scan.volumes} "
@@ -81,14 +86,14 @@ def _read_confounds(
     }
     available = [
         *(key for key in map(column_key, table.headings) if key not in partial),
-        *(word for word in settings.confounds if word in table),
+        *(word for word in strategy if word in table),
     ]
     try:
-        names = needed_columns(available, settings.confounds) + [_DISPLACEMENT] * (
-            _DISPLACEMENT in table
-        )
+        names = needed_columns(available, strategy)
     except DataError as error:
         raise UserError(f"{path}: {error}") from error
+    if _DISPLACEMENT in table:
+        names.append(_DISPLACEMENT)
     flags = [
         table.numbers(name)
         for name in table.headings

@@ -2,30 +2,37 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from bids_app.checks import Checks
-from bids_app.errors import Exit, UserError
-from bids_app.names import BidsName
+from bids_app.discovery.participant import Participant, source_of
+from bids_app.files.names import BidsName
 from bids_app.reading.events import read_events
 from bids_app.reading.preprocessed import read_preprocessed
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.reading.timing import read_timing
-from bids_app.selection import Participant, source_of
-from bids_app.settings import Settings
+from bids_app.user.checks import Checks
+from bids_app.user.errors import Exit, UserError
 from isobrain.bold.confounds import MOTION_COLUMNS, needed_columns
 from isobrain.errors import DataError
-from workflows.inputs import BoldRun
+from workflows.activation.inputs import BoldRun
 
+# Each half of a run must leave a few degrees of freedom beside motion and drift.
 _FEWEST_VOLUMES = 20
+# BOLD contrast peaks at grey matter's T2*, which is about this at 3 T.
 _BEST_ECHO_S = 0.030
+
+
+class RunChoices(NamedTuple):
+    dummy_scans: int | None
+    confounds: Sequence[str]
+    condition_column: str | None
 
 
 def read_runs(
     paths: Sequence[Path],
     preprocessed: bool,
     participant: Participant,
-    settings: Settings,
+    choices: RunChoices,
     checks: Checks,
 ) -> list[BoldRun]:
     """The runs that have events, with one echo of each."""
@@ -35,7 +42,7 @@ def read_runs(
         number = name.get("run")
         echoes.setdefault(name.having(run=number and number.lstrip("0").zfill(3)), []).append(path)
     runs = [
-        checks.attempt(_read_run, echoes[name], preprocessed, participant, settings, checks)
+        checks.attempt(_read_run, echoes[name], preprocessed, participant, choices, checks)
         for name in sorted(echoes, key=str)
     ]
     return [run for run in runs if run]
@@ -45,7 +52,7 @@ def _read_run(
     echoes: list[Path],
     preprocessed: bool,
     participant: Participant,
-    settings: Settings,
+    choices: RunChoices,
     checks: Checks,
 ) -> BoldRun | None:
     path, raw = _choose_echo(echoes, participant, checks), participant.dataset
@@ -70,10 +77,12 @@ def _read_run(
     if scan and metadata is not None:
         if preprocessed:
             metadata = _over_raw(metadata, raw.metadata(original))
-            prepared, sources = read_preprocessed(scan, participant, settings, checks)
+            prepared, sources = read_preprocessed(
+                scan, participant, choices.confounds, choices.dummy_scans, checks
+            )
         else:
-            _require_own_confounds(path, settings)
-        usable = scan.volumes - (prepared.dropped if prepared else settings.dummy_scans or 0)
+            _require_own_confounds(path, choices)
+        usable = scan.volumes - (prepared.dropped if prepared else choices.dummy_scans or 0)
         if usable < _FEWEST_VOLUMES:
             raise UserError(
                 f"{path} has {usable} usable volume(s), and a model needs {_FEWEST_VOLUMES}. "
@@ -84,7 +93,7 @@ def _read_run(
         )
     # The events are read even so, because all problems are to be reported at once.
     length_s = timing.length_s(scan.volumes) if scan and timing else float("inf")
-    if not (events := read_events(tables[-1], length_s, checks, settings.condition_column)):
+    if not (events := read_events(tables[-1], length_s, checks, choices.condition_column)):
         checks.warnings.append(
             f"{tables[-1].name} lists no event within {path.name}, so that run was skipped."
         )
@@ -108,9 +117,9 @@ def _over_raw(own: dict[str, Any], raw: dict[str, Any]) -> dict[str, Any]:
     return raw | own
 
 
-def _require_own_confounds(path: Path, settings: Settings) -> None:
+def _require_own_confounds(path: Path, choices: RunChoices) -> None:
     try:
-        needed_columns([*MOTION_COLUMNS, "framewise_displacement"], settings.confounds)
+        needed_columns([*MOTION_COLUMNS, "framewise_displacement"], choices.confounds)
     except DataError as error:
         raise UserError(f"{path} is raw. {error}", Exit.USAGE) from error
 

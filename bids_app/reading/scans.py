@@ -9,14 +9,15 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
-from bids_app.checks import Checks
-from bids_app.errors import UserError
-from bids_app.reading.text import require_file
+from bids_app.files.text import require_file
+from bids_app.user.checks import Checks
+from bids_app.user.errors import UserError
+from isobrain.images.nifti import grid_of, open_nifti, reading_image
+from isobrain.images.volumes import Grid, transform_points
 from isobrain.maps.series import map_extension, surface_shape
-from isobrain.nifti import grid_of, open_nifti, reading_image
-from isobrain.volumes import Grid, transform_points
-from workflows.inputs import Scan
+from workflows.engine.inputs import Scan
 
+# About half a brain's height. Less fits the template in many places.
 SMALLEST_BRAIN_VIEW_MM = 60.0
 # A qform's quaternion is rounded, which moves the far corner of a grid by up to a tenth of this.
 _SAME_PLACE_MM = 1.0

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from bids_app.checks import Checks
-from bids_app.dataset import Dataset
-from bids_app.errors import UserError
-from bids_app.reading.text import read_text
+from bids_app.discovery.dataset import Dataset
+from bids_app.files.text import read_text
+from bids_app.user.checks import Checks
+from bids_app.user.errors import UserError
 from isobrain.bold.timing import reference_time_s
+from isobrain.images.nifti import open_nifti
 from isobrain.maps.series import map_extension
-from isobrain.nifti import open_nifti
-from workflows.inputs import Scan, Timing
+from workflows.activation.inputs import Timing
+from workflows.engine.inputs import Scan
 
+# Longer than any sparse run's, and shorter than any in milliseconds.
 _LONGEST_REPETITION_S = 60.0
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
 _EVEN_WITHIN_S = 2e-3

@@ -1,4 +1,4 @@
-"""One offline page for each participant and one for the group, made from their records alone."""
+"""Stage 6: an offline page for each participant and for the group, from their records alone."""
 
 from bids_app.reports.pages import write_report
 

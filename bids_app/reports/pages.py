@@ -8,15 +8,13 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from bids_app import atomic
-from bids_app.errors import Exit, UserError
-from bids_app.jobs import GROUP
-from bids_app.records import records_of
+from bids_app.analyses import all_analyses
+from bids_app.files import atomic
+from bids_app.files.records import GROUP, records_of
+from bids_app.user.errors import Exit, UserError
 from isobrain import __version__
-from isobrain.template import nilearn_file
-from workflows.findings import Cell, Findings
-
-_ORDER = ("anatomy", "tissue", "lesions", "fascicles", "activation", "confidence")
+from isobrain.images.template import nilearn_file
+from workflows.engine.findings import Cell, Findings
 
 
 def write_report(output_dir: Path, owner: str) -> Path:
@@ -57,9 +55,8 @@ def write_report(output_dir: Path, owner: str) -> Path:
 
 
 def _rank(analysis: str) -> int:
-    return next(
-        (rank for rank, name in enumerate(_ORDER) if analysis.startswith(name)), len(_ORDER)
-    )
+    order = ["anatomy", *(own.name for own in all_analyses()), "confidence", "confidenceGifti"]
+    return order.index(analysis) if analysis in order else len(order)
 
 
 @cache

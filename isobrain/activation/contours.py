@@ -7,8 +7,8 @@ unsmoothed map is on average at the level, so whatever it has left over there is
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.smoothing import gaussian
+from isobrain.images.smoothing import gaussian
+from isobrain.numerics.arrays import Array
 
 # The bias is measured along a stretch of the outline this many times the smoothing's width,
 _STRETCH = 1.6

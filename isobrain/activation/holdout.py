@@ -9,14 +9,19 @@ import numpy as np
 
 from isobrain.activation.contours import SmoothedMap
 from isobrain.activation.tree import DyadicTree, ShiftedTrees
-from isobrain.arrays import Array, bounding_box
+from isobrain.numerics.arrays import Array, bounding_box
 
 Method = Literal["voting", "plain"]
 
+# Good values span decades, and lie far below the theory's 1.
 _ATTENUATIONS = np.logspace(-3.5, 0, 11)
+# Thirds of a step of that grid, to either side.
 _REFINEMENTS = 10 ** (0.35 * np.array([-2, -1, 1, 2]) / 3)
+# By dimension. Larger cells cost time, and hold few regions.
 _DEEPEST = {2: 5, 3: 4}
+# In voxels, each about the square root of 2 times the last.
 _SIGMAS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+# A bold correction of the outline, and a cautious one.
 _DAMPINGS = (0.05, 0.2)
 # The mean of two maps has half the variance, and the best width goes as its seventh root.
 _SIGMA_FOR_MEAN = 0.5 ** (1 / 7)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.special import ndtr, ndtri
 
 from isobrain.activation.holdout import LevelSet, Method, estimate_level_set
-from isobrain.arrays import Array, robust_deviation
+from isobrain.numerics.arrays import Array, robust_deviation
 
 Scale = Literal["z", "effect"]
 

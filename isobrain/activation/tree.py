@@ -6,8 +6,8 @@ a level holds: one tiling of the grid, or a cell at every offset. Costs are the 
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.compiled import compiled
+from isobrain.numerics.arrays import Array
+from isobrain.numerics.compiled import compiled
 
 
 def leaf_penalty(count: Array, total: int) -> Array:

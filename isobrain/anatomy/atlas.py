@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from isobrain.arrays import Array
-from isobrain.morphology import signed_distance_mm
-from isobrain.template import template, template_mask
-from isobrain.volumes import Volume
+from isobrain.images.morphology import signed_distance_mm
+from isobrain.images.template import template, template_mask
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
 
 class Priors(NamedTuple):

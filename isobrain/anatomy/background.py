@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from isobrain.volumes import Volume
+from isobrain.images.volumes import Volume
 
 
 def without_background_noise(head: Volume) -> Volume | None:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from isobrain.images.volumes import Volume
 from isobrain.registration.ants import n4_bias_field
-from isobrain.volumes import Volume
 
+# The field varies over centimetres, and N4's time goes with the number of voxels.
 _SPACING_MM = 6.0
 
 

@@ -3,13 +3,15 @@
 import numpy as np
 from scipy import ndimage
 
-from isobrain.morphology import dilate, largest_piece, signed_distance_mm
+from isobrain.images.morphology import dilate, largest_piece, signed_distance_mm
+from isobrain.images.template import Contrast, template_mask
+from isobrain.images.volumes import Volume
 from isobrain.registration.transforms import Warp
-from isobrain.template import Contrast, template_mask
-from isobrain.volumes import Volume
 
+# Outside the warped template: what is always kept, and how far bright tissue may be followed.
 _MARGIN_MM = 1.2
 _REACH_MM = 4.0
+# Anything bright that lies deeper is in the brain, whatever it looks like.
 _DEEPEST_MARROW_MM = 8.0
 
 

@@ -8,14 +8,14 @@ from itertools import product
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.morphology import dilate
+from isobrain.images.morphology import dilate
+from isobrain.images.template import Contrast, template, template_mask
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.numerics.arrays import Array
 from isobrain.registration.ants import register_linear
 from isobrain.registration.diffeomorphic import register_diffeomorphic
 from isobrain.registration.search import locate, poses
 from isobrain.registration.transforms import Warp
-from isobrain.template import Contrast, template, template_mask
-from isobrain.volumes import Volume, transform_points
 
 _FINE_STEPS = {6.0: 20, 4.0: 30, 2.0: 15}
 _COARSE_STEPS = {6.0: 20, 3.0: 25}

@@ -10,11 +10,11 @@ from isobrain.anatomy.background import without_background_noise
 from isobrain.anatomy.bias import correct_bias
 from isobrain.anatomy.brain_mask import brain_mask, is_stripped
 from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, warp_to_template
-from isobrain.arrays import Array
 from isobrain.errors import DataError, DataWarning
+from isobrain.images.template import Contrast, template_mask
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
-from isobrain.template import Contrast, template_mask
-from isobrain.volumes import Volume
 
 # Interpolation leaves faint negative values in the air, which do no harm.
 _FAINT, _FEW = 0.05, 0.05
@@ -34,6 +34,13 @@ class Anatomy:
     """Of the warped brain with the template: above 0.7 when all went well."""
     coverage: float
     """The share of the template's brain that lies in the field of view."""
+
+    @property
+    def brain_in_mask(self) -> float:
+        """Of the warped template's brain that is in view, the share that the mask holds."""
+        brain = template_mask(4.0)
+        points = self.warp.native_points(brain.grid.points_in(brain.data))
+        return float(np.nanmean(self.mask.sample(points, outside=np.nan)))
 
 
 def prepare_anatomy(

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.numerics.arrays import Array
 
 MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+# The limit of Power et al. (2012).
 RESTLESS_MM = 0.5
+# As Behzadi et al. (2007) found enough.
 _COMPONENTS = 6
 STRATEGIES = {
     "none": ((), "no confounds"),

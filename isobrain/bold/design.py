@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.bold.response import IMPULSE_S, response_to
+from isobrain.numerics.arrays import Array
 
 __all__ = ["IMPULSE_S", "Design", "Event", "ModulatedEvent", "brief_conditions", "make_design"]
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from isobrain.arrays import Array
 from isobrain.bold.design import Design
 from isobrain.errors import DataError
+from isobrain.numerics.arrays import Array
 
 _BLOCK_VALUES = 4_000_000
 _FEWEST_DEGREES_OF_FREEDOM = 3

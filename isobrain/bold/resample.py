@@ -4,9 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.volumes import Volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
+# Of the bright tissue. In a dimmer voxel, noise becomes a huge percentage.
 _DIMMEST_BRAIN = 0.25
 _REFERENCE_VOLUMES = 30
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gamma, gammainc
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
 IMPULSE_S = 1.0
 """Brief events are scaled as if they lasted this long, as SPM scales those of no duration."""

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from isobrain.arrays import Array
 from isobrain.errors import DataWarning
-from isobrain.noise_volumes import holds_only_noise
+from isobrain.images.noise_volumes import holds_only_noise
+from isobrain.numerics.arrays import Array
 
+# Enough for a median, and too few for drift to matter.
 _OPENING_VOLUMES = 50
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from typing import Literal
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from isobrain.arrays import Array
-from isobrain.compiled import compiled
 from isobrain.confidence.model import Mean, Model, Regression
+from isobrain.numerics.arrays import Array
+from isobrain.numerics.compiled import compiled
 
 Bootstrap = Literal["rademacher", "gaussian", "nonparametric"]
 Standardize = Literal["t", "z"]
@@ -22,6 +22,7 @@ Standardize = Literal["t", "z"]
 # Takes unit residuals (locations, people) and who is present, and gives each draw's maximum.
 _Statistic = Callable[[Array, Array], Array]
 
+# These three bound the memory, and keep a tile of the product in the processor's cache.
 _DRAWS_AT_ONCE = 5000
 _BLOCK_LOCATIONS = 1024
 _TILE_DRAWS = 256

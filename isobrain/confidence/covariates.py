@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.expressions import parse_contrast
+from isobrain.numerics.arrays import Array
 
 INTERCEPT = "intercept"
 

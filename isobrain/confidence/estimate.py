@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.confidence import exact
 from isobrain.confidence.band import ConfidenceBand
 from isobrain.confidence.bootstrap import Bootstrap, Standardize, bootstrap_maxima
 from isobrain.confidence.model import ENOUGH_PEOPLE, FEWEST_PEOPLE, Model, Regression, choose_model
 from isobrain.confidence.symmetry import MOST_LOCATIONS, Symmetry, assess_symmetry
 from isobrain.errors import DataError
+from isobrain.numerics.arrays import Array
 
 _BLOCK_VALUES = 250_000
 

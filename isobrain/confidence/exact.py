@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
 
 def clopper_pearson(mean: Array, people: Array, tail: float) -> tuple[Array, Array]:

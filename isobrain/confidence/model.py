@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.numerics.arrays import Array
 
 FEWEST_PEOPLE = 6
 """Five people have only 16 distinct flips of sign, too few for a 95% quantile."""
 ENOUGH_PEOPLE = 10
+# So that one small field of view does not cut the map for everyone.
 _LEAST_SHARE_PRESENT = 0.8
 
 
@@ -92,9 +93,8 @@ def choose_model(people: int, design: Array | None = None, contrast: Array | Non
             raise ValueError("design needs a row for each sample, and a contrast to go with it.")
         model = Regression(np.asarray(design, float), np.asarray(contrast, float))
     if model.effective_people < FEWEST_PEOPLE - 0.5:
-        worth = f", who for this contrast are worth {model.effective_people:.0f}" * (
-            design is not None
-        )
+        counting = f", who for this contrast are worth {model.effective_people:.0f}"
+        worth = "" if design is None else counting
         raise DataError(
             f"A band needs at least {FEWEST_PEOPLE} people, and there are {people}{worth}. "
             f"Add people: {ENOUGH_PEOPLE} or more in each group is best."

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
+# A sample is enough, since skew is judged over the whole map.
 MOST_LOCATIONS = 4000
 _FLIPS = 60
 _SPLITS = 4
 _FEWEST_TO_SPLIT = 6
+# Skewness over the root of N that is too slight to be worth a wider band.
 _HARMLESS_MEAN = 0.008
 _HARMLESS_RMS = 0.035
 

@@ -4,9 +4,10 @@ from itertools import permutations, product
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.volumes import Volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
+# Past the next voxel, and yet short beside a tract's bends.
 _STEP_MM = 5.0
 _FEWEST_VOXELS = 500
 _CLEARLY_BETTER = 1.05
@@ -30,10 +31,10 @@ def likely_flip(principal: Volume, fa: Array) -> str | None:
         for ahead in (at + step, at - step):
             neighbours = axes[tuple(np.rint(ahead).astype(int).clip(0, np.array(fa.shape) - 1).T)]
             score += float(fa[white] @ (neighbours * own).sum(axis=1) ** 8)
-        scores[
-            ", ".join(
-                "-" * int(sign < 0) + "ijk"[axis] for sign, axis in zip(signs, order, strict=True)
-            )
-        ] = score
+        names = [
+            f"-{'ijk'[axis]}" if axis_sign < 0 else "ijk"[axis]
+            for axis_sign, axis in zip(signs, order, strict=True)
+        ]
+        scores[", ".join(names)] = score
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] > _CLEARLY_BETTER * scores["i, j, k"] else None

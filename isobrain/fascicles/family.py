@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.fascicles.gradients import Gradients
+from isobrain.numerics.arrays import Array
 
 # Still water, grey matter and free water, in µm²/ms.
 _ISOTROPIC = (0.0, 0.9, 3.0)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.fascicles.gradients import Gradients
 from isobrain.fascicles.rician import expected_magnitude
+from isobrain.numerics.arrays import Array
 
+# Kernels this close are one fanning fascicle, and those this weak beside the strongest are noise.
 _SAME_FASCICLE = np.cos(np.radians(20))
 _LEAST_SHARE = 0.25
 _BLOCK = 2000

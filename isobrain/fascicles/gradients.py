@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.numerics.arrays import Array
 
+# Scanners report the weighting of their imaging gradients, such as 5 or 10, for b=0.
 B0_LIMIT = 50.0
 FEWEST_DIRECTIONS = 6
 _SAME_SHELL = 0.15

@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.fascicles.family import Family
 from isobrain.fascicles.fit import FascicleFit
@@ -12,8 +11,10 @@ from isobrain.fascicles.gradients import FEWEST_DIRECTIONS, Gradients
 from isobrain.fascicles.published import fit_published
 from isobrain.fascicles.refined import RefinedPursuit
 from isobrain.fascicles.tensor import fit_tensor
+from isobrain.numerics.arrays import Array
 
 Method = Literal["ebp", "nnls", "tensor"]
+# A fascicle has up to five parameters, and each needs about two measurements.
 _DIRECTIONS_A_FASCICLE = 10
 
 

@@ -1,14 +1,15 @@
 """Fascicles in MRtrix3's three forms. Directions must be in scanner coordinates."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.nifti import save_volume
-from isobrain.volumes import Volume
+from isobrain.images.nifti import save_volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
 HARMONIC_ORDER = 8
 _BLOCK = 20_000
@@ -41,14 +42,18 @@ def fodf(directions: Array, weights: Array) -> Array:
 
 def save_fixels(directions: Volume, weights: Array, path_of: Callable[[str], Path]) -> None:
     """The files "index", "directions" and "weights" of a fixel directory."""
+    for name, save in fixel_files(directions, weights).items():
+        save(path_of(name))
+
+
+def fixel_files(directions: Volume, weights: Array) -> dict[str, Callable[[Path], None]]:
+    """For each of those, the function that saves it."""
     counts = (weights > 0).sum(axis=3)
     offsets = (counts.cumsum().reshape(counts.shape) - counts) * (counts > 0)
-    save_volume(
-        directions.with_data(np.stack([counts, offsets], 3).astype(np.uint32)), path_of("index")
-    )
-    for name, rows in (
-        ("directions", directions.data[weights > 0]),
-        ("weights", weights[weights > 0, None]),
-    ):
+    index = directions.with_data(np.stack([counts, offsets], 3).astype(np.uint32))
+    columns = {"directions": directions.data[weights > 0], "weights": weights[weights > 0, None]}
+    return {"index": partial(save_volume, index)} | {
         # NIfTI-1 cannot count past 32,767.
-        nib.Nifti2Image(rows[..., None].astype(np.float32), np.eye(4)).to_filename(path_of(name))
+        name: nib.Nifti2Image(rows[..., None].astype(np.float32), np.eye(4)).to_filename
+        for name, rows in columns.items()
+    }

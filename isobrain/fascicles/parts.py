@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.errors import DataWarning
 from isobrain.fascicles.gradients import Gradients
-from isobrain.noise_volumes import holds_only_noise
-from isobrain.volumes import Volume
+from isobrain.images.noise_volumes import holds_only_noise
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
 # Less than this is the drift that any one series has as well.
 _LEAST_CHANGE_OF_GAIN = 0.05

@@ -6,14 +6,15 @@ import numpy as np
 from scipy import linalg, ndimage
 from skimage.filters import threshold_otsu
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
 from isobrain.fascicles.gradients import Gradients
-from isobrain.morphology import dilate, largest_piece
+from isobrain.images.morphology import dilate, largest_piece
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.ants import register_linear
 from isobrain.registration.motion import Aligner
-from isobrain.volumes import Volume
 
+# Averages away the noise of high shells, and an affine needs no finer detail.
 _ALIGNED_MM = 4.0
 
 

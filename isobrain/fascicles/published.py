@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.fascicles.family import Family
 from isobrain.fascicles.fit import Kernels
 from isobrain.fascicles.gradients import hemisphere
 from isobrain.fascicles.refined import pilot_sample
 from isobrain.mixtures import elastic_basis_pursuit, penalised_nnls
+from isobrain.numerics.arrays import Array
 
 _TOTALS = (0.8, 0.9, 0.95, 1.0, 1.05)
 _VALIDATED_VOXELS = 30

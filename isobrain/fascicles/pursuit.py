@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.compiled import vectorised
 from isobrain.fascicles.refinement import (
     Problem,
     Workspace,
@@ -15,6 +13,8 @@ from isobrain.fascicles.refinement import (
     new_workspace,
     refine,
 )
+from isobrain.numerics.arrays import Array
+from isobrain.numerics.compiled import vectorised
 
 
 @vectorised

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.fascicles.family import Family
 from isobrain.fascicles.fit import Kernels
 from isobrain.fascicles.gradients import hemisphere
 from isobrain.fascicles.pursuit import pursue
 from isobrain.fascicles.refinement import Problem
 from isobrain.fascicles.rician import expected_magnitude, variance_share
+from isobrain.numerics.arrays import Array
 
 _AXES = hemisphere(64)
 _BLOCK = 128
@@ -24,6 +24,7 @@ _PRICE_IF_VARIED, _PRICE_IF_ALIKE = 8.0, 4.0
 # Without this, an isotropic part and two fascicles pass for any three.
 _ISOTROPIC_PRICE = 40.0
 _WEIGHT_RIDGE = 2.0
+# A prior of its own must lower the held-out error by more than chance would.
 _CLEARLY_BETTER = 0.988
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.compiled import vectorised
 from isobrain.fascicles.rician import expected_magnitude
+from isobrain.numerics.arrays import Array
+from isobrain.numerics.compiled import vectorised
 
 _MOST_STEPS = 30
 _LARGEST_TURN = 0.5

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.fascicles.fit import FascicleFit, Kernels
 from isobrain.fascicles.gradients import Gradients
+from isobrain.numerics.arrays import Array
 
 _BLOCK = 5000
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from isobrain.arrays import Array
-from isobrain.volumes import Volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
 
 def fascicle_slices(fa: Volume, directions: Array, weights: Array) -> Figure:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
 
 def motion_plot(parameters: Array, displacement_mm: Array, first_volume: int) -> Figure:

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import linalg
 
-from isobrain.arrays import Array, bounding_box
-from isobrain.volumes import Volume, transform_points
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.numerics.arrays import Array, bounding_box
 
 _PIXEL_MM = 1.0
 _SLICES_APART_MM = 6.0
@@ -196,7 +196,9 @@ def _annotate(axes: Axes, normal: int, places_mm: Array) -> None:
     axes.set_axis_off()
     for number, at_mm in enumerate(places_mm):
         left = (number + 0.02) / len(places_mm)
-        captions = [(0.02, f"{'xyz'[normal]} = {at_mm:.0f}")] + [(0.92, "L")] * (normal != 0)
+        captions = [(0.02, f"{'xyz'[normal]} = {at_mm:.0f}")]
+        if normal != 0:
+            captions.append((0.92, "L"))
         for height, caption in captions:
             axes.text(left, height, caption, color="white", fontsize=8, transform=axes.transAxes)
 

@@ -11,9 +11,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_hex
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from isobrain.arrays import Array
 from isobrain.figures.slices import Outline, mosaic
-from isobrain.volumes import Volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 
 _COLOURS = LinearSegmentedColormap.from_list(
     "signed", [(0, "#b8f6ff"), (0.499, "#1848d8"), (0.501, "#c01410"), (1, "#fff070")]

@@ -8,9 +8,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from isobrain.arrays import Array
 from isobrain.figures.slices import add_legend
 from isobrain.maps.meshes import Mesh
+from isobrain.numerics.arrays import Array
 
 _GYRUS, _SULCUS = "#c8c8c8", "#969696"
 # Toward the viewer, and up the page.

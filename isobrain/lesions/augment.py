@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from isobrain.arrays import Array
+from isobrain.images.morphology import dilate
 from isobrain.lesions.landmarks import Landmarks
 from isobrain.lesions.prepare import PreparedFlair
-from isobrain.morphology import dilate
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.t1w import smooth_noise
 
 Labelled = tuple[PreparedFlair, Array]

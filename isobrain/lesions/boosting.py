@@ -12,10 +12,10 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from isobrain.arrays import Array
-from isobrain.compiled import compiled
-from isobrain.folds import person_folds
 from isobrain.lesions.trees import Trees
+from isobrain.models.folds import person_folds
+from isobrain.numerics.arrays import Array
+from isobrain.numerics.compiled import compiled
 
 _DEEPEST = 6
 _CUTS_OF_A_STUMP, _CUTS_OF_A_TREE = 1023, 63

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
 _MOST_STEPS = 400
 _CALM_STEPS = 12

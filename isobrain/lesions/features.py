@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from isobrain.arrays import Array
 from isobrain.lesions.hierarchy import hierarchical_level_set
 from isobrain.lesions.landmarks import Landmarks
 from isobrain.lesions.prepare import PreparedFlair
+from isobrain.numerics.arrays import Array
 
 FLAIR_FEATURES = (
     *("over_white", "over_cortex", "z_score", "over_surroundings", "blob_small", "blob_large"),
@@ -23,6 +23,7 @@ FLAIR_FEATURES = (
 T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far")
 FEATURES = FLAIR_FEATURES + T1W_FEATURES
 
+# In units of white matter. Finer steps would split a quiet scan without end.
 _FINEST_CONTRAST = 0.012
 _ENTROPY_BINS = 8
 _ISOLATION_LEVELS = 1 + np.geomspace(0.04, 0.6, 9, dtype=np.float32)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
-from isobrain.arrays import Array
-from isobrain.denoising import noise_deviation
+from isobrain.images.denoising import noise_deviation
 from isobrain.lesions.evolution import evolve
+from isobrain.numerics.arrays import Array
 
 _MOST_ITERATIONS = 50
 # Splitting pure Gaussian noise leaves means 1.6 deviations apart.

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from isobrain.anatomy.atlas import Priors, priors_at, ventricle_distance_mm
-from isobrain.arrays import Array
-from isobrain.denoising import denoised, noise_deviation
 from isobrain.errors import DataError
+from isobrain.images.denoising import denoised, noise_deviation
+from isobrain.images.morphology import distance_mm
+from isobrain.images.volumes import Volume
 from isobrain.lesions.prepare import PreparedFlair
-from isobrain.morphology import distance_mm
-from isobrain.volumes import Volume
+from isobrain.numerics.arrays import Array
 
+# In units of white matter: a voxel that is less than about two thirds tissue.
 _FLUID_BELOW = 0.65
 
 

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from isobrain.arrays import Array
+from isobrain.images.regions import label_voxels
+from isobrain.images.volumes import Grid, Volume
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, describe_segments
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.lesions.trees import Trees
-from isobrain.regions import label_voxels
-from isobrain.stored_models import model_text, read_model, shipped_path
-from isobrain.volumes import Grid, Volume
+from isobrain.models.stored import model_text, read_model, shipped_path
+from isobrain.numerics.arrays import Array
 
+# Five voxels of 1 mm. A smaller speck cannot be told from noise.
 _SMALLEST_ML = 0.005
 
 

@@ -9,13 +9,14 @@ from scipy import ndimage
 
 from isobrain.anatomy import prepare_anatomy
 from isobrain.anatomy.bias import correct_bias
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.images.volumes import Grid, Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import register_to_brain
 from isobrain.registration.transforms import Warp
 from isobrain.tissue import segment_tissue
-from isobrain.volumes import Grid, Volume
 
+# Finer voxels are mostly interpolated, and only add time.
 _FINEST_MM = 0.7
 
 

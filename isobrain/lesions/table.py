@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isobrain.images.regions import find_regions, label_voxels
+from isobrain.images.volumes import transform_points
 from isobrain.lesions.model import Lesions
-from isobrain.regions import find_regions, label_voxels
 from isobrain.registration.transforms import Warp
-from isobrain.volumes import transform_points
 
 PERIVENTRICULAR_MM = 3.0
 

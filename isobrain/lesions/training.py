@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
-from isobrain.folds import person_folds
+from isobrain.images.volumes import Volume
 from isobrain.lesions.augment import augmented
 from isobrain.lesions.boosting import ARBoostClassifier
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, Segments, describe_segments
@@ -17,7 +16,8 @@ from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import LesionModel, SegmentClassifier
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.lesions.trees import Trees
-from isobrain.volumes import Volume
+from isobrain.models.folds import person_folds
+from isobrain.numerics.arrays import Array
 
 KS = (1.0, 2.0, 6.0)
 _ROUNDS, _SIEVE_ROUNDS = 120, 40

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
+from isobrain.numerics.arrays import Array
 
 
 class Trees(NamedTuple):

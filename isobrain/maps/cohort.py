@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.images.nifti import load_volume
+from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.formats import MapFiles, NiftiFormat, format_of
-from isobrain.nifti import load_volume
-from isobrain.volumes import Grid, Volume
+from isobrain.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

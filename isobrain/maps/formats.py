@@ -8,11 +8,11 @@ import nibabel as nib
 import numpy as np
 from nibabel.imageglobals import LoggingOutputSuppressor
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.images.nifti import load_grid, reading_image, require_within_limits, save_volume
+from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.gifti import open_gifti
-from isobrain.nifti import load_grid, reading_image, require_within_limits, save_volume
-from isobrain.volumes import Grid, Volume
+from isobrain.numerics.arrays import Array
 
 VOLUME = "volume"
 HEMISPHERES = {"L": "Left", "R": "Right"}
@@ -74,8 +74,8 @@ class GiftiFormat:
         return np.concatenate(list(halves.values()))
 
     def write(self, values: Array, files: MapFiles) -> None:
-        for hemisphere, part in self.parts.items():
-            write_gifti(part.spread(values, 0), hemisphere, files[hemisphere])
+        for hemisphere, path in files.items():
+            write_gifti(self.parts[hemisphere].spread(values, 0), hemisphere, path)
 
 
 class CiftiFormat:

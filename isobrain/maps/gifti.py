@@ -10,9 +10,9 @@ from xml.parsers import expat
 import nibabel as nib
 from nibabel.openers import ImageOpener
 
-from isobrain import limits
 from isobrain.errors import DataError
-from isobrain.nifti import reading_image
+from isobrain.images import limits
+from isobrain.images.nifti import reading_image
 
 _CHUNK_BYTES = 2**20
 _WIDEST_VALUE_BYTES = 8

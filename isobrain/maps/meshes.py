@@ -8,11 +8,11 @@ import nibabel as nib
 import numpy as np
 from scipy import sparse
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
+from isobrain.images.template import nilearn_file
 from isobrain.maps.formats import HEMISPHERES
 from isobrain.maps.gifti import open_gifti
-from isobrain.template import nilearn_file
+from isobrain.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,19 +6,19 @@ import nibabel as nib
 import numpy as np
 from nibabel.imageglobals import LoggingOutputSuppressor
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
-from isobrain.maps.formats import write_cifti, write_gifti
-from isobrain.maps.gifti import open_gifti
-from isobrain.nifti import (
+from isobrain.images.nifti import (
     load_grid,
     load_volume,
     reading_image,
     require_within_limits,
     save_volume,
 )
-from isobrain.scans import load_scan
-from isobrain.volumes import Volume
+from isobrain.images.scans import load_scan
+from isobrain.images.volumes import Volume
+from isobrain.maps.formats import write_cifti, write_gifti
+from isobrain.maps.gifti import open_gifti
+from isobrain.numerics.arrays import Array
 
 
 def map_extension(series: Path | str) -> str:

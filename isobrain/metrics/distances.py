@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage, spatial
 
-from isobrain.arrays import Array
 from isobrain.metrics.overlap import as_masks
+from isobrain.numerics.arrays import Array
 
 Spacing = float | Sequence[float] | Array
 

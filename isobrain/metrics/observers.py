@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from isobrain.arrays import Array
 from isobrain.metrics.distances import Spacing, hausdorff_distance
+from isobrain.numerics.arrays import Array
 
 
 class Estimate(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.regions import label_voxels
+from isobrain.images.regions import label_voxels
+from isobrain.numerics.arrays import Array
 
 
 def as_masks(result: Array, truth: Array) -> tuple[Array, Array]:

@@ -15,11 +15,12 @@ from typing import Literal
 import numpy as np
 from scipy.io import loadmat
 
-from isobrain.arrays import Array
-from isobrain.nifti import save_volume
+from isobrain.images.nifti import save_volume
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.itk_files import affine_from_itk
-from isobrain.volumes import Volume
 
+# About 30 for each bin of the joint histogram.
 _METRIC_SAMPLES = 30_000
 
 

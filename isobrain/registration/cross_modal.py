@@ -5,14 +5,17 @@ from typing import Literal
 import numpy as np
 from scipy.special import entr
 
-from isobrain.arrays import Array
-from isobrain.morphology import dilate
+from isobrain.images.morphology import dilate
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.numerics.arrays import Array
 from isobrain.registration.ants import register_linear
 from isobrain.registration.search import levelled, locate, poses
-from isobrain.volumes import Volume, transform_points
 
+# Finer voxels only add time, and coarser ones lose the ventricles.
 _SPACINGS_MM = (2.5, 4.0)
+# The dark edge around the brain is the feature that all contrasts share.
 _RIM_MM = 7.0
+# A start this near an earlier result would only find it again.
 _SAME_PLACE_MM = 8.0
 _LEAST_OVERLAP = 0.5
 

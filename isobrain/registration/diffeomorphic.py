@@ -10,13 +10,16 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import ndimage
 
-from isobrain.arrays import Array
-from isobrain.interpolation import interpolate
-from isobrain.smoothing import gaussian
-from isobrain.volumes import Volume, transform_points
+from isobrain.images.interpolation import interpolate
+from isobrain.images.smoothing import gaussian
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.numerics.arrays import Array
 
+# Voxels across: about a gyrus at 2 mm.
 _WINDOW = 5
+# In voxels. Small beside the smoothing, so that a step cannot fold.
 _LARGEST_STEP = 0.6
+# The first smooths each step, as in a fluid, and the second their sum, as in an elastic.
 _STEP_SIGMA = 2.0
 _FIELD_SIGMA = 0.6
 # Variance, for images scaled to 1, below which a window holds only noise.

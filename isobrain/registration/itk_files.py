@@ -5,9 +5,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from isobrain.arrays import Array
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
-from isobrain.volumes import Volume
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _SIGNS = np.array([-1, -1, 1], dtype=np.float32)
@@ -65,9 +65,17 @@ def _read_transform(path: Path | str, number: int) -> tuple[Array, Array]:
 
 def save_warp(warp: Warp, to_standard: Path | str, to_native: Path | str) -> None:
     """Write the two .h5 files, each named for the way in which it moves *images*."""
-    _write_composite(to_standard, [_affine_to_itk(warp.affine), _field_to_itk(warp.forward)])
+    save_warp_to_standard(warp, to_standard)
+    save_warp_to_native(warp, to_native)
+
+
+def save_warp_to_standard(warp: Warp, path: Path | str) -> None:
+    _write_composite(path, [_affine_to_itk(warp.affine), _field_to_itk(warp.forward)])
+
+
+def save_warp_to_native(warp: Warp, path: Path | str) -> None:
     inverse = _affine_to_itk(np.linalg.inv(warp.affine))
-    _write_composite(to_native, [_field_to_itk(warp.backward), inverse])
+    _write_composite(path, [_field_to_itk(warp.backward), inverse])
 
 
 def load_warp(to_standard: Path | str, to_native: Path | str) -> Warp:

@@ -9,14 +9,17 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import ndimage
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
-from isobrain.interpolation import cubic_coefficients, evaluate_cubic
+from isobrain.images.interpolation import cubic_coefficients, evaluate_cubic
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import rigid_matrix
-from isobrain.volumes import Volume, transform_points
 
+# Turns radians into millimetres at the cortex, as Power et al. (2012) do.
 HEAD_RADIUS_MM = 50.0
+# Hides noise and interpolation, and widens the reach of a step.
 _FWHM_MM = 5.0
+# Far more than twelve parameters need, and the time goes with it.
 _MOST_POINTS = 20_000
 _MOST_STEPS = 40
 _CONVERGED_MM = 0.005

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import fft
 
-from isobrain.arrays import Array
+from isobrain.images.volumes import Grid, Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import rigid_matrix
-from isobrain.volumes import Grid, Volume
 
+# Coarse, since the search need only come within reach of the refinement.
 _SPACING_MM = 6.0
+# A sliver of the head can correlate well with anything.
 _LEAST_OVERLAP = 0.5
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from isobrain.arrays import Array
-from isobrain.volumes import Grid, Volume, transform_points
+from isobrain.images.volumes import Grid, Volume, transform_points
+from isobrain.numerics.arrays import Array
 
 
 def rigid_matrix(translation_mm: Array, rotation_rad: Array, centre_mm: Array) -> Array:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from isobrain.bold.design import Event, make_design
+from isobrain.images.volumes import Volume
 from isobrain.registration.transforms import rigid_matrix
 from isobrain.simulation.head import BOLD, SimulatedHead, head_grid, rician, standard_image
-from isobrain.volumes import Volume
 
 _NOISE = 10.0
 

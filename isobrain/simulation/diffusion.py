@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from isobrain.arrays import Array
 from isobrain.fascicles.fit import Kernels
 from isobrain.fascicles.gradients import Gradients, hemisphere
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.head import rician
 
 

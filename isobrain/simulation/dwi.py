@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.fascicles.fit import Kernels
 from isobrain.fascicles.gradients import Gradients
+from isobrain.images.volumes import Grid, Volume
+from isobrain.numerics.arrays import Array
 from isobrain.simulation.head import SimulatedHead, head_grid, rician, standard_image
-from isobrain.volumes import Grid, Volume
 
 _GREY, _WHITE, _FLUID = ((0, 1, 0, 0, 0, 0), (0, 0, 1, 0, 0, 0), (0, 0, 0, 1, 0, 0))
 

@@ -6,13 +6,14 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from isobrain.arrays import Array
-from isobrain.morphology import signed_distance_mm
+from isobrain.images.morphology import signed_distance_mm
+from isobrain.images.template import template, template_mask
+from isobrain.images.volumes import Grid, Volume, transform_points
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import displace, rigid_matrix
-from isobrain.template import template, template_mask
-from isobrain.volumes import Grid, Volume, transform_points
 
 AIR, GM, WM, CSF, SKULL, SCALP = range(6)
+# The brightness of each label, from air on.
 T1W = (0, 620, 1000, 200, 90, 1100)
 FLAIR = (0, 1200, 1000, 150, 90, 900)
 BOLD = (0, 1000, 800, 1300, 40, 150)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import ndtr
 
-from isobrain.arrays import Array
-from isobrain.volumes import FWHM_PER_SIGMA
+from isobrain.images.volumes import FWHM_PER_SIGMA
+from isobrain.numerics.arrays import Array
 
 
 def activation_phantom(side: int) -> Array:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from isobrain.anatomy.atlas import ellipsoid, priors_at
-from isobrain.arrays import Array
+from isobrain.images.volumes import Grid, Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
 from isobrain.simulation.head import rician
-from isobrain.volumes import Grid, Volume
 
 # BrainWeb's labels: air, CSF, GM, WM, fat, muscle, skin, skull, vessels, soft tissue, dura, marrow.
 CSF, GM, WM, VESSELS, DURA = 1, 2, 3, 8, 10

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from isobrain.anatomy.atlas import priors_at
-from isobrain.arrays import Array
-from isobrain.denoising import denoised, noise_deviation
 from isobrain.errors import DataError
+from isobrain.images.denoising import denoised, noise_deviation
+from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
 from isobrain.tissue.levels import (
     Lattice,
@@ -18,7 +19,6 @@ from isobrain.tissue.levels import (
     tissue_levels,
     without_stripes,
 )
-from isobrain.volumes import Volume
 
 FEATURES = (
     *("grey_level", "denoised", "mean_2mm", "mean_5mm", "ridge", "darkest_near", "brightest_near"),

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from isobrain.anatomy.atlas import Priors
-from isobrain.arrays import Array
 from isobrain.errors import DataError
-from isobrain.volumes import Grid, Volume
+from isobrain.images.volumes import Grid, Volume
+from isobrain.numerics.arrays import Array
 
 _ROUNDS = 6
+# Wider than any nucleus, so that anatomy does not pass for shading.
 _SHADING_FWHM_MM = 45.0
+# About a nucleus across, so that it sees both tissues and yet stays local.
 _NEARBY_FWHM_MM = 14.0
 _SAMPLED_MM = 3.0
 

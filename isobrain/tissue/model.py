@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from isobrain.arrays import Array
-from isobrain.compiled import compiled
+from isobrain.images.volumes import Volume
+from isobrain.models.stored import model_text, read_model, shipped_path
+from isobrain.numerics.arrays import Array
+from isobrain.numerics.compiled import compiled
 from isobrain.registration.transforms import Warp
-from isobrain.stored_models import model_text, read_model, shipped_path
 from isobrain.tissue.features import FEATURES, Described, describe_voxels
-from isobrain.volumes import Volume
 
 CLASSES = ("GM", "WM", "CSF")
 """Labels 1, 2 and 3."""
 _LEAF = -1
+# Rows whose features fit in the first-level cache together.
 _BLOCK = 256
 
 

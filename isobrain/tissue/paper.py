@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.validation import check_is_fitted
 
-from isobrain.arrays import Array
 from isobrain.metrics import overlap_fraction
+from isobrain.numerics.arrays import Array
 
 FEATURE_SETS = (
     ("G", "x", "y"),

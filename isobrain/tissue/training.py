@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isobrain.arrays import Array
 from isobrain.errors import DataError
-from isobrain.folds import person_folds
+from isobrain.images.volumes import Volume
 from isobrain.metrics import dice
+from isobrain.models.folds import person_folds
+from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
 from isobrain.tissue.model import CLASSES, TissueModel, describe_brain
-from isobrain.volumes import Volume
 
 _VOXELS_IN_ALL = 1_000_000
 _CSF = 3

@@ -1,0 +1,63 @@
+"""Compiled kernels and font lists, which a container holds ready but cannot write to.
+
+Numba and Matplotlib use no cache that they cannot write, so each run gets a private copy.
+`python -m bids_app.commands.caches` makes the original.
+"""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+_WARMED = Path(sys.prefix, "share", "isobrain")
+_VARIABLES = {"NUMBA_CACHE_DIR": "numba", "MPLCONFIGDIR": "matplotlib"}
+
+
+def use_private_caches() -> None:
+    """Call before either library is imported. Workers inherit the choice."""
+    has_home = os.access(os.environ.get("HOME", ""), os.W_OK)
+    if has_home and not _WARMED.is_dir():
+        return
+    folder = Path(tempfile.mkdtemp(prefix="isobrain-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    if not has_home:  # pybids cannot be imported without one.
+        os.environ["HOME"] = str(folder)
+    if _WARMED.is_dir():
+        shutil.copytree(_WARMED, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    for variable, name in _VARIABLES.items():
+        os.environ.setdefault(variable, str(folder / name))
+
+
+def _warm() -> None:
+    os.environ.update({variable: str(_WARMED / name) for variable, name in _VARIABLES.items()})
+    import matplotlib.font_manager  # noqa: F401
+    import numpy as np
+
+    from isobrain.activation import estimate_level_set
+    from isobrain.confidence import confidence_band
+    from isobrain.fascicles import FascicleModel
+    from isobrain.images.denoising import denoised
+    from isobrain.images.volumes import Volume
+    from isobrain.simulation.diffusion import brain_voxels, scheme
+    from isobrain.tissue.features import FEATURES
+    from isobrain.tissue.model import TissueModel
+
+    random, gradients = np.random.default_rng(0), scheme(30, (1000,))
+    image = Volume(random.random((12, 6, 6), np.float32), np.eye(4))
+    for order in (1, 3):
+        image.resampled(image.grid, order=order)
+    denoised(image, image.data > 0, 0.1)
+    estimate_level_set(image.data, image.data[::-1])
+    confidence_band(image.data, n_boot=100, bootstrap="rademacher")
+    TissueModel.load().predict_proba(np.zeros((2, len(FEATURES))))
+    FascicleModel(gradients.bvals, gradients.bvecs).fit(
+        brain_voxels(gradients, 2, 30, random).signal
+    )
+    for path in _WARMED.rglob("*"):
+        path.chmod(0o755 if path.is_dir() else 0o644)
+
+
+if __name__ == "__main__":
+    _warm()

@@ -1,0 +1,1 @@
+"""Stage 1: which datasets, people and scans the user asked for."""

@@ -1,0 +1,58 @@
+"""The names of a task's results."""
+
+from bids_app.files.names import BidsName, file_labels
+from bids_app.planning.anatomy import transform_name
+from bids_app.planning.jobs import Product
+from isobrain.images.template import SPACE
+from isobrain.maps.series import map_extension
+from workflows.activation.inputs import ActivationOptions, Task
+
+
+def run_products(task: Task) -> dict[str, Product]:
+    target = {"t1w": "T1w", "template": SPACE}.get(task.target, "firstrun")
+    products: dict[str, Product] = {}
+    for number, run in enumerate(task.runs):
+        source = BidsName.of(run.scan.path).without("desc")
+        names = {
+            "boldref": source.having(desc="hmc").ending("boldref.nii.gz"),
+            "confounds": source.having(desc="confounds").ending("timeseries.tsv"),
+            "transform": transform_name(source, "boldref", target, ".txt"),
+        }
+        names = {} if run.preprocessed else names
+        names["design"] = source.ending("design.tsv")
+        products |= {
+            f"run{number}_{field}": Product.of("func", file) for field, file in names.items()
+        }
+    return products
+
+
+def task_products(name: BidsName, task: Task, choices: ActivationOptions) -> dict[str, Product]:
+    stem = name.having(space=SPACE) if task.target in ("t1w", "template") else name
+    extension, products = map_extension(task.runs[0].scan.path), {}
+    if extension == ".nii.gz":
+        products["mask"] = Product.of(
+            "func", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"
+        )
+        products["boldref"] = Product.of("func", stem.ending("boldref.nii.gz"))
+    labels = file_labels(task.contrasts)
+    for number, (contrast, weights) in enumerate(task.contrasts.items()):
+        own, described = (
+            stem.having(contrast=labels[contrast]),
+            {"Contrast": contrast, "ContrastWeights": weights},
+        )
+        for stat, units in (("effect", "%"), ("variance", "%^2"), ("z", "1")):
+            file = own.having(stat=stat).ending(f"statmap{extension}")
+            products[f"contrast{number}_{stat}"] = Product.of(
+                "func", file, **described, Units=units
+            )
+        for scale, desc in zip(choices.levels_by_scale(), ("activation", "effect"), strict=False):
+            for field, ending in (
+                ("sets", "dseg.nii.gz"),
+                ("key", "dseg.tsv"),
+                ("regions", "regions.tsv"),
+            ):
+                file = own.having(desc=desc).ending(ending)
+                products[f"contrast{number}_{scale}_{field}"] = Product.of(
+                    "func", file, **described
+                )
+    return products

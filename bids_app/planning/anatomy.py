@@ -1,0 +1,68 @@
+"""Planning the anatomy on which the other analyses build."""
+
+from functools import partial
+from pathlib import Path
+
+from bids_app.discovery.anatomical_choice import choose_scan
+from bids_app.discovery.participant import Participant, source_of
+from bids_app.files.names import BidsName
+from bids_app.planning.jobs import Job, Product
+from bids_app.reading.masks import find_brain_mask
+from bids_app.reading.scans import check_head, check_scan
+from bids_app.user.checks import Checks
+from isobrain.images.template import SPACE
+from workflows.anatomy import init_anatomy_wf
+from workflows.engine.inputs import Options
+
+
+def session_job_name(scan: Path, analysis: str) -> BidsName:
+    """It does not name the scan, so that choosing another outdates what this one gave."""
+    source = BidsName.of(scan)
+    return BidsName(suffix=analysis).having(sub=source.get("sub"), ses=source.get("ses"))
+
+
+def transform_name(source: BidsName, start: str, end: str, extension: str) -> BidsName:
+    return source.having(**{"from": start}, to=end, mode="image").ending(f"xfm{extension}")
+
+
+def plan_anatomy(candidates: list[Path], participant: Participant, options: Options) -> Job:
+    path = choose_scan(candidates, participant, checks := Checks())
+    name, title = session_job_name(path, "anatomy"), f"Anatomy from {path.name}"
+    mask = checks.attempt(find_brain_mask, path, participant, checks)
+    t1w, supplied = (
+        checks.attempt(check_head, path, checks),
+        mask and checks.attempt(check_scan, mask, checks),
+    )
+    if not t1w or checks.problems:
+        return Job(name, title, checks)
+    if mask:
+        checks.notes.append(f"The brain mask is {mask}.")
+    sources = {scan.path: scan.checksum for scan in (t1w, supplied) if scan}
+    return Job(
+        name,
+        title,
+        checks,
+        partial(
+            init_anatomy_wf,
+            t1w=t1w,
+            mask=mask,
+            checksum=" ".join(sources.values()),
+            options=options,
+        ),
+        _products(source_of(path)),
+        sources,
+        {"template": SPACE, "resolution_mm": options.resolution_mm},
+    )
+
+
+def _products(source: BidsName) -> dict[str, Product]:
+    t1w = source.having(desc="preproc").ending("T1w.nii.gz")
+    mask = source.having(desc="brain").ending("mask.nii.gz")
+    return {
+        "t1w": Product.of("anat", t1w),
+        "t1w_mask": Product.of("anat", mask, Type="Brain"),
+        "to_standard": Product.of("anat", transform_name(source, "T1w", SPACE, ".h5")),
+        "to_native": Product.of("anat", transform_name(source, SPACE, "T1w", ".h5")),
+        "standard_t1w": Product.of("anat", t1w.having(space=SPACE), SkullStripped=False),
+        "standard_mask": Product.of("anat", mask.having(space=SPACE), Type="Brain"),
+    }

@@ -1,0 +1,100 @@
+"""Planning the fit of fascicles."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+from bids_app.discovery.participant import source_of
+from bids_app.discovery.selection import is_asked_for
+from bids_app.files.names import BidsName
+from bids_app.planning.anatomy import transform_name
+from bids_app.planning.jobs import Job, Product
+from bids_app.planning.participant import REPLACED, Planning
+from bids_app.planning.pooling import suggest_pooling
+from bids_app.reading.gradients import read_diffusion
+from bids_app.reading.multipart import DiffusionScan, sort_into_scans
+from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM
+from isobrain.images.template import SPACE
+from workflows.engine.inputs import Target
+from workflows.fascicles import init_fascicles_wf
+from workflows.fascicles.inputs import FascicleOptions
+
+
+def plan_fascicles(planning: Planning, choices: FascicleOptions) -> list[Job]:
+    """One job for each scan. A session's preprocessed series replace its raw ones."""
+    prepared, raw = planning.participant.preprocessed("dwi"), planning.participant.scans("dwi")
+    sessions = {BidsName.of(path).get("ses") for path in prepared}
+    replaced = [path for path in raw if BidsName.of(path).get("ses") in sessions]
+    planning.set_aside |= dict.fromkeys(replaced, REPLACED)
+    series = [
+        path
+        for path in prepared + raw
+        if path not in replaced and is_asked_for(planning.selection, BidsName.of(path))
+    ]
+    jobs = [
+        _job(planning, scan, scan.parts[0] in prepared, choices)
+        for scan in sort_into_scans(series, planning.participant, planning.selection.pool)
+    ]
+    suggest_pooling(jobs)
+    return jobs
+
+
+def _job(
+    planning: Planning, scan: DiffusionScan, preprocessed: bool, choices: FascicleOptions
+) -> Job:
+    stem, parts, checks = scan
+    name = stem.ending("fascicles")
+    title = f"Fascicles in {', '.join(path.name for path in parts)}"
+    run = checks.attempt(read_diffusion, parts, planning.participant, preprocessed, checks)
+    if not run:
+        return Job(name, title, checks)
+    thinnest_mm = run.scan.grid.extent_mm.min()
+    # A block or a slab is fitted as it is, whether or not there is a T1w.
+    target: Target = "native"
+    needs: tuple[Job, ...] = ()
+    if thinnest_mm >= SMALLEST_BRAIN_VIEW_MM:
+        target, needs = planning.place(name.get("ses"), thinnest_mm, checks)
+    else:
+        checks.warnings.append(
+            f"The field of view is only {thinnest_mm:.0f} mm thick, so it is fitted as it is, "
+            "without motion correction or registration."
+        )
+    if not preprocessed:
+        planning.warn_of_field_maps(name.get("ses"), "QSIPrep", checks)
+    if checks.problems:
+        return Job(name, title, checks)
+    source = source_of(Path(str(name)))
+    products: dict[str, Product | Callable[[str], Product]] = {
+        "mask": Product.of("dwi", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"),
+        "mean": Product.of("dwi", stem.ending("dwiref.nii.gz")),
+        "scalars": partial(_map, stem),
+        "maps": partial(_map, stem),
+        "fixels": partial(_fixel_file, stem),
+    }
+    if target != "native":
+        transform = transform_name(source, "dwiref", "T1w" if needs else SPACE, ".txt")
+        products["transform"] = Product.of("dwi", transform)
+        products["standard"] = partial(_map, source.having(space=SPACE))
+    return Job(
+        name,
+        title,
+        checks,
+        partial(
+            init_fascicles_wf, run=run, target=target, choices=choices, options=planning.options
+        ),
+        products,
+        run.sources,
+        asdict(choices) | {"registered_to": target, "preprocessed": preprocessed},
+        needs,
+    )
+
+
+def _map(stem: BidsName, key: str) -> Product:
+    model, parameter = key.split(":")
+    return Product.of("dwi", stem.having(model=model, param=parameter).ending("dwimap.nii.gz"))
+
+
+def _fixel_file(stem: BidsName, key: str) -> Product:
+    folder = stem.folder("dwi") / str(stem.having(model="ebp").ending("fixels"))
+    return Product(folder / f"{key}.nii", sidecar=Path(f"{folder}.json"))

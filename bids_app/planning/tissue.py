@@ -1,0 +1,67 @@
+"""Planning tissue classification."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from bids_app.discovery.participant import source_of
+from bids_app.files.names import BidsName
+from bids_app.planning.jobs import Job, Product
+from bids_app.planning.participant import Planning
+from bids_app.reading.scans import checksum
+from bids_app.user.checks import Checks
+from isobrain.images.template import SPACE
+from workflows.tissue import init_tissue_wf
+
+
+def plan_tissue(planning: Planning, model: Path | None) -> list[Job]:
+    """One job for each session that has a T1w."""
+    return [_job(planning, session, model) for session in planning.asked_sessions()]
+
+
+def _job(planning: Planning, session: str | None, model: Path | None) -> Job:
+    checks = Checks()
+    anatomy = planning.anatomy(session, checks)
+    assert anatomy
+    name, title = anatomy.name.ending("tissue"), f"Tissue in {anatomy.name.ending('')}"
+    if checks.problems:
+        return Job(name, title, checks)
+    sources = {model: checksum(model)} if model else {}
+    job = Job(
+        name,
+        title,
+        checks,
+        partial(
+            init_tissue_wf,
+            model=model,
+            checksum="".join(sources.values()),
+            options=planning.options,
+        ),
+        _products(source_of(planning.t1ws[session][0])),
+        sources,
+        {"model": model.name if model else "shipped", "lesions_as_white_matter": False},
+        (anatomy,),
+    )
+    lesions = next((other for other in planning.jobs if other.name == name.ending("lesions")), None)
+    if not lesions:
+        return job
+    warning = "The lesions could not be segmented, so some may be counted as grey matter."
+    without = replace(job, checks=replace(checks, warnings=[*checks.warnings, warning]))
+    if not lesions.graph:
+        return without
+    parameters = {**job.parameters, "lesions_as_white_matter": True}
+    return replace(job, needs=(anatomy, lesions), parameters=parameters, fallback=without)
+
+
+def _products(source: BidsName) -> dict[str, Product | partial[Product]]:
+    return {
+        "labels": Product.of("anat", source.ending("dseg.nii.gz")),
+        "key": Product.of("anat", source.ending("dseg.tsv")),
+        "volumes": Product.of("anat", source.having(desc="tissue").ending("volumes.tsv")),
+        "native": partial(_probability, source),
+        "standard": partial(_probability, source.having(space=SPACE)),
+    }
+
+
+def _probability(stem: BidsName, tissue: str) -> Product:
+    return Product.of("anat", stem.having(label=tissue).ending("probseg.nii.gz"))

@@ -1,0 +1,67 @@
+"""From the user's settings to the plan of either stage."""
+
+from collections.abc import Sequence
+
+from bids_app.analyses import all_analyses, analysis_of, confidence, in_planning_order
+from bids_app.discovery.participant import find_participants
+from bids_app.discovery.selection import Selection
+from bids_app.planning.confidence import plan_bands
+from bids_app.planning.jobs import Job
+from bids_app.planning.participant import Planning
+from bids_app.planning.question import read_question
+from bids_app.planning.unused import UnusedScan, announce_unused, unused_scans
+from bids_app.reading.families import find_families
+from bids_app.reading.protocols import across_protocols
+from bids_app.settings import Settings
+from bids_app.user.errors import Exit, UserError
+from bids_app.user.messages import log
+from workflows.confidence.inputs import ConfidenceOptions
+from workflows.engine.inputs import Options
+
+
+def plan_participants(settings: Settings, options: Options, labels: Sequence[str]) -> list[Job]:
+    """The jobs of the participant stage, each after those that it needs."""
+    return plan_and_account(settings, options, labels)[0]
+
+
+def plan_and_account(
+    settings: Settings, options: Options, labels: Sequence[str]
+) -> tuple[list[Job], list[UnusedScan]]:
+    """Those jobs, and every scan of these participants that none of them uses."""
+    selection = settings.part(Selection)
+    chosen = [own for own in in_planning_order(all_analyses()) if selection.wants(own.name)]
+    kinds = {kind for analysis in chosen for kind in analysis.scans}
+    jobs, unused = [], []
+    for participant in find_participants(selection, labels):
+        planning = Planning(participant, selection, options, settings.part)
+        for analysis in chosen:
+            planning.jobs += analysis.plan(planning)
+        if not planning.jobs:
+            log.warning("sub-%s has no scan for these analyses.", participant.label)
+        jobs += planning.all_jobs
+        unused += unused_scans(planning, kinds)
+    announce_unused(unused)
+    if not jobs:
+        raise UserError(
+            f"No scan in {settings.bids_dir} suits these analyses. Check the labels, the filter "
+            "file and --analyses. For a dataset of finished maps, run the group stage.",
+            Exit.NO_MATCH,
+        )
+    return jobs, unused
+
+
+def plan_group(settings: Settings, options: Options, participants: Sequence[str]) -> list[Job]:
+    """One job for each family of maps."""
+    selection, flags = settings.part(Selection), settings.part(confidence.Flags)
+    families = across_protocols(find_families(selection, participants, analysis_of))
+    question = read_question(selection, participants, flags.covariates, flags.group_contrast)
+    choices = ConfidenceOptions(
+        flags.thresholds,
+        flags.alpha,
+        flags.n_boot,
+        flags.bootstrap,
+        flags.standardize,
+        flags.smoothing,
+        flags.meshes,
+    )
+    return plan_bands(families, participants, question, choices, options)

@@ -1,0 +1,1 @@
+"""Stage 5: putting results into the output folder, with their provenance."""

@@ -1,0 +1,125 @@
+"""Putting results into the output folder as BIDS derivatives, with their provenance."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bids_app.files import atomic
+from bids_app.files.names import BidsName
+from bids_app.files.records import Record, Status, record_path
+from bids_app.planning.jobs import Job
+from bids_app.planning.unused import UnusedScan
+from bids_app.publishing.output_folder import describe_output
+from bids_app.publishing.provenance import Recipe, bids_uri, fingerprint, provenance_of
+from isobrain import __version__
+from workflows.engine.findings import Cell, Findings, Table
+from workflows.engine.step import metadata_path
+
+
+class Publisher:
+    def __init__(self, output_dir: Path, sources: Sequence[Path], recipe: Recipe) -> None:
+        self._root, self._recipe = output_dir, recipe
+        self._links = describe_output(output_dir, sources)
+
+    def is_current(self, job: Job) -> bool:
+        """Whether an earlier run has published just what this job would."""
+        if not (path := record_path(self._root, job.owner, job.name)).exists() or not job.graph:
+            return False
+        record = Record.load(path)
+        files = [
+            *record.files,
+            *(shown.path for shown in record.findings.pictures + record.findings.viewers),
+        ]
+        unchanged = record.provenance.get("fingerprint") == fingerprint(job, self._recipe)
+        return (
+            record.status == "complete"
+            and unchanged
+            and all((self._root / file).exists() for file in files)
+        )
+
+    def begin(self, job: Job) -> None:
+        """From here until `complete`, whatever the job published before counts as outdated."""
+        status: Status = "unfinished" if job.graph else "skipped"
+        if job.checks.problems:
+            status = "failed"
+        errors = [str(problem) for problem in job.checks.problems]
+        self._save(job, Record(str(job.name), job.title, status, _checked(job), errors))
+
+    def fail(self, job: Job, messages: list[str]) -> None:
+        self._save(job, Record(str(job.name), job.title, "failed", _checked(job), messages))
+
+    def complete(self, job: Job, results: Mapping[str, str]) -> Findings:
+        """Publish a graph's results, and return what its steps found."""
+        products = {field: product for field in results if (product := job.product(field))}
+        files = sorted(product.path for product in products.values())
+        common = {
+            "Sources": [bids_uri(path, self._links) for path in job.all_sources()],
+            "Parameters": {**job.parameters, "random_seed": self._recipe.seed},
+            "SoftwareVersion": __version__,
+        }
+        sidecars: dict[Path, dict[str, Any]] = {}
+        for field, product in products.items():
+            atomic.copy(results[field], self._root / product.path)
+            measured = metadata_path(results[field])
+            sidecar = sidecars.setdefault(product.sidecar or _sidecar(product.path), dict(common))
+            sidecar |= product.metadata
+            sidecar |= json.loads(measured.read_text()) if measured.exists() else {}
+        for path, content in sidecars.items():
+            atomic.write_json(self._root / path, content)
+
+        steps = sorted(field for field in results if field.startswith("findings"))
+        found = Findings.merged(Findings.load(results[field]) for field in steps)
+        for shown in (found.pictures, found.viewers):
+            for number, picture in enumerate(shown):
+                path = Path(
+                    job.owner, "figures", f"{job.name}-{number + 1:02}{Path(picture.path).suffix}"
+                )
+                atomic.copy(picture.path, self._root / path)
+                shown[number] = picture._replace(path=path.as_posix())
+        findings = Findings.merged([_checked(job), found])
+        self._save(
+            job,
+            Record(
+                str(job.name), job.title, "complete", findings, files=[p.as_posix() for p in files]
+            ),
+        )
+        return found
+
+    def list_unused(self, owner: str, unused: Sequence[UnusedScan]) -> None:
+        """For the report. Each run's list replaces the last one's."""
+        name = BidsName.of(f"{owner}_unused")
+        path = record_path(self._root, owner, name)
+        if not unused:
+            path.unlink(missing_ok=True)
+            return
+        rows: list[list[Cell]] = [[scan.path.name, scan.reason] for scan in unused]
+        findings = Findings(tables=[Table("Each with the reason", ["scan", "reason"], rows)])
+        provenance = {"settings": self._recipe.settings}
+        title = f"Scans that the last run did not use ({len(unused)})"
+        Record(str(name), title, "complete", findings, provenance=provenance).save(path)
+
+    def _save(self, job: Job, record: Record) -> None:
+        path = record_path(self._root, job.owner, job.name)
+        self._adopt_record_of_other_spelling(path, job.name)
+        earlier = Record.load(path) if path.exists() else record
+        record.outdated = sorted({*earlier.files, *earlier.outdated} - {*record.files})
+        record.provenance = provenance_of(job, self._recipe, self._links)
+        record.save(path)
+
+    @staticmethod
+    def _adopt_record_of_other_spelling(path: Path, name: BidsName) -> None:
+        """Version 0.1 put `cohort-` before `space-`. Those results must not count a second time."""
+        if name.get("cohort") and not path.exists():
+            for other in path.parent.glob("*cohort-*.json"):
+                if BidsName.of(other.stem).having() == name:
+                    other.rename(path)
+
+
+def _checked(job: Job) -> Findings:
+    return Findings.merged([Findings(job.checks.warnings, job.checks.notes)])
+
+
+def _sidecar(path: Path) -> Path:
+    return path.with_name(str(replace(BidsName.of(path), extension=".json")))

@@ -1,0 +1,99 @@
+"""Finding the maps that the group stage can work on, and sorting them into families."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bids_app.discovery.dataset import NIFTI, Dataset
+from bids_app.discovery.selection import Selection, is_asked_for, require_labels
+from bids_app.files.names import BidsName
+from bids_app.reading.results import current_files
+
+_EXTENSIONS = (*NIFTI, ".func.gii", ".shape.gii", ".dscalar.nii")
+_NATIVE_SPACES = (None, "T1w", "T2w", "anat", "fsnative", "individual", "orig", "func", "ACPC")
+_OCCASIONS = ("ses", "run")
+
+_Maps = dict[BidsName, dict[str, Path]]
+
+
+@dataclass
+class Family:
+    """One kind of map in one space."""
+
+    name: BidsName
+    people: dict[str, _Maps] = field(default_factory=dict)
+    """By person, then by session and run, then by hemisphere."""
+    datasets: dict[Path, Dataset] = field(default_factory=dict)
+    """Where each file's sidecars are found."""
+    doubled: list[tuple[Path, Path]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    is_subgroup: bool = False
+    """Whether its people are also in a family that spans several protocols."""
+
+    @property
+    def fractions(self) -> bool:
+        return self.name.suffix in ("probseg", "mask")
+
+    def add(self, path: Path, dataset: Dataset, pool: Sequence[str] = ()) -> None:
+        name = BidsName.of(path)
+        occasion = BidsName().having(**{key: name.get(key) for key in (*_OCCASIONS, *pool)})
+        files = self.people.setdefault(name.get("sub") or "", {}).setdefault(
+            occasion.unpadded(), {}
+        )
+        half = (name.get("hemi") or "?") if name.extension.endswith(".gii") else ""
+        if (first := files.setdefault(half, path)) != path:
+            self.doubled.append((first, path))
+        self.datasets[path] = dataset
+
+    def maps_of(self, person: str) -> list[dict[str, Path]]:
+        """Their maps, less those of runs or sessions that another of them has pooled."""
+        own = self.people[person]
+        return [
+            files
+            for when, files in own.items()
+            if not any(other != when and other.applies_to(when) for other in own)
+        ]
+
+
+def find_families(
+    selection: Selection, participants: Sequence[str], analysis_of: Callable[[BidsName], str | None]
+) -> list[Family]:
+    found: dict[tuple[BidsName, str | None], dict[Path, Dataset]] = {}
+    seen = []
+    for path, dataset in current_files(selection, participants):
+        seen.append(name := _with_space(BidsName.of(path), dataset))
+        if name.extension not in _EXTENSIONS or name.get("space") in _NATIVE_SPACES:
+            continue
+        analysis = analysis_of(name)
+        if analysis and selection.wants(analysis) and is_asked_for(selection, name):
+            kind = name.without("sub", "hemi", *_OCCASIONS, *selection.pool)
+            kind = replace(kind, extension=".nii.gz") if kind.extension == ".nii" else kind
+            found.setdefault((kind, name.get("sub")), {})[path] = dataset
+    require_labels(selection, seen)
+    families: dict[BidsName, Family] = {}
+    for (kind, _), files in found.items():
+        for path in _of_highest_node(files):
+            families.setdefault(kind, Family(kind)).add(path, files[path], selection.pool)
+    return [families[name] for name in sorted(families, key=str)]
+
+
+def _with_space(name: BidsName, dataset: Dataset) -> BidsName:
+    """FitLins often leaves the space out of its names, and states it once among its parameters."""
+    space = dataset.made_by.parameters.get("space")
+    if dataset.made_by.is_called("FitLins") and isinstance(space, str) and not name.get("space"):
+        return name.having(space=space or None)
+    return name
+
+
+def _of_highest_node(files: dict[Path, Dataset]) -> list[Path]:
+    """FitLins has a person's map at each level of its model, and each level pools the one below."""
+
+    def depth(path: Path) -> tuple[int, bool, bool] | None:
+        folder = path.relative_to(files[path].root).parts[0].lower()
+        if not folder.startswith("node-"):
+            return None
+        occasions = sum(bool(BidsName.of(path).get(key)) for key in _OCCASIONS)
+        return occasions, "run" in folder, "session" in folder
+
+    highest = min(filter(None, map(depth, files)), default=None)
+    return [path for path in files if depth(path) in (None, highest)]

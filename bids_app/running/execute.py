@@ -1,0 +1,123 @@
+"""Running jobs: build their graphs, show progress, and publish each as soon as it ends."""
+
+import hashlib
+import re
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from bids_app.planning.jobs import Job
+from bids_app.running.means import Means, read_plugin
+from bids_app.user.errors import Exit
+from bids_app.user.messages import STEP, console, log
+from workflows.engine import runner
+from workflows.engine.findings import Findings
+from workflows.engine.graphs import count_steps, join
+
+_CODES = {"data": Exit.BAD_DATA, "disk": Exit.CANNOT_WRITE, "other": Exit.OTHER}
+
+
+class Publisher(Protocol):
+    """Where each job's fate goes, as soon as it is known."""
+
+    def is_current(self, job: Job) -> bool: ...
+    def begin(self, job: Job) -> None: ...
+    def fail(self, job: Job, messages: list[str]) -> None: ...
+    def complete(self, job: Job, results: Mapping[str, str]) -> Findings: ...
+
+
+def execute(
+    jobs: Sequence[Job], means: Means, cache_dir: Path, publisher: Publisher
+) -> dict[Job, Exit]:
+    """Run the jobs that are not up to date, and return those that failed."""
+    due = []
+    for job in jobs:
+        if publisher.is_current(job):
+            log.info("%s is up to date", job.name)
+        else:
+            publisher.begin(job)
+            due.append(job)
+    failed = _run([job for job in due if job.graph], means, cache_dir, publisher)
+    second_tries = {
+        job.fallback: job
+        for job in failed
+        if job.fallback
+        and set(job.needs) & set(failed)
+        and not set(job.fallback.needs) & set(failed)
+    }
+    for fallback, job in second_tries.items():
+        log.warning("%s: %s", job.name, fallback.checks.warnings[-1])
+        del failed[job]
+    return failed | _run(list(second_tries), means, cache_dir, publisher)
+
+
+def _run(jobs: list[Job], means: Means, cache_dir: Path, publisher: Publisher) -> dict[Job, Exit]:
+    if not jobs:
+        return {}
+    # What they need joins the graph, where the cache answers for it.
+    graphs = {job: job.build(_graph_name(job)) for job in _with_needs(jobs) if job.graph}
+    links = [(graphs[needed], graphs[job]) for job in graphs for needed in job.needs]
+    whole = join("isobrain", list(graphs.values()), links)
+    columns = [
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    ]
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        watcher = _Watcher(list(graphs), publisher, bar, count_steps(whole))
+        runner.run(whole, cache_dir, *read_plugin(means), watcher)
+    return watcher.failed
+
+
+def _with_needs(jobs: Sequence[Job]) -> list[Job]:
+    return list(dict.fromkeys(own for job in jobs for own in (*_with_needs(job.needs), job)))
+
+
+def _graph_name(job: Job) -> str:
+    """Nipype refuses some characters that BIDS allows. Replacing them must not merge names."""
+    safe = re.sub(r"[^A-Za-z0-9_-]", "_", name := str(job.name))
+    return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+class _Watcher:
+    def __init__(self, jobs: list[Job], publisher: Publisher, bar: Progress, steps: int) -> None:
+        self.failed: dict[Job, Exit] = {}
+        self._jobs = {_graph_name(job): job for job in jobs}
+        self._errors: dict[Job, list[str]] = {job: [] for job in jobs}
+        self._publisher, self._bar = publisher, bar
+        self._started: dict[tuple[str, str], float] = {}
+        self._task = bar.add_task("starting", total=steps)
+
+    def step_started(self, graph: str, step: str) -> None:
+        log.log(STEP, "%s: %s", self._jobs[graph].name, step)
+        self._started[graph, step] = time.monotonic()
+        self._bar.update(self._task, description=f"{self._jobs[graph].name}: {step}")
+
+    def step_ended(self, graph: str, step: str) -> None:
+        if started := self._started.get((graph, step)):
+            log.debug("%s: %s took %.1f s", graph, step, time.monotonic() - started)
+        self._bar.advance(self._task)
+
+    def graph_ended(self, graph: str, results: dict[str, str]) -> None:
+        job = self._jobs[graph]
+        for warning in self._publisher.complete(job, results).warnings:
+            log.warning("%s: %s", job.name, warning)
+        log.info("Finished %s", job.name)
+
+    def graph_failed(self, graph: str, failure: runner.Failure) -> None:
+        self._fail(self._jobs[graph], failure.message, _CODES[failure.cause])
+
+    def _fail(self, job: Job, message: str, code: Exit) -> None:
+        log.error("%s: %s", job.name, message)
+        self.failed[job] = code
+        self._errors[job].append(message)
+        self._publisher.fail(job, self._errors[job])
+        for other in self._jobs.values():
+            if job in other.needs and other not in self.failed:
+                self._fail(other, f"It needs {job.name}, which failed.", code)

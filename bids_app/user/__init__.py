@@ -1,0 +1,1 @@
+"""What passes between the user and every stage: flags, messages, complaints and exit codes."""

@@ -1,0 +1,82 @@
+"""A parser that exits as the BIDS execution draft asks, and the types of its values."""
+
+import argparse
+import math
+import re
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+from bids_app.user.errors import Exit
+
+_GB_PER_UNIT = {"K": 2**-20, "M": 2**-10, "G": 1, "T": 2**10}
+_SHORT_ENTITIES = {
+    "acquisition": "acq",
+    "ceagent": "ce",
+    "reconstruction": "rec",
+    "direction": "dir",
+    "session": "ses",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        print(f"{self.prog}: {message}\nSee {self.prog} --help.", file=sys.stderr)
+        sys.exit(
+            Exit.UNKNOWN_LEVEL if message.startswith("argument analysis_level") else Exit.USAGE
+        )
+
+
+def path(text: str) -> Path:
+    return Path(text).expanduser().resolve()
+
+
+@dataclass(frozen=True)
+class Number:
+    kind: type[int] | type[float]
+    meaning: str
+    allowed: Callable[[float], bool]
+
+    def __call__(self, text: str) -> float:
+        with suppress(ValueError, OverflowError):
+            if math.isfinite(value := self.kind(text)) and self.allowed(value):
+                return value
+        raise argparse.ArgumentTypeError(f"{text!r} is not {self.meaning}")
+
+
+count = Number(int, "a whole number above 0", lambda value: value > 0)
+whole = Number(int, "a whole number, 0 or more", lambda value: value >= 0)
+real = Number(float, "a number", lambda _: True)
+positive = Number(float, "a number above 0", lambda value: value > 0)
+not_negative = Number(float, "a number, 0 or more", lambda value: value >= 0)
+probability = Number(float, "a number between 0 and 1", lambda value: 0 < value < 1)
+
+
+def label(entity: str) -> Callable[[str], str]:
+    return lambda text: text.removeprefix(f"{entity}-")
+
+
+def short_entity(text: str) -> str:
+    return _SHORT_ENTITIES.get(text, text)
+
+
+def memory_gb(text: str) -> float:
+    if not (match := re.fullmatch(r"([\d.]+)\s*([KMGT])i?B?", text, re.IGNORECASE)):
+        raise argparse.ArgumentTypeError(f"{text!r} needs a unit, as in 8G or 8000M")
+    return positive(match[1]) * _GB_PER_UNIT[match[2].upper()]
+
+
+def megabytes_as_gb(text: str) -> float:
+    return positive(text) / 2**10
+
+
+def named_expression(text: str) -> tuple[str, str]:
+    name, _, expression = (part.strip() for part in text.partition("="))
+    if not name or not expression:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not NAME=EXPRESSION, as in 'faces=face - house'"
+        )
+    return name, expression

@@ -1,0 +1,17 @@
+"""Command-line flags as the fields of a dataclass, so that each is declared once, with its type."""
+
+import argparse
+from dataclasses import field, fields
+from typing import Any, TypeVar
+
+_T = TypeVar("_T")
+
+
+def flag(default: _T, help: str, **options: Any) -> _T:
+    """The field `high_pass` is `--high-pass`. Options are argparse's; `help` may hold {default}."""
+    return field(default=default, metadata={"help": help.format(default=default), **options})
+
+
+def add_flags(group: argparse._ArgumentGroup, flags: Any) -> None:
+    for own in fields(flags):
+        group.add_argument(f"--{own.name.replace('_', '-')}", **own.metadata)

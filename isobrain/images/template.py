@@ -1,0 +1,55 @@
+"""Standard space: the symmetric ICBM 152 template of 2009 that nilearn ships."""
+
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.images.nifti import load_volume
+from isobrain.images.volumes import Grid, Volume
+
+SPACE = "MNI152NLin2009aSym"
+Contrast = Literal["t1", "flair"]
+
+# The template's brain with room to spare, in world millimetres.
+_LOW_MM = np.array([-84.0, -120.0, -78.0])
+_HIGH_MM = np.array([84.0, 84.0, 96.0])
+
+
+def nilearn_file(relative: str) -> Path:
+    """A file inside nilearn, found without the seconds that importing it takes."""
+    spec = find_spec("nilearn")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("nilearn, which holds the template, is not installed.")
+    return Path(spec.origin).parent / relative
+
+
+def standard_grid(spacing_mm: float) -> Grid:
+    return Grid.spanning(_LOW_MM, _HIGH_MM, spacing_mm)
+
+
+@cache
+def template(spacing_mm: float = 1.0, kind: Contrast | Literal["gm", "wm"] = "t1") -> Volume:
+    """The skull-less T1w, or a tissue probability, scaled to [0, 1] on the standard grid.
+
+    The FLAIR is made up from the probabilities, which is likeness enough to register to.
+    """
+    if kind == "flair":
+        grey, white = template(spacing_mm, "gm"), template(spacing_mm, "wm")
+        return grey.with_data(0.9 * grey.data + 0.78 * white.data)
+    name = f"datasets/data/mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz"
+    shipped = load_volume(nilearn_file(name))
+    scaled = shipped.with_data(shipped.data / shipped.data.max())
+    return scaled.antialiased(spacing_mm).resampled(standard_grid(spacing_mm))
+
+
+@cache
+def template_mask(spacing_mm: float = 1.0) -> Volume:
+    """The template's brain, with its ventricles and sulci."""
+    fine = template(1.0)
+    brain = fine.with_data(ndimage.binary_fill_holes(fine.data > 0))
+    share = brain.antialiased(spacing_mm).resampled(standard_grid(spacing_mm))
+    return share.with_data(share.data > 0.5)

@@ -1,0 +1,1 @@
+"""Plain arrays, and the compilation of loops over them."""

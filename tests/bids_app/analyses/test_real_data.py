@@ -1,0 +1,90 @@
+"""The command on real scans, judged by what is known of them."""
+
+import numpy as np
+import pytest
+
+from isobrain.images.nifti import load_volume
+from isobrain.images.volumes import transform_points
+from isobrain.metrics import dice
+from isobrain.registration.itk_files import load_affine
+from tests.datasets import load, run
+
+
+def distances_mm(path, least_label, place):
+    labels = load_volume(path)
+    return np.linalg.norm(labels.grid.points()[:, labels.data >= least_label].T - place, axis=1)
+
+
+@pytest.fixture(scope="module")
+def auditory(data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("auditory")
+    run(data / "auditory", out, "participant", "--analyses", "activation")
+    return out
+
+
+@pytest.fixture(scope="module")
+def localiser(data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("localiser")
+    contrasts = ["places=(house + scene) / 2 - face", "faces=face - scramble"]
+    run(data / "localiser", out, "participant", "--contrast", *contrasts)
+    return out
+
+
+def test_listening_activates_both_auditory_cortices(auditory):
+    (sets,) = auditory.glob("sub-01/func/*space-MNI152NLin2009aSym*desc-activation_dseg.nii.gz")
+    left, right = (distances_mm(sets, 2, peak) < 25 for peak in ((-60, -30, 12), (60, -20, 10)))
+    assert min(left.sum(), right.sum()) > 30
+    assert (left | right).mean() > 0.8
+
+
+@pytest.mark.parametrize(
+    ("contrast", "peak"), [("places", (28, -38, 3)), ("faces", (42, -33, -20))]
+)
+def test_the_place_and_face_areas_lie_in_the_top_set(localiser, contrast, peak):
+    (sets,) = localiser.glob(f"sub-02/func/*{contrast}_desc-activation_dseg.nii.gz")
+    to_scanner = load_affine(next(localiser.glob("sub-02/func/*xfm.txt")))
+    standard = transform_points(np.linalg.inv(to_scanner), np.array(peak, float))
+    assert distances_mm(sets, 3, standard).min() < 4
+    page = (localiser / "sub-02.html").read_text()
+    assert all(f"{shown} and level sets of {contrast}" in page for shown in ("z map", "Effect"))
+
+
+@pytest.mark.parametrize(
+    ("study", "contrast"),
+    [("auditory", "listening"), ("localiser", "places"), ("localiser", "faces")],
+)
+def test_every_set_holds_the_strong_voxels(request, study, contrast):
+    out = request.getfixturevalue(study)
+    strong = load(out, f"sub-*/func/*{contrast}_stat-z_statmap.nii.gz") > 7
+    counts = load(out, f"sub-*/func/*{contrast}_desc-activation_dseg.nii.gz")
+    assert strong.sum() > 25
+    assert (counts[strong] == 3).mean() >= 0.95
+    assert (counts == 1).sum() > 50 < (counts == 2).sum()
+
+
+def test_twelve_runs_of_one_slice_stay_in_native_space(data, tmp_path):
+    said = run(data / "objects", tmp_path, "participant", "--contrast", "places=house - face")
+    assert "native space" in said
+    assert len(list(tmp_path.glob("sub-*/func/*confounds_timeseries.tsv"))) == 12
+    assert load(tmp_path, "sub-*/func/*places_stat-z_statmap.nii.gz").max() > 5
+    assert load(tmp_path, "sub-*/func/*places_desc-activation_dseg.nii.gz").any()
+
+
+def test_faces_surely_activate_visual_cortex_fusiform_and_amygdala(data, tmp_path):
+    meshes = sorted(data.glob("meshes/*.surf.gii"))
+    run(data / "emotion", tmp_path, "group", "--thresholds", 0.25, 0.5, "--meshes", *meshes)
+    (sets,) = tmp_path.glob("group/*threshold0p25_dseg.nii.gz")
+    for place in ((26, -94, -8), (40, -50, -20), (-38, -52, -20), (20, -4, -16), (-20, -4, -16)):
+        assert distances_mm(sets, 3, place).min() < 6
+    assert (load(tmp_path, "group/*threshold0p25_dseg.dscalar.nii") == 3).sum() > 50
+
+
+@pytest.mark.parametrize("size", ["1mm", "3mm"])
+def test_brainweb_from_the_whole_head(data, tmp_path, size):
+    run(data / "brainweb", tmp_path, "participant", "--participant-label", size)
+    truth = load(data, f"brainweb/derivatives/truth/sub-{size}/anat/*_dseg.nii.gz")
+    mask = load(tmp_path, f"sub-{size}/anat/sub-{size}_desc-brain_mask.nii.gz") > 0
+    assert mask[np.isin(truth, (1, 2))].mean() >= 0.99
+    assert (truth[mask] == 0).mean() <= 0.03
+    classes = load(tmp_path, f"sub-{size}/anat/sub-{size}_dseg.nii.gz")
+    assert min(dice(classes == label, truth == label) for label in (1, 2)) >= 0.9

@@ -1,0 +1,126 @@
+"""The demo, and the commands that train and score on its cohort."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from bids import BIDSLayout
+
+from bids_app.demo.scores import score
+from bids_app.reading.validator import validator_issues
+from tests.datasets import load, run
+from tests.promises import interface
+
+RELEASED_OUTPUTS = sorted(Path(interface.__file__).parent.glob("*/outputs.json"))
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    assert "group.html" in run(folder, "--people", 6, program="demo")
+    return folder
+
+
+def test_the_results_are_close_to_the_truth(demo):
+    scores = score(demo / "results", demo / "truth")
+    assert scores.pop("Lesions, Dice") > 0.7
+    assert min(scores.values()) > 0.85, scores
+
+
+def test_the_outputs_are_valid_and_pybids_finds_them(demo):
+    assert [
+        issue for issue in validator_issues(demo / "results") if issue["severity"] == "error"
+    ] == []
+    layout = BIDSLayout(demo / "results", validate=False, is_derivative=True)
+    assert (
+        len(
+            layout.get(
+                label="GM", space="MNI152NLin2009aSym", suffix="probseg", extension=".nii.gz"
+            )
+        )
+        == 6
+    )
+    for family in ("label-GM", "label-L", "param-fa", "contrast-listening"):
+        assert len(list(demo.glob(f"results/group/*{family}_*stat-lower_statmap.nii.gz"))) == 1
+
+
+@pytest.mark.parametrize("release", RELEASED_OUTPUTS, ids=lambda path: path.parent.name)
+def test_every_released_file_and_column_is_still_written(demo, release):
+    now = interface.outputs(demo / "results")
+    for file, columns in json.loads(release.read_text()).items():
+        assert now[file][: len(columns)] == columns, file
+
+
+def test_lesions_count_as_white_matter_and_the_table_agrees(demo):
+    classes, lesions = (
+        load(demo, f"results/sub-01/anat/sub-01_{name}.nii.gz") for name in ("dseg", "label-L_mask")
+    )
+    assert (classes[lesions > 0] == 2).mean() > 0.97
+    first = next(
+        csv.DictReader((demo / "results/group/tissue.tsv").read_text().splitlines(), delimiter="\t")
+    )
+    assert float(first["wm_ml"]) == pytest.approx((classes == 2).sum() * 0.008)
+
+
+def test_evaluate_against_two_raters(demo, tmp_path):
+    said = run(
+        demo / "results",
+        demo / "truth",
+        demo / "results",
+        "--output",
+        tmp_path / "each.tsv",
+        program="evaluate",
+    )
+    rows = {row["label"]: row for row in csv.DictReader(said.splitlines(), delimiter="\t")}
+    assert float(rows["GM"]["dice"]) == pytest.approx(
+        (score(demo / "results", demo / "truth")["Grey matter, Dice"] + 1) / 2
+    )
+    assert float(rows["lesions"]["percent_statistic"]) == 100
+    assert len((tmp_path / "each.tsv").read_text().splitlines()) == 1 + 6 * 4 * 2
+
+
+def test_models_of_ones_own_serve_someone_they_never_saw(demo, tmp_path):
+    for analysis, people in (("tissue", ["01", "02"]), ("lesions", ["01", "02", "03"])):
+        run(
+            analysis,
+            demo / "bids",
+            demo / "truth",
+            tmp_path / f"{analysis}.json",
+            "--participant-label",
+            *people,
+            program="train",
+        )
+    assert json.loads((tmp_path / "tissue.json").read_text())["card"]["held_out_dice"]["GM"] > 0.9
+    models = [
+        "--tissue-model",
+        tmp_path / "tissue.json",
+        "--lesion-model",
+        tmp_path / "lesions.json",
+    ]
+    run(
+        demo / "bids",
+        tmp_path / "out",
+        "participant",
+        "--participant-label",
+        "06",
+        "--analyses",
+        "tissue",
+        "lesions",
+        *models,
+    )
+    for name in ("dseg", "label-L_mask"):
+        own, shipped, truth = (
+            load(root, f"sub-06/anat/sub-06_{name}.nii.gz") == 1
+            for root in (tmp_path / "out", demo / "results", demo / "truth")
+        )
+        assert 2 * (own & truth).sum() / (own.sum() + truth.sum()) > 0.8
+        assert not np.array_equal(own, shipped)
+    same = (
+        "sub-06/anat/sub-06_desc-preproc_T1w.nii.gz",
+        "sub-06/anat/sub-06_desc-brain_mask.nii.gz",
+        "sub-06/anat/sub-06_from-FLAIR_to-T1w_mode-image_xfm.txt",
+    )
+    for path in same:  # One seed, so registration gives the same bytes as before.
+        assert (tmp_path / "out" / path).read_bytes() == (demo / "results" / path).read_bytes()

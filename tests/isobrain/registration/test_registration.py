@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from isobrain.images.interpolation import interpolate
+from isobrain.images.nifti import load_series, load_volume, save_volume
+from isobrain.images.smoothing import gaussian
+from isobrain.images.template import template, template_mask
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.registration.cross_modal import register_to_brain
+from isobrain.registration.itk_files import load_warp, save_warp
+from isobrain.registration.motion import estimate_motion
+from isobrain.registration.transforms import Warp, rigid_matrix
+from isobrain.simulation.head import BOLD, T1W, head_grid, standard_image
+
+
+def gaps_mm(first, second, points):
+    return np.linalg.norm(transform_points(first - second, points), axis=0)
+
+
+@pytest.mark.parametrize("order", [0, 1, 3])
+def test_interpolation_agrees_with_scipy(random, order):
+    image, at = random.normal(size=(6, 7, 8)).astype(np.float32), random.uniform(0, 5, (3, 200))
+    expected = ndimage.map_coordinates(image, at, order=order, mode="mirror")
+    assert np.allclose(interpolate(image, at, order), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("sigmas", [(0.6, 2, 1), (0, 0, 9), (0, 0, 0)])
+@pytest.mark.parametrize("shape", [(6, 7, 8), (5, 9, 1)])
+def test_smoothing_agrees_with_scipy(random, shape, sigmas):
+    image = np.asfortranarray(random.normal(size=shape))[::-1]
+    expected = ndimage.gaussian_filter(image, sigmas, mode="nearest", truncate=3)
+    assert np.allclose(gaussian(image, sigmas), expected, atol=1e-5)
+
+
+def test_known_motion_of_a_real_volume_is_recovered(data, random):
+    run = load_series(next(data.glob("auditory/sub-01/func/*_bold.nii.gz")))
+    frame, centre = run.with_data(run.data[..., 20]), run.grid.centre_mm
+    moves = [
+        rigid_matrix(random.normal(0, 1.5, 3), random.normal(0, 0.02, 3), centre) for _ in range(6)
+    ]
+    moved = np.stack([frame.resampled(frame.grid, move, 3).data for move in moves], axis=-1)
+    returns = moves @ estimate_motion(frame.with_data(moved))
+    head = frame.grid.points()[:, frame.data > frame.data.mean()]
+    assert max(gaps_mm(one, returns[0], head).max() for one in returns) < 0.2
+
+
+def test_another_contrast_is_found_far_from_where_its_header_says():
+    truth = rigid_matrix(np.array([90, -150, 40]), np.array([0.3, 0.05, -0.05]), np.zeros(3))
+    bold = standard_image(BOLD, 3.0).resampled(head_grid(3.0))
+    brain = template_mask(2.0)
+    t1w = standard_image(T1W, 2.0).resampled(brain.grid)
+    pull = register_to_brain(Volume(bold.data, truth @ bold.affine), t1w, brain.data)
+    assert gaps_mm(pull, truth, brain.grid.points()[:, brain.data]).mean() < 0.7
+
+
+def test_ants_reads_our_warp_files_as_we_do(random, tmp_path):
+    import ants
+
+    image = template(4.0)
+    bumps = ndimage.gaussian_filter(random.normal(0, 60, (*image.grid.shape, 3)), (3, 3, 3, 0))
+    affine = rigid_matrix(np.array([3, -5, 2]), np.array([0.1, 0, 0.05]), np.zeros(3))
+    files = tmp_path / "to_standard.h5", tmp_path / "to_native.h5"
+    save_warp(Warp(affine, image.with_data(bumps), image.with_data(-bumps)), *files)
+    save_volume(image, tmp_path / "image.nii")
+    warp, stored = load_warp(*files), ants.image_read(str(tmp_path / "image.nii"))
+    for file, move in zip(files, (warp.to_standard, warp.to_native), strict=True):
+        ants.apply_transforms(stored, stored, [str(file)]).to_file(str(tmp_path / "moved.nii"))
+        theirs = load_volume(tmp_path / "moved.nii").data
+        assert np.abs(move(image, image.grid).data - theirs).mean() < 1e-4

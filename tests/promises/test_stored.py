@@ -1,0 +1,75 @@
+"""The second promise: what a release stored opens whole."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bids_app.commands.app import main
+from isobrain.lesions import LesionModel
+from isobrain.lesions.features import FEATURES as LESION_FEATURES
+from isobrain.tissue import TissueModel
+from isobrain.tissue.features import FEATURES
+from tests.datasets import load, preprocessed_dataset, run
+
+
+def releases(file):
+    found = sorted(path.parent for path in Path(__file__).parent.glob(f"*/{file}"))
+    return pytest.mark.parametrize("release", found, ids=lambda path: path.name)
+
+
+def in_todays_order(features, names, rows):
+    placed = np.zeros((len(rows), len(features)), np.float32)
+    placed[:, [features.index(name) for name in names]] = rows
+    return placed
+
+
+@releases("predictions.json")
+def test_models_predict_what_they_did(release):
+    recorded = json.loads((release / "predictions.json").read_text())
+    for kind, features, predict in (
+        ("tissue", FEATURES, TissueModel.load(release / "tissue.json").predict_proba),
+        (
+            "lesions",
+            LESION_FEATURES,
+            LesionModel.load(release / "lesions.json").with_t1w.probability,
+        ),
+    ):
+        names, rows, expected = recorded[kind]
+        assert np.ptp(expected) > 0.05
+        assert np.allclose(predict(in_todays_order(features, names, rows)), expected, atol=1e-4)
+
+
+def unpacked(release, folder):
+    with tarfile.open(release / "results.tar.xz") as archive:
+        archive.extractall(folder / "out", filter="data")
+    return preprocessed_dataset(folder / "data", 6), folder / "out"
+
+
+@releases("results.tar.xz")
+def test_reports_are_made_from_stored_records(release, tmp_path):
+    given, out = unpacked(release, tmp_path)
+    for stage, owner in (("participant", "sub-03"), ("group", "group")):
+        assert main([str(given), str(out), stage, "--reports-only"]) == 0
+        page = (out / f"{owner}.html").read_text()
+        for record in (json.loads(path.read_text()) for path in out.glob(f"{owner}/log/*.json")):
+            found = record["findings"]
+            titles = [own[0] for own in found["pictures"] + found["tables"]]
+            assert titles
+            assert all(text in page for text in (*titles, *record["files"]))
+
+
+@pytest.mark.slow
+@releases("results.tar.xz")
+def test_a_stored_study_gives_its_band_again_and_takes_a_rerun(release, tmp_path):
+    given, out = unpacked(release, tmp_path)
+    stored = {path for path in out.rglob("*.*") if "figures" not in path.parts}
+    before = load(out, "group/*stat-effect_statmap.nii.gz")
+    run(given, out, "group", "--thresholds", 1)
+    assert np.allclose(load(out, "group/*stat-effect_statmap.nii.gz"), before, equal_nan=True)
+    first = ("--participant-label", "01", "--contrast", "a=a", "--skip-bids-validation")
+    run(given, out, "participant", *first)
+    assert stored <= set(out.rglob("*.*"))
+    assert json.loads(next(out.glob("sub-01/log/*.json")).read_text())["outdated"] == []

@@ -1,0 +1,185 @@
+"""The graph from a task's runs, raw or preprocessed, to its contrasts and their level sets."""
+
+from typing import NamedTuple
+
+from nipype import Node, Workflow
+
+from isobrain.bold.halves import assign_halves
+from workflows.activation.inputs import ActivationOptions, BoldRun, Task
+from workflows.activation.steps.level_sets import EstimateLevelSets
+from workflows.activation.steps.model import CombineRuns, FitRun, PoolContrast
+from workflows.activation.steps.preprocessed import ReadPreprocessed
+from workflows.activation.steps.raw import Realign, ResampleBold
+from workflows.anatomy import NATIVE_FIELDS
+from workflows.anatomy.steps import RegisterScan
+from workflows.engine.graphs import finish, gather, input_node, step_node
+from workflows.engine.inputs import Options
+
+_BRAIN_MM3 = 1.9e6  # The template's, from which memory is foreseen.
+
+
+class _Prepared(NamedTuple):
+    """The nodes that give a run's confounds and its time courses, and all of them in order."""
+
+    confounds: Node
+    courses: Node
+    steps: list[Node]
+    courses_gb: float
+
+
+def init_activation_wf(
+    name: str, task: Task, choices: ActivationOptions, options: Options
+) -> Workflow:
+    """Results are `mask` and `boldref`, then `run<i>_*` and `contrast<i>_*` in the task's order."""
+    workflow, inputnode = Workflow(name), input_node([*NATIVE_FIELDS, "standard_t1w"])
+    combine = step_node(CombineRuns(), "combine")
+    results = {"mask": (combine, "mask"), "boldref": (combine, "boldref")}
+    runs: list[_Prepared] = []
+    for i, run in enumerate(task.runs):
+        if run.preprocessed:
+            runs.append(_read(f"run{i}", run))
+            if i and task.target == "native":
+                workflow.connect(runs[0].courses, "boldref", runs[i].courses, "first_run")
+            continue
+        runs.append(own := _preprocess(workflow, f"run{i}", run, task, choices, options))
+        realign, register, resample = own.steps
+        if task.target == "native":
+            workflow.connect(runs[0].confounds, "boldref", register, "first_run")
+            workflow.connect(runs[0].confounds, "boldref", resample, "native_grid")
+        workflow.connect([
+            (inputnode, register, [("t1w", "t1w"), ("t1w_mask", "t1w_mask")]),
+            (inputnode, resample, [("to_standard", "to_standard"), ("to_native", "to_native")]),
+        ])  # fmt: skip
+        results |= {f"run{i}_{field}": (realign, field) for field in ("boldref", "confounds")}
+        results[f"run{i}_transform"] = (register, "transform")
+    for field, sources in (
+        ("means", [(run.courses, "mean") for run in runs]),
+        ("confounds", [(run.confounds, "confounds") for run in runs]),
+    ):
+        workflow.connect(gather(workflow, field, sources), "out", combine, field)
+
+    fits, gathered = _add_fits(workflow, task, runs, combine, choices)
+    results |= {f"run{i}_design": (fit, "design") for i, fit in enumerate(fits)}
+    steps = [
+        *(node for run, fit in zip(runs, fits, strict=True) for node in (*run.steps, fit)),
+        combine,
+    ]
+    underlay = (
+        (inputnode, "standard_t1w") if task.target in ("t1w", "template") else (combine, "boldref")
+    )
+    for i, (label, weights) in enumerate(task.contrasts.items()):
+        pooling = PoolContrast(label=label, weights=dict(weights))
+        steps.append(pool := step_node(pooling, f"contrast{i}_pool"))
+        workflow.connect([(merge, pool, [("out", field)]) for field, merge in gathered.items()])
+        workflow.connect(combine, "mask", pool, "mask")
+        results |= {f"contrast{i}_{field}": (pool, field) for field in ("effect", "variance", "z")}
+        for scale, levels in choices.levels_by_scale().items():
+            step = EstimateLevelSets(
+                label=label, scale=scale, levels=list(levels), method=choices.method
+            )
+            steps.append(sets := step_node(step, f"contrast{i}_{scale}_sets"))
+            workflow.connect([
+                (pool, sets, [("halves", "halves"), (scale, "statistic")]),
+                (pool, sets, [("z", "z"), ("effect", "effect")]),
+                (combine, sets, [("mask", "mask")]),
+            ])  # fmt: skip
+            workflow.connect(*underlay, sets, "underlay")
+            results |= {f"contrast{i}_{scale}_{f}": (sets, f) for f in ("sets", "key", "regions")}
+    finish(workflow, results, steps)
+    return workflow
+
+
+def _read(name: str, run: BoldRun) -> _Prepared:
+    assert run.preprocessed
+    step = ReadPreprocessed(
+        bold=run.scan.path,
+        checksum=" ".join(run.sources.values()),
+        label=run.label,
+        mask=run.preprocessed.mask,
+        dropped=run.preprocessed.dropped,
+        confounds={column: list(values) for column, values in run.preprocessed.confounds.items()},
+        hemisphere=run.preprocessed.hemisphere,
+        pipeline=run.preprocessed.pipeline,
+    )
+    node = step_node(step, f"{name}_read", 0.4 + 2 * run.scan.size_gb)
+    return _Prepared(node, node, [node], run.scan.size_gb / 2)
+
+
+def _preprocess(
+    workflow: Workflow,
+    name: str,
+    run: BoldRun,
+    task: Task,
+    choices: ActivationOptions,
+    options: Options,
+) -> _Prepared:
+    scan, timing = run.scan, run.timing
+    source = {"bold": scan.path, "checksum": scan.checksum, "label": run.label}
+    resampling = ResampleBold(
+        **source,
+        repetition_time_s=timing.repetition_time_s,
+        slice_times_s=list(timing.slice_times_s),
+        slice_axis=timing.slice_axis,
+        volume_onsets_s=list(timing.volume_onsets_s),
+        resolution_mm=options.resolution_mm,
+    )
+    courses_gb = 4 * scan.volumes * _BRAIN_MM3 / options.resolution_mm**3 / 2**30
+    realign = step_node(
+        Realign(**source, dummy_scans=choices.dummy_scans),
+        f"{name}_realign",
+        0.4 + 2 * scan.size_gb,
+    )
+    register = step_node(
+        RegisterScan(label=run.label, target=task.target, seed=options.seed),
+        f"{name}_register",
+        0.8,
+    )
+    resample = step_node(resampling, f"{name}_resample", 0.5 + 2 * (scan.size_gb + courses_gb))
+    workflow.connect([
+        (realign, register, [("boldref", "mean")]),
+        (realign, resample, [("pulls", "pulls"), ("dropped", "dropped")]),
+        (register, resample, [("transform", "transform")]),
+    ])  # fmt: skip
+    return _Prepared(realign, resample, [realign, register, resample], courses_gb)
+
+
+def _add_fits(
+    workflow: Workflow, task: Task, runs: list[_Prepared], combine: Node, choices: ActivationOptions
+) -> tuple[list[Node], dict[str, Node]]:
+    """Each run's GLM, and the nodes that list the whole fits and those of either half."""
+    roles, fits = (
+        assign_halves([{event.condition for event in run.events} for run in task.runs]),
+        [],
+    )
+    halved = bool(choices.levels_by_scale())
+    for i, (run, prepared, role) in enumerate(zip(task.runs, runs, roles, strict=True)):
+        step = FitRun(
+            label=run.label,
+            events=[event[:3] for event in run.events],
+            amplitudes=[event.amplitude for event in run.events],
+            volume_onsets_s=list(run.timing.volume_onsets_s),
+            repetition_time_s=run.timing.repetition_time_s,
+            reference_time_s=run.timing.reference_time_s,
+            high_pass_s=choices.high_pass_s,
+            strategy=list(choices.confounds),
+            split=halved and role == "split",
+        )
+        fits.append(fit := step_node(step, f"run{i}_fit", 0.7 + 2 * prepared.courses_gb))
+        workflow.connect(
+            [(prepared.confounds, fit, [("confounds", "confounds"), ("dropped", "dropped")])]
+        )
+        workflow.connect(
+            [
+                (prepared.courses, fit, [("courses", "courses"), ("mean", "mean")]),
+                (combine, fit, [("mask", "mask")]),
+            ]
+        )
+    gathered = {"wholes": gather(workflow, "wholes", [(fit, "whole") for fit in fits])}
+    for half in ("first", "second") if halved else ():
+        sources = [
+            (fit, half if role == "split" else "whole")
+            for fit, role in zip(fits, roles, strict=True)
+            if role in (half, "split")
+        ]
+        gathered[f"{half}s"] = gather(workflow, f"{half}s", sources)
+    return fits, gathered

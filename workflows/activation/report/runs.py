@@ -1,0 +1,101 @@
+"""What the report shows and says of each run: its motion, its place and its design."""
+
+import numpy as np
+
+from isobrain.bold import confounds
+from isobrain.bold.response import IMPULSE_S
+from isobrain.figures.series import design_plot, motion_plot
+from isobrain.figures.slices import Outline, mosaic
+from isobrain.images.nifti import load_grid
+from isobrain.images.template import template_mask
+from isobrain.images.volumes import Volume
+from isobrain.registration.motion import framewise_displacement_mm
+from workflows.activation.steps.model import CombineRuns, FitRun
+from workflows.activation.steps.preprocessed import ReadPreprocessed
+from workflows.activation.steps.raw import Realign, ResampleBold
+from workflows.anatomy.report import template_outlines
+from workflows.engine.findings import Measure, Page
+from workflows.engine.typed_step import describe
+
+
+@describe.register
+def _motion(made: Realign.Made, given: Realign.Given, page: Page) -> None:
+    jumps_mm = framewise_displacement_mm(made.motion)
+    mean_mm = jumps_mm[1:].mean()
+    page.show(
+        motion_plot(made.motion, jumps_mm, made.dropped),
+        f"Head motion in {given.label}",
+        f"Mean framewise displacement (FD) is {mean_mm:.2f} mm. "
+        f"Opening volumes dropped: {made.dropped}.",
+    )
+    if mean_mm > confounds.RESTLESS_MM:
+        page.warnings.append(
+            f"The head moved {mean_mm:.2f} mm a volume in {given.label}. "
+            "Consider leaving this run out."
+        )
+    if given.dummy_scans is None:
+        opening = "Opening volumes brighter than the steady state were dropped."
+    else:
+        opening = f"The first {made.dropped} volumes of each run were dropped."
+    page.methods.append(f"{opening} Rigid head motion was estimated by robust least squares.")
+
+
+@describe.register
+def _resampling(made: ResampleBold.Made, given: ResampleBold.Given, page: Page) -> None:
+    if given.slice_times_s:
+        page.methods.append("Slices were shifted to the middle of each acquisition.")
+    page.methods.append(
+        "Motion and registration were applied in one cubic-spline resampling, without smoothing."
+    )
+    if not given.native_grid:
+        page.show(
+            mosaic(made.mean.volume, template_mask(given.resolution_mm), template_outlines()),
+            f"Registration of {given.label}",
+            "The mean BOLD image in standard space. The outlines should fit it.",
+        )
+
+
+@describe.register
+def _taking_over(made: ReadPreprocessed.Made, given: ReadPreprocessed.Given, page: Page) -> None:
+    if given.first_run:
+        page.methods.append("Runs were aligned rigidly to the first.")
+    page.notes.append(f"Opening volumes dropped from {given.label}: {made.dropped}.")
+    page.methods.append(f"BOLD runs had been preprocessed by {given.pipeline}.")
+
+
+@describe.register
+def _overlap(made: CombineRuns.Made, given: CombineRuns.Given, page: Page) -> None:
+    if np.isfinite(made.jumps_mm).any():
+        mean_mm = float(np.nanmean(made.jumps_mm))
+        page.measures.append(Measure("mean_fd_mm", mean_mm, "Mean framewise displacement", "mm"))
+    if made.mask.extension != ".nii.gz":
+        return
+    grid = load_grid(given.means[0])
+    mask, mean = (Volume(own.reshape(grid.shape), grid.affine) for own in (made.shared, made.mean))
+    volume_ml = float(made.shared.sum() * grid.voxel_ml)
+    page.measures.append(Measure("analysed_ml", volume_ml, "Volume with signal in every run", "mL"))
+    page.show(
+        mosaic(mean, mask, [Outline(mask, "#ff4040", "analysed voxels")]),
+        "Analysed voxels",
+        "Those that have signal and stay in view in every run, over the mean BOLD image.",
+    )
+
+
+@describe.register
+def _design(made: FitRun.Made, given: FitRun.Given, page: Page) -> None:
+    page.show(
+        design_plot(made.design.columns, np.array(made.design.rows).T),
+        f"Design of {given.label}",
+        "Conditions, confounds and drift. Each row is scaled to its own range.",
+    )
+    page.methods.append(
+        "Each run was scaled to percent of each voxel's mean, and fitted in nilearn with SPM's "
+        f"canonical response, {confounds.describe(given.strategy)}, cosine drifts slower than "
+        f"{given.high_pass_s:g} s, and AR(1) noise."
+    )
+    if made.brief_conditions:
+        page.notes.append(
+            f"The events of {', '.join(made.brief_conditions)} are briefer than {IMPULSE_S:g} s. "
+            f"Their effects are on one scale, where the average event counts as {IMPULSE_S:g} s of "
+            "stimulus."
+        )

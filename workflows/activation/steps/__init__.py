@@ -1,0 +1,1 @@
+"""From BOLD runs to time courses, to statistical maps, to level sets."""

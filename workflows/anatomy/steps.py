@@ -1,0 +1,125 @@
+"""The steps that prepare a T1w, and that place other scans in it."""
+
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from isobrain.anatomy.prepare import Anatomy, prepare_anatomy
+from isobrain.images.nifti import load_mask, load_mask_on, load_volume
+from isobrain.images.scans import load_head
+from isobrain.images.template import standard_grid, template, template_mask
+from isobrain.images.volumes import Volume, transform_points
+from isobrain.numerics.arrays import Array
+from isobrain.registration.cross_modal import register_to_brain
+from isobrain.registration.itk_files import (
+    load_affine,
+    load_warp,
+    save_affine,
+    save_warp_to_native,
+    save_warp_to_standard,
+)
+from isobrain.registration.motion import align_to_first_run
+from workflows.engine.outputs import Image, Saved
+from workflows.engine.typed_step import StepInput, StepResult, TypedStep
+
+
+class PrepareAnatomy(TypedStep):
+    """Bias correction, brain mask, and the warp to the template in both directions."""
+
+    class Given(StepInput):
+        t1w: Path
+        own_mask: Path | None = None
+        seed: int = 0
+
+    class Made(StepResult):
+        t1w: Image
+        t1w_mask: Image
+        to_standard: Saved
+        to_native: Saved
+        anatomy: Anatomy
+
+    def compute(self, given: Given) -> Made:
+        t1w = load_head(given.t1w)
+        own_mask = load_mask_on(given.own_mask, t1w.grid).data if given.own_mask else None
+        anatomy = prepare_anatomy(t1w, given.seed, own_mask=own_mask)
+        return self.Made(
+            t1w=Image(anatomy.corrected, {"SkullStripped": anatomy.was_stripped}),
+            t1w_mask=Image(anatomy.mask),
+            to_standard=Saved(partial(save_warp_to_standard, anatomy.warp), ".h5"),
+            to_native=Saved(partial(save_warp_to_native, anatomy.warp), ".h5"),
+            anatomy=anatomy,
+        )
+
+
+class ShowAnatomy(TypedStep):
+    """The T1w and its mask in standard space."""
+
+    class Given(StepInput):
+        t1w: Path
+        t1w_mask: Path
+        to_standard: Path
+        to_native: Path
+        resolution_mm: float = 2.0
+
+    class Made(StepResult):
+        standard_t1w: Image
+        standard_mask: Image
+        t1w: Volume
+        mask: Volume
+
+    def compute(self, given: Given) -> Made:
+        t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
+        warp = load_warp(given.to_standard, given.to_native)
+        grid = standard_grid(given.resolution_mm)
+        standard = warp.to_standard(t1w, grid, order=3)
+        return self.Made(
+            standard_t1w=Image(standard.with_data(standard.data.clip(min=0))),
+            standard_mask=Image(warp.to_standard(mask, grid, order=0)),
+            t1w=t1w,
+            mask=mask,
+        )
+
+
+class RegisterScan(TypedStep):
+    """The pull to a series' mean image from a T1w, from the template or from another run."""
+
+    class Given(StepInput):
+        mean: Path
+        mask: Path | None = None
+        """Of the brain, without which a scalp may pass for cortex."""
+        kind: str = "BOLD run"
+        target: Literal["t1w", "template", "native"]
+        t1w: Path | None = None
+        t1w_mask: Path | None = None
+        first_run: Path | None = None
+        seed: int = 0
+
+    class Made(StepResult):
+        transform: Saved
+
+    def compute(self, given: Given) -> Made:
+        mean = load_volume(given.mean).canonical()
+        if given.target == "native" and given.first_run:
+            pull = align_to_first_run(mean, load_volume(given.first_run))
+        elif given.target == "template":
+            if given.mask:
+                mean = mean.with_data(mean.data * load_mask(given.mask).canonical().data)
+            brain = template_mask(2.0).data
+            pull = register_to_brain(mean, template(2.0), brain, "Affine", given.seed)
+        elif given.target == "t1w" and given.t1w and given.t1w_mask:
+            t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
+            pull = register_to_brain(mean, t1w, mask.data, "Rigid", given.seed)
+        else:
+            raise ValueError(f"The images for the target {given.target} were not given.")
+        return self.Made(transform=Saved(partial(save_affine, pull), ".txt"))
+
+
+def scan_points(
+    points: Array, transform: Path, to_standard: Path | None, to_native: Path | None
+) -> Array:
+    """Where points lie in a scan that `RegisterScan` placed, by way of a T1w's warp if given."""
+    if to_standard or to_native:
+        if not (to_standard and to_native):
+            raise ValueError("A warp needs both of its files.")
+        points = load_warp(to_standard, to_native).native_points(points)
+    return transform_points(load_affine(transform), points)

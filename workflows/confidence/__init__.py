@@ -1,0 +1,6 @@
+"""Confidence regions for a group."""
+
+from workflows.confidence import report
+from workflows.confidence.graph import init_confidence_wf
+
+__all__ = ["init_confidence_wf", "report"]

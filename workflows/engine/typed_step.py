@@ -1,0 +1,71 @@
+"""Steps whose inputs and outputs are plain annotated classes, which mypy can check."""
+
+from dataclasses import dataclass, fields
+from functools import singledispatch
+from typing import Any, dataclass_transform, get_type_hints
+
+from workflows.engine.findings import Page
+from workflows.engine.outputs import Output
+from workflows.engine.step import Step, StepInputs, StepOutputs
+from workflows.engine.traits import from_traits, input_spec, output_spec
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Fields:
+    """Each subclass is a frozen dataclass."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, eq=False)(cls)
+
+
+class StepInput(Fields):
+    """A field without a default is mandatory."""
+
+    label: str = ""
+    """What the step works on, for messages and titles."""
+    threads: int = 1
+
+
+class StepResult(Fields):
+    """Its files, dictionaries of files and numbers are the node's outputs. None is no output.
+
+    Fields of any other type are only for `describe`.
+    """
+
+
+@singledispatch
+def describe(made: StepResult, given: Any, page: Page) -> None:
+    """Draw and say what a step found. A report module registers one for each kind of result."""
+
+
+class TypedStep(Step):
+    """A subclass defines `compute`, from whose annotations Nipype's specifications are made."""
+
+    _given: type[StepInput]
+
+    def __init_subclass__(cls) -> None:
+        if "compute" in vars(cls):
+            hints = get_type_hints(cls.compute)
+            cls._given = hints["given"]
+            cls.Inputs = input_spec(hints["given"], StepInputs, cls)
+            cls.Outputs = output_spec(hints["return"], StepOutputs, cls)
+        super().__init_subclass__()
+
+    def compute(self, given: Any) -> StepResult:
+        raise NotImplementedError
+
+    def work(self, given: Any) -> None:
+        typed = from_traits(self._given, given)
+        made = self.compute(typed)
+        for name in {own.name for own in fields(made)} & set(self.Outputs.class_editable_traits()):
+            self._keep(name, getattr(made, name))
+        describe(made, typed, self.findings)
+
+    def _keep(self, name: str, value: Output | dict[str, Output] | float | None) -> None:
+        if isinstance(value, Output):
+            value.write(self.output(name, value.extension, **value.sidecar))
+        elif isinstance(value, dict):
+            for key, own in value.items():
+                own.write(self.keyed_output(name, key, own.extension, **own.sidecar))
+        elif value is not None:
+            self._results[name] = value

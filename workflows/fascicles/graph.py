@@ -1,0 +1,63 @@
+"""The graph from a diffusion series to its fascicles and scalar maps."""
+
+from nipype import Workflow
+
+from workflows.anatomy import NATIVE_FIELDS
+from workflows.anatomy.steps import RegisterScan
+from workflows.engine.graphs import finish, input_node, step_node
+from workflows.engine.inputs import Options, Target
+from workflows.fascicles.inputs import DiffusionRun, FascicleOptions
+from workflows.fascicles.steps.fit import FitFascicles
+from workflows.fascicles.steps.preparation import PrepareDiffusion
+from workflows.fascicles.steps.standard import MapsToStandard
+
+
+def init_fascicles_wf(
+    name: str, run: DiffusionRun, target: Target, choices: FascicleOptions, options: Options
+) -> Workflow:
+    scan = run.scan
+    size_gb = sum(part.size_gb for part in (scan, *run.further_parts))
+    shared = {"label": scan.path.name, "threads": options.threads}
+    preparing = PrepareDiffusion(
+        **shared,
+        dwi=scan.path,
+        further_parts=[part.path for part in run.further_parts],
+        checksum=" ".join(run.sources.values()),
+        volumes=list(run.volumes),
+        gradients=[list(row) for row in run.gradients],
+        own_mask=run.mask,
+        whole_head=target != "native",
+        correct=target != "native" and not run.preprocessed,
+        denoise=choices.denoise and not run.preprocessed,
+        seed=options.seed,
+    )
+    prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 2.5) * size_gb)
+    fit = step_node(
+        FitFascicles(**shared, held_out_error=choices.held_out_error), "fit", 0.9 + 2 * size_gb
+    )
+
+    workflow = Workflow(name)
+    workflow.connect(
+        [(prepare, fit, [(field, field) for field in ("series", "gradients", "mask", "noise")])]
+    )
+    results = {field: (prepare, field) for field in ("mask", "mean")}
+    results |= {field: (fit, field) for field in ("scalars", "maps", "fixels")}
+    steps = [prepare, fit]
+    if target != "native":
+        inputnode = input_node(NATIVE_FIELDS)
+        register = step_node(
+            RegisterScan(kind="diffusion series", target=target, seed=options.seed), "register", 0.8
+        )
+        standardise = step_node(MapsToStandard(resolution_mm=options.resolution_mm), "standardise")
+        workflow.connect([
+            (inputnode, register, [("t1w", "t1w"), ("t1w_mask", "t1w_mask")]),
+            (inputnode, standardise, [("to_standard", "to_standard"), ("to_native", "to_native")]),
+            (prepare, register, [("mean", "mean"), ("mask", "mask")]),
+            (prepare, standardise, [("mask", "mask")]),
+            (register, standardise, [("transform", "transform")]),
+            (fit, standardise, [("scalars", "scalars")]),
+        ])  # fmt: skip
+        results |= {"transform": (register, "transform"), "standard": (standardise, "standard")}
+        steps += [register, standardise]
+    finish(workflow, results, steps)
+    return workflow

@@ -1,0 +1,95 @@
+"""What the report shows and says of diffusion."""
+
+import numpy as np
+
+from isobrain.figures.fascicles import fascicle_slices
+from isobrain.figures.series import motion_plot
+from isobrain.figures.slices import Outline, mosaic
+from isobrain.images.template import template_mask
+from isobrain.registration.motion import framewise_displacement_mm
+from workflows.anatomy.report import template_outlines
+from workflows.engine.findings import Measure, Page
+from workflows.engine.typed_step import describe
+from workflows.fascicles.steps.fit import FitFascicles
+from workflows.fascicles.steps.preparation import PrepareDiffusion
+from workflows.fascicles.steps.standard import MapsToStandard
+
+_WHITE_MATTER_FA = 0.3
+
+
+@describe.register
+def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, page: Page) -> None:
+    if given.denoise:
+        page.methods.append("Diffusion images were denoised by MP-PCA in DIPY.")
+    if made.motion is not None:
+        jumps_mm = framewise_displacement_mm(made.motion)
+        page.show(
+            motion_plot(made.motion, jumps_mm, 0),
+            "Head motion",
+            "Eddy currents add to these shifts.",
+        )
+        page.measures.append(
+            Measure("mean_fd_mm", float(jumps_mm[1:].mean()), "Mean framewise displacement", "mm")
+        )
+        page.methods.append(
+            "Motion and eddy currents were corrected by registering each diffusion volume affinely "
+            "to its prediction from the others, and the b-vectors were rotated to match."
+        )
+    mean, mask = made.mean.volume.canonical(), made.mask.volume.canonical()
+    page.show(
+        mosaic(mean, mask, [Outline(mask, "#ff4040", "fitted voxels")]),
+        "Diffusion mask",
+        "Over the unweighted image.",
+    )
+
+
+@describe.register
+def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None:
+    fa, counts = made.scalars["tensor:fa"].volume.canonical(), made.maps["ebp:count"].volume
+    page.show(
+        fascicle_slices(fa, made.directions.canonical().data, made.shares.canonical().data),
+        "Fascicles",
+        "Over FA, with the left on the left. Red runs left to right, "
+        "green front to back, blue up and down.",
+    )
+    if (white := fa.data > _WHITE_MATTER_FA).any():
+        mean_fa, crossing = fa.data[white].mean(), (counts.canonical().data[white] > 1).mean()
+        page.measures += [
+            Measure(
+                "white_matter_fa", float(mean_fa), f"Mean FA where it exceeds {_WHITE_MATTER_FA}"
+            ),
+            Measure("crossing_share", float(crossing), "Share of those voxels with a crossing"),
+        ]
+    if made.likely_flip:
+        page.warnings.append(
+            "The b-vectors look flipped: fascicles cohere better with the image's axes as "
+            f"({made.likely_flip}). Nothing was changed. Look at the picture, and correct the "
+            ".bvec file."
+        )
+    if made.max_fascicles < 3:
+        page.warnings.append(
+            f"{made.gradients.directions} directions support at most {made.max_fascicles} "
+            "fascicle(s) a voxel. Crossings need 20 or more, and are best with 60."
+        )
+    if made.has_one_shell:
+        page.notes.append(
+            "One shell cannot tell a fascicle's radial diffusivity from its weight, so weights "
+            "and the isotropic fraction are shares of that shell's signal, not of volume."
+        )
+    shells = ", ".join(f"{b:.0f}" for b in made.gradients.shells)
+    page.methods.append(
+        f"Up to {made.max_fascicles} fascicles and an isotropic part were fitted in each voxel "
+        f"(b = {shells} s/mm²) by Elastic Basis Pursuit (Zheng et al. 2014), with joint refinement "
+        "and a Rician floor. FA and MD come from DIPY's weighted least-squares tensor."
+    )
+
+
+@describe.register
+def _standard(made: MapsToStandard.Made, given: MapsToStandard.Given, page: Page) -> None:
+    if fa := made.standard.get("tensor:fa"):
+        brain = template_mask(given.resolution_mm)
+        page.show(
+            mosaic(brain.with_data(np.nan_to_num(fa.volume.data)), brain, template_outlines()),
+            "FA in standard space",
+            "The bright tracts should lie in the template's white matter.",
+        )

@@ -1,0 +1,1 @@
+"""The fit of fascicles, and the steps before and after it."""

@@ -1,0 +1,6 @@
+"""White-matter lesions."""
+
+from workflows.lesions import report
+from workflows.lesions.graph import init_lesions_wf
+
+__all__ = ["init_lesions_wf", "report"]
