@@ -54,7 +54,7 @@ def outline(value):
         return {"()": _parameters(function)} if inspect.isfunction(function) else {}
     if issubclass(value, enum.Enum):
         return {member.name: [repr(member.value)] for member in value}
-    if hasattr(value, "input_spec") and value.input_spec:
+    if getattr(value, "output_spec", None):
         inputs = value.input_spec()
         given = {name: _trait(inputs, name) for name in inputs.editable_traits()}
         return {f"in {name}": own for name, own in given.items()} | {
@@ -64,7 +64,7 @@ def outline(value):
     for name in vars(value):
         if name[0] != "_" and not name.startswith("set_"):  # scikit-learn adds those by itself.
             member = getattr(value, name)
-            members[name] = _parameters(member) if inspect.isroutine(member) else []
+            members[name] = _parameters(member) if inspect.isroutine(member) and callable(member) else []
     return members
 
 

@@ -20,10 +20,13 @@ RELEASES = [path.parent for path in Path(__file__).parent.glob("*/names.json")]
 
 
 def still_takes(released, now):
-    """Every old call means the same: the old parameters lead, and new ones may be left out."""
+    """Every old call means the same: the old parameters lead, and new ones may be left out.
+
+    One that had no default may gain one.
+    """
     optional = all("=" in own or own.startswith("*") for own in now[len(released) :])
     same = all(
-        new == old or ("=" not in old and new.startswith(f"{old}="))
+        new == old or new.startswith(f"{old.removesuffix('=<undefined>')}=")
         for old, new in zip(released, now, strict=False)
     )
     return same and optional and len(now) >= len(released)

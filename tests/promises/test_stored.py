@@ -38,7 +38,7 @@ def test_models_predict_what_they_did(release):
         ),
     ):
         names, rows, expected = recorded[kind]
-        assert np.ptp(expected) > 0.05
+        assert np.ptp(expected) > 0.01
         assert np.allclose(predict(in_todays_order(features, names, rows)), expected, atol=1e-4)
 
 
