@@ -43,7 +43,7 @@ def _input_trait(hint: Any, field: Field[Any]) -> Any:
     if default is MISSING:
         return _trait(hint, mandatory=True, **options)
     if default is None:
-        return _trait(hint, **options)
+        return _trait(hint, usedefault=not _holds_paths(hint), **options)
     return _trait(hint, default, usedefault=True, **options)
 
 
