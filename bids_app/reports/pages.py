@@ -55,7 +55,7 @@ def write_report(output_dir: Path, owner: str) -> Path:
 
 
 def _rank(analysis: str) -> int:
-    order = ["anatomy", *(own.name for own in all_analyses()), "confidence", "confidenceGifti"]
+    order = ["anatomy", *(own.name for own in all_analyses())]
     return order.index(analysis) if analysis in order else len(order)
 
 
