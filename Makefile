@@ -32,6 +32,7 @@ LESION_CREDITS := 14 people with multiple sclerosis, whose masks are the work of
 (2016, 2017; CC BY), Guarnera et al. (MSLesSeg, 2025; CC BY 4.0) and Bashiri Bawil et al. \
 (MS3SEG; CC BY 4.0). For research only.
 models: .venv/installed
+	$(BIN)/python -m models.atlases "$(ISOBRAIN_TEST_DATA)/atlases"
 	$(BIN)/python -m models.tissue "$(ISOBRAIN_TEST_DATA)/anatomies"
 	$(BIN)/isobrain-train lesions "$(ISOBRAIN_TEST_DATA)/lesions" "$(ISOBRAIN_TEST_DATA)/lesions/derivatives/truth" \
 		isobrain/models/lesions.json --overwrite --description "$(LESION_CREDITS)"

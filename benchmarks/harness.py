@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import re
 import sys
 import time
@@ -10,6 +11,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from isobrain.anatomy import Anatomy, prepare_anatomy
+from isobrain.images.nifti import load_volume
+
 _R = TypeVar("_R")
 
 
@@ -17,6 +21,21 @@ def data(relative: str) -> Path:
     if not (root := os.environ.get("ISOBRAIN_TEST_DATA")):
         sys.exit("Set ISOBRAIN_TEST_DATA to the folder of test datasets: see docs/measurements.md.")
     return Path(root, relative)
+
+
+def cached(path: Path, make: Callable[[], _R]) -> _R:
+    if not path.exists():
+        path.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
+
+
+def prepared(t1w: Path) -> Anatomy:
+    """Kept in the folder that ISOBRAIN_BENCHMARK_CACHE names, if it is set."""
+    if not (folder := os.environ.get("ISOBRAIN_BENCHMARK_CACHE")):
+        return prepare_anatomy(load_volume(t1w))
+    study = t1w.relative_to(data("")).parts[0]
+    path = Path(folder, f"{study}_{t1w.name.partition('_T1w')[0]}.pk")
+    return cached(path, lambda: prepare_anatomy(load_volume(t1w)))
 
 
 def timed(work: Callable[[], _R], repeats: int = 1) -> tuple[_R, float]:

@@ -1,7 +1,6 @@
 """Lesions in people left out of training, beside three baselines, and in healthy brains."""
 
 import argparse
-import pickle
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
 from benchmarks.anatomy import to_ants
-from benchmarks.harness import data, peak_memory_mb, print_table, timed
+from benchmarks.harness import cached, data, peak_memory_mb, print_table, timed
 from isobrain import metrics
 from isobrain.anatomy import prepare_anatomy
 from isobrain.images.nifti import load_mask, load_volume
@@ -73,16 +72,10 @@ def scans_of(name: str) -> tuple[Volume, Volume]:
     return flair, t1w
 
 
-def cached(path: Path, make: Any) -> Any:
-    if not path.exists():
-        path.write_bytes(pickle.dumps(make()))
-    return pickle.loads(path.read_bytes())
-
-
-def describe(name: str, cache: Path) -> Person:
+def describe(seed: int, name: str, cache: Path) -> Person:
     truth = load_mask(data(f"lesions/derivatives/truth/{name}/anat/{name}_label-L_mask.nii.gz"))
     scan = cached(cache / f"{name}_prepared", lambda: with_t1w(*scans_of(name)))
-    examples = cached(cache / f"{name}_examples", lambda: examples_of(scan, truth))
+    examples = cached(cache / f"{name}_examples", lambda: examples_of(scan, truth, seed))
     alone = cached(cache / f"{name}_alone", lambda: prepare_flair(scans_of(name)[0]))
     marks, marked = find_landmarks(scan), truth.resampled(scan.flair.grid).data >= 0.5
     segments = {
@@ -208,8 +201,8 @@ if __name__ == "__main__":
     given.cache.mkdir(parents=True, exist_ok=True)
     if "left-out" in given.studies:
         everyone = [
-            describe(path.name, given.cache)
-            for path in sorted(data("lesions/derivatives/truth").glob("sub-*"))
+            describe(seed, path.name, given.cache)
+            for seed, path in enumerate(sorted(data("lesions/derivatives/truth").glob("sub-*")))
         ]
         dices = ["Dice", "site left out", "FLAIR alone", "AdaBoost", "stumps", "SVM", "threshold"]
         print_table(["person", "mL", "k", *dices, "lesion F1", "Pratt"], left_out(everyone))

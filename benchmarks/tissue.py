@@ -7,8 +7,9 @@ import numpy as np
 
 from benchmarks.anatomy import to_ants
 from benchmarks.brainweb import brainweb, degraded
-from benchmarks.harness import peak_memory_mb, print_table, timed
+from benchmarks.harness import data, peak_memory_mb, prepared, print_table, timed
 from isobrain.anatomy import prepare_anatomy
+from isobrain.anatomy.skull import skull_cavity
 from isobrain.images.volumes import Volume
 from isobrain.metrics import dice
 from isobrain.numerics.arrays import Array
@@ -38,8 +39,11 @@ def atropos(head: Volume, brain: Array) -> tuple[Array, float]:
 
 def whole(size: str) -> list[Any]:
     head, truth = brainweb(size)
-    found = ours(head)[0]
-    return [size, scores(found, truth), np.count_nonzero(found) / np.count_nonzero(truth)]
+    anatomy = prepared(data(f"brainweb/sub-{size}/anat/sub-{size}_T1w.nii.gz"))
+    found = segment_tissue(anatomy.corrected, anatomy.mask.data, anatomy.warp).labels.data
+    cavity = skull_cavity(anatomy.corrected, anatomy.mask.data)
+    true_ml = np.count_nonzero(truth) * head.grid.voxel_ml
+    return [size, scores(found, truth), f"{cavity.data.sum() * cavity.grid.voxel_ml / true_ml:.3f}"]
 
 
 def stripped(noise: int, rf: int) -> list[Any]:

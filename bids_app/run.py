@@ -21,6 +21,9 @@ from bids_app.publishing.cohort import gather_measures, write_cohort_tables
 from bids_app.publishing.output_folder import check_output_folder
 from bids_app.publishing.provenance import Recipe
 from bids_app.publishing.publisher import Publisher
+from bids_app.publishing.regional import gather_regional
+from bids_app.reading.atlases import read_atlases
+from bids_app.reading.templates import read_output_space
 from bids_app.reading.validator import validate
 from bids_app.reports import write_report
 from bids_app.running.execute import execute
@@ -29,6 +32,7 @@ from bids_app.settings import Settings
 from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import in_log_file, log, on_screen
 from isobrain import __version__
+from isobrain.images.template import SPACE
 from workflows.engine.inputs import Options
 
 
@@ -49,7 +53,8 @@ def run(settings: Settings) -> Exit:
             log_path = stack.enter_context(in_log_file(settings.output_dir))
             log.debug("%s", settings)
         log.info("isobrain %s: checking %d participant(s)", __version__, len(participants))
-        jobs, unused = _plan(settings, participants)
+        options = _options(settings, len(participants))
+        jobs, unused = _plan(settings, options, participants)
         _announce(jobs)
         failed = {job: job.checks.problems[0].code for job in jobs if job.checks.problems}
         if settings.dry_run:
@@ -57,7 +62,7 @@ def run(settings: Settings) -> Exit:
                 if job.graph:
                     log.info("Would run %s on %d file(s)", job.name, len(job.sources))
         else:
-            failed |= _carry_out(jobs, unused, settings, participants)
+            failed |= _carry_out(jobs, unused, settings, options, participants)
             log.info("Log: %s", log_path)
         if failed:
             names = ", ".join(str(job.name) for job in failed)
@@ -65,10 +70,24 @@ def run(settings: Settings) -> Exit:
         return next(iter(failed.values()), Exit.OK)
 
 
-def _plan(settings: Settings, participants: Sequence[str]) -> tuple[list[Job], list[UnusedScan]]:
+def _options(settings: Settings, participants: int) -> Options:
+    side_by_side = 1 if settings.analysis_level == "group" else participants
+    space = None
+    if settings.output_space and settings.output_space != SPACE:
+        space = read_output_space(settings.output_space, settings.cache_dir)
+    return Options(
+        settings.random_seed,
+        threads_per_step(settings.part(Means), side_by_side),
+        settings.output_resolution,
+        space,
+        read_atlases(settings.atlas),
+    )
+
+
+def _plan(
+    settings: Settings, options: Options, participants: Sequence[str]
+) -> tuple[list[Job], list[UnusedScan]]:
     selection = settings.part(Selection)
-    threads = threads_per_step(settings.part(Means), 1 if selection.is_group else len(participants))
-    options = Options(settings.random_seed, threads, settings.output_resolution)
     if not selection.is_group:
         if not settings.skip_bids_validation:
             for line in validate(settings.bids_dir, participants):
@@ -98,7 +117,11 @@ def _announce(jobs: Sequence[Job]) -> None:
 
 
 def _carry_out(
-    jobs: list[Job], unused: list[UnusedScan], settings: Settings, participants: Sequence[str]
+    jobs: list[Job],
+    unused: list[UnusedScan],
+    settings: Settings,
+    options: Options,
+    participants: Sequence[str],
 ) -> dict[Job, Exit]:
     selection, output_dir = settings.part(Selection), settings.output_dir
     owners = sorted({job.owner for job in jobs} | {scan.owner for scan in unused}) or [GROUP]
@@ -107,14 +130,14 @@ def _carry_out(
         locked(settings.cache_dir / ".cache.lock", owners),
     ):
         code = {analysis.plan.__module__ for analysis in all_analyses()}
-        recipe = Recipe(settings.by_name(), settings.random_seed, settings.output_resolution, code)
+        recipe = Recipe(settings.by_name(), options, code)
         publisher = Publisher(output_dir, (settings.bids_dir, *settings.derivatives), recipe)
         for owner in owners:
             discard_partial_files(output_dir / owner)
             publisher.list_unused(owner, [scan for scan in unused if scan.owner == owner])
         failed = execute(jobs, settings.part(Means), settings.cache_dir, publisher)
         if selection.is_group and (measures := gather_measures(selection, participants)):
-            write_cohort_tables(output_dir, measures)
+            write_cohort_tables(output_dir, measures, gather_regional(selection, participants))
         _report(output_dir, owners)
     return failed
 

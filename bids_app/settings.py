@@ -61,6 +61,8 @@ class Settings:
 
     pool: tuple[str, ...] = ()
     condition_column: str | None = None
+    output_space: str | None = None
+    atlas: tuple[Path, ...] = ()
 
     more: tuple[tuple[str, Any], ...] = ()
     """The flags that an analysis declares and that have no field here, by name."""

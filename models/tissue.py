@@ -19,9 +19,10 @@ from isobrain.tissue.training import Examples, held_out_dice, sample_voxels, tra
 SCANS_EACH = 11
 CARD = {
     "training_data": "T1w images simulated from the label volumes of 8 BrainWeb heads "
-    "(Aubert-Broche et al. 2006, McConnell Brain Imaging Centre), with the deep nuclei completed "
-    "from the template. Contrast, noise, blur, shading, voxel size and brain mask vary.",
-    "limits": "Adults only. No real scan with tissue labels was used to train or to score it.",
+    "(Aubert-Broche et al. 2006, McConnell Brain Imaging Centre), with the thalamus and the "
+    "pallidum completed from CerebrA (Manera et al. 2020; see atlases/data/NOTICE.txt). "
+    "Contrast, noise, blur, shading, voxel size and brain mask vary.",
+    "limits": "Adults only. No real scan was used to train it.",
     "command": "make models",
 }
 

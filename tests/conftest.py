@@ -19,7 +19,7 @@ def random():
 
 
 # Begun last, one of these would leave the other workers idle.
-LONGEST_MODULES = ("test_demo.py", "test_real_data.py", "test_failures.py")
+LONGEST_MODULES = ("test_demo.py", "test_real_data.py", "test_failures.py", "test_places.py")
 
 
 def pytest_collection_modifyitems(items):

@@ -1,5 +1,6 @@
 """Small datasets for tests, and running the commands on them."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -57,6 +58,11 @@ def load(folder, pattern):
     (path,) = folder.glob(pattern)
     image = nib.load(path)
     return image.agg_data() if isinstance(image, nib.GiftiImage) else image.get_fdata()
+
+
+def rows(folder, pattern):
+    (path,) = folder.glob(pattern)
+    return list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
 
 
 def slab_series(seed=0, times_s=None):

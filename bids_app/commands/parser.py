@@ -153,6 +153,20 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
         help=f"for registration and the bootstrap (default: {Settings.random_seed})",
     )
     group.add_argument(
+        "--output-space",
+        metavar="NAME",
+        help="a TemplateFlow template for the results, such as MNI152NLin2009cAsym "
+        "(default: MNI152NLin2009aSym, which is built in)",
+    )
+    group.add_argument(
+        "--atlas",
+        nargs="+",
+        action="extend",
+        type=kind.path,
+        metavar="FILE",
+        help="a dseg in MNI space, with a TSV of index and name beside it, to use besides ours",
+    )
+    group.add_argument(
         "--output-resolution",
         type=kind.Number(float, "between 1 and 6", lambda mm: 1 <= mm <= 6),
         metavar="MM",

@@ -12,7 +12,19 @@ from pathlib import Path
 
 # Entities that are not listed come just before those of the results.
 _SOURCE_ORDER = ["sub", "ses", "task", "acq", "ce", "rec", "dir", "run", "echo", "part"]
-_RESULT_ORDER = ["from", "to", "mode", "hemi", "space", "cohort", "res", "den", "model", "param"]
+_RESULT_ORDER = [
+    "from",
+    "to",
+    "mode",
+    "hemi",
+    "space",
+    "cohort",
+    "seg",
+    "res",
+    "den",
+    "model",
+    "param",
+]
 _RESULT_ORDER += ["contrast", "label", "meas", "term", "stat", "desc"]
 _NUMBERED = ("run", "echo")
 # File systems allow 255 bytes for the whole name.

@@ -14,7 +14,7 @@ def analysis_labelled(path: Path) -> str | None:
     name = BidsName.of(path)
     if name.suffix == "mask" and name.get("label") == "L":
         return "lesions"
-    return "tissue" if name.suffix == "dseg" else None
+    return "tissue" if name.suffix == "dseg" and not name.get("seg") else None
 
 
 def find_labels(root: Path, participants: Sequence[str] = ()) -> dict[BidsName, Path]:

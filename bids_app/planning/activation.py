@@ -8,7 +8,7 @@ from pathlib import Path
 from bids_app.discovery.participant import source_of
 from bids_app.discovery.selection import Selection, is_asked_for
 from bids_app.files.names import BidsName
-from bids_app.planning.activation_files import run_products, task_products
+from bids_app.planning.activation_files import regional_products, run_products, task_products
 from bids_app.planning.contrasts import Weights, assign_contrasts
 from bids_app.planning.jobs import Job
 from bids_app.planning.participant import Planning
@@ -146,8 +146,8 @@ def _job(
     if not is_volume:
         choices = replace(choices, phi_levels=(), effect_levels=())
         checks.notes.append("Level sets need a grid, so surface series get statistical maps only.")
-    task = Task(tuple(runs), contrasts, target)
-    products = run_products(task) | task_products(name, task, choices)
+    task = Task(tuple(runs), contrasts, target, name.get("space") if runs[0].preprocessed else None)
+    products = run_products(task) | task_products(name, task, choices, planning.options.space_name)
     first = runs[0].scan
     frame = frame_metadata(name, planning.participant.dataset_of(first.path), first)
     column = {"condition_column": condition_column} if condition_column else {}
@@ -156,7 +156,10 @@ def _job(
         title,
         checks,
         partial(init_activation_wf, task=task, choices=choices, options=planning.options),
-        {key: product.described(frame) for key, product in products.items()},
+        {
+            **{key: product.described(frame) for key, product in products.items()},
+            **regional_products(name, task, planning.options),
+        },
         {path: digest for run in runs for path, digest in run.sources.items()},
         asdict(choices) | {"registered_to": task.target} | column,
         needs,

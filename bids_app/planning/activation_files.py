@@ -1,11 +1,14 @@
 """The names of a task's results."""
 
+from collections.abc import Callable
+
 from bids_app.files.names import BidsName, file_labels
-from bids_app.planning.anatomy import transform_name
+from bids_app.planning.anatomy import by_atlas, transform_name
 from bids_app.planning.jobs import Product
 from isobrain.images.template import SPACE
 from isobrain.maps.series import map_extension
-from workflows.activation.inputs import ActivationOptions, Task
+from workflows.activation.inputs import ActivationOptions, Task, has_regional_means
+from workflows.engine.inputs import Options
 
 
 def run_products(task: Task) -> dict[str, Product]:
@@ -26,8 +29,10 @@ def run_products(task: Task) -> dict[str, Product]:
     return products
 
 
-def task_products(name: BidsName, task: Task, choices: ActivationOptions) -> dict[str, Product]:
-    stem = name.having(space=SPACE) if task.target in ("t1w", "template") else name
+def task_products(
+    name: BidsName, task: Task, choices: ActivationOptions, space: str
+) -> dict[str, Product]:
+    stem = name.having(space=space) if task.target in ("t1w", "template") else name
     extension, products = map_extension(task.runs[0].scan.path), {}
     if extension == ".nii.gz":
         products["mask"] = Product.of(
@@ -56,3 +61,17 @@ def task_products(name: BidsName, task: Task, choices: ActivationOptions) -> dic
                     "func", file, **described
                 )
     return products
+
+
+def regional_products(
+    name: BidsName, task: Task, options: Options
+) -> dict[str, Callable[[str], Product]]:
+    if not has_regional_means(task, options):
+        return {}
+    stem, labels = name.having(space=task.space or options.space_name), file_labels(task.contrasts)
+    return {
+        f"contrast{number}_regional": by_atlas(
+            "func", stem.having(contrast=labels[contrast]), "means.tsv"
+        )
+        for number, contrast in enumerate(task.contrasts)
+    }

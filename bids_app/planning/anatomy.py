@@ -1,5 +1,6 @@
 """Planning the anatomy on which the other analyses build."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -49,20 +50,29 @@ def plan_anatomy(candidates: list[Path], participant: Participant, options: Opti
             checksum=" ".join(sources.values()),
             options=options,
         ),
-        _products(source_of(path)),
+        _products(source_of(path), options.space_name),
         sources,
         {"template": SPACE, "resolution_mm": options.resolution_mm},
     )
 
 
-def _products(source: BidsName) -> dict[str, Product]:
+def _products(source: BidsName, space: str) -> dict[str, Product]:
     t1w = source.having(desc="preproc").ending("T1w.nii.gz")
     mask = source.having(desc="brain").ending("mask.nii.gz")
-    return {
+    products = {
         "t1w": Product.of("anat", t1w),
         "t1w_mask": Product.of("anat", mask, Type="Brain"),
         "to_standard": Product.of("anat", transform_name(source, "T1w", SPACE, ".h5")),
         "to_native": Product.of("anat", transform_name(source, SPACE, "T1w", ".h5")),
-        "standard_t1w": Product.of("anat", t1w.having(space=SPACE), SkullStripped=False),
-        "standard_mask": Product.of("anat", mask.having(space=SPACE), Type="Brain"),
+        "standard_t1w": Product.of("anat", t1w.having(space=space), SkullStripped=False),
+        "standard_mask": Product.of("anat", mask.having(space=space), Type="Brain"),
     }
+    if space != SPACE:
+        products["to_space"] = Product.of("anat", transform_name(source, "T1w", space, ".h5"))
+        products["from_space"] = Product.of("anat", transform_name(source, space, "T1w", ".h5"))
+    return products
+
+
+def by_atlas(datatype: str, stem: BidsName, ending: str) -> Callable[[str], Product]:
+    """The product of a result that holds a file for each atlas."""
+    return lambda atlas: Product.of(datatype, stem.having(seg=atlas).ending(ending))

@@ -17,6 +17,7 @@ from bids_app.reading.scans import check_scan, checksum
 from bids_app.user.checks import Checks
 from bids_app.user.errors import UserError
 from bids_app.user.messages import log
+from isobrain.atlases.naming import Expected
 from isobrain.maps.gifti import require_gifti_within_limits
 from isobrain.maps.meshes import load_mesh
 from workflows.confidence import init_confidence_wf
@@ -100,6 +101,8 @@ def _job(
         family.fractions,
         question.quantity,
         *model,
+        family.name.get("space"),
+        _tissue_of(family.name),
     )
     table = name.having(desc=name.get("desc") or name.suffix).ending("regions.tsv")
     return Job(
@@ -115,6 +118,12 @@ def _job(
         asdict(choices)
         | {"covariates": list(question.columns), "group_contrast": question.expression},
     )
+
+
+def _tissue_of(kind: BidsName) -> Expected:
+    if kind.get("label") == "L":
+        return "white"
+    return "grey" if kind.suffix == "statmap" or kind.get("label") == "GM" else "any"
 
 
 def _refuse_mixtures(family: Family, families: list[Family]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from bids_app.discovery.participant import source_of
 from bids_app.discovery.selection import is_asked_for
 from bids_app.files.names import BidsName
-from bids_app.planning.anatomy import transform_name
+from bids_app.planning.anatomy import by_atlas, transform_name
 from bids_app.planning.jobs import Job, Product
 from bids_app.planning.participant import REPLACED, Planning
 from bids_app.planning.pooling import suggest_pooling
@@ -75,7 +75,8 @@ def _job(
     if target != "native":
         transform = transform_name(source, "dwiref", "T1w" if needs else SPACE, ".txt")
         products["transform"] = Product.of("dwi", transform)
-        products["standard"] = partial(_map, source.having(space=SPACE))
+        products["standard"] = partial(_map, source.having(space=planning.options.space_name))
+        products["regional"] = by_atlas("dwi", source.having(model="tensor"), "means.tsv")
     return Job(
         name,
         title,

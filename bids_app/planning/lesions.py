@@ -1,5 +1,6 @@
 """Planning lesion segmentation."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -7,12 +8,11 @@ from bids_app.discovery.anatomical_choice import choose_scan
 from bids_app.discovery.participant import by_session, source_of
 from bids_app.discovery.selection import is_asked_for
 from bids_app.files.names import BidsName
-from bids_app.planning.anatomy import session_job_name, transform_name
+from bids_app.planning.anatomy import by_atlas, session_job_name, transform_name
 from bids_app.planning.jobs import Job, Product
 from bids_app.planning.participant import Planning
 from bids_app.reading.scans import check_head, checksum
 from bids_app.user.checks import Checks
-from isobrain.images.template import SPACE
 from workflows.lesions import init_lesions_wf
 
 
@@ -50,22 +50,23 @@ def _job(planning: Planning, candidates: list[Path], model: Path | None) -> Job:
             checksum=" ".join(sources.values()),
             options=planning.options,
         ),
-        _products(source_of(path)),
+        _products(source_of(path), planning.options.space_name),
         sources,
         {"model": model.name if model else "shipped", "flair_alone": not anatomy},
         (anatomy,) if anatomy else (),
     )
 
 
-def _products(source: BidsName) -> dict[str, Product]:
+def _products(source: BidsName, space: str) -> dict[str, Product | Callable[[str], Product]]:
     lesions = source.having(label="L")
     names = {
         "mask": lesions.ending("mask.nii.gz"),
         "probability": lesions.ending("probseg.nii.gz"),
-        "standard_mask": lesions.having(space=SPACE).ending("mask.nii.gz"),
-        "standard_probability": lesions.having(space=SPACE).ending("probseg.nii.gz"),
+        "standard_mask": lesions.having(space=space).ending("mask.nii.gz"),
+        "standard_probability": lesions.having(space=space).ending("probseg.nii.gz"),
         "table": lesions.ending("regions.tsv"),
         "volumes": source.having(desc="lesions").ending("volumes.tsv"),
         "transform": transform_name(source, "FLAIR", "T1w", ".txt"),
     }
-    return {field: Product.of("anat", name) for field, name in names.items()}
+    files = {field: Product.of("anat", name) for field, name in names.items()}
+    return {**files, "regional": by_atlas("anat", lesions, "volumes.tsv")}

@@ -1,16 +1,17 @@
 """Planning tissue classification."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from bids_app.discovery.participant import source_of
 from bids_app.files.names import BidsName
+from bids_app.planning.anatomy import by_atlas
 from bids_app.planning.jobs import Job, Product
 from bids_app.planning.participant import Planning
 from bids_app.reading.scans import checksum
 from bids_app.user.checks import Checks
-from isobrain.images.template import SPACE
 from workflows.tissue import init_tissue_wf
 
 
@@ -37,7 +38,7 @@ def _job(planning: Planning, session: str | None, model: Path | None) -> Job:
             checksum="".join(sources.values()),
             options=planning.options,
         ),
-        _products(source_of(planning.t1ws[session][0])),
+        _products(source_of(planning.t1ws[session][0]), planning.options.space_name),
         sources,
         {"model": model.name if model else "shipped", "lesions_as_white_matter": False},
         (anatomy,),
@@ -53,15 +54,19 @@ def _job(planning: Planning, session: str | None, model: Path | None) -> Job:
     return replace(job, needs=(anatomy, lesions), parameters=parameters, fallback=without)
 
 
-def _products(source: BidsName) -> dict[str, Product | partial[Product]]:
+def _products(source: BidsName, space: str) -> dict[str, Product | Callable[[str], Product]]:
     return {
         "labels": Product.of("anat", source.ending("dseg.nii.gz")),
         "key": Product.of("anat", source.ending("dseg.tsv")),
         "volumes": Product.of("anat", source.having(desc="tissue").ending("volumes.tsv")),
-        "native": partial(_probability, source),
-        "standard": partial(_probability, source.having(space=SPACE)),
+        "native": partial(_map_of_class, source, "probseg"),
+        "standard": partial(_map_of_class, source.having(space=space), "probseg"),
+        "density": partial(_map_of_class, source.having(space=space), "density"),
+        "structures": by_atlas("anat", source, "dseg.nii.gz"),
+        "structure_keys": by_atlas("anat", source, "dseg.tsv"),
+        "structure_volumes": by_atlas("anat", source, "volumes.tsv"),
     }
 
 
-def _probability(stem: BidsName, tissue: str) -> Product:
-    return Product.of("anat", stem.having(label=tissue).ending("probseg.nii.gz"))
+def _map_of_class(stem: BidsName, suffix: str, tissue: str) -> Product:
+    return Product.of("anat", stem.having(label=tissue).ending(f"{suffix}.nii.gz"))

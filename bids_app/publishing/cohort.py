@@ -1,7 +1,7 @@
 """Cohort tables: every participant's measures, gathered from their records."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +10,13 @@ from bids_app.discovery.selection import Selection, is_asked_for, map_folders
 from bids_app.files import atomic
 from bids_app.files.names import BidsName
 from bids_app.files.records import GROUP, Record, record_path
+from bids_app.publishing.regional import identifiers, write_regional_tables
 from bids_app.reading.results import current_records
 from workflows.engine.findings import Cell, Findings, Measure, Table
 from workflows.engine.tables import table_text
 
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
-_IDENTIFIERS = {"participant_id": "sub", "session_id": "ses"}
 
 _Rows = dict[BidsName, dict[str, Measure]]
 
@@ -28,13 +28,17 @@ def gather_measures(selection: Selection, participants: Sequence[str]) -> dict[B
         for record in current_records(root, participants):
             name = BidsName.of(record.name)
             if record.findings.measures and is_asked_for(selection, name):
-                row = {measure.name: measure for measure in record.findings.measures}
+                # Runs each have a number of the same name, and the lowest is the one to look at.
+                worst_last = sorted(record.findings.measures, key=lambda own: -own.value)
+                row = {own.name: own for own in (*record.findings.measures, *worst_last)}
                 tables.setdefault(name.without("sub", "ses"), {}).setdefault(name, row)
     return tables
 
 
-def write_cohort_tables(output_dir: Path, tables: dict[BidsName, _Rows]) -> None:
-    findings, files = Findings(), []
+def write_cohort_tables(
+    output_dir: Path, tables: dict[BidsName, _Rows], regional: Mapping[BidsName, list[Path]]
+) -> None:
+    findings, files = Findings(), write_regional_tables(output_dir, regional)
     outliers: list[list[Cell]] = []
     for kind, rows in tables.items():
         measures = {name: measure for row in rows.values() for name, measure in row.items()}
@@ -91,16 +95,12 @@ def _write(
     measures: dict[str, Measure],
     columns: dict[str, list[float]],
 ) -> list[str]:
-    identifiers: dict[str, Sequence[Cell]] = {
-        column: [f"{key}-{job.get(key)}" if job.get(key) else math.nan for job in jobs]
-        for column, key in _IDENTIFIERS.items()
-        if any(job.get(key) for job in jobs)
-    }
+    whose = identifiers(jobs)
     dictionary = {
-        column: {"Description": f"The BIDS {column.removesuffix('_id')}"} for column in identifiers
+        column: {"Description": f"The BIDS {column.removesuffix('_id')}"} for column in whose
     }
     dictionary |= {name: measure.sidecar for name, measure in measures.items()}
-    table, path = identifiers | columns, Path(GROUP, f"{kind}.tsv")
+    table, path = whose | columns, Path(GROUP, f"{kind}.tsv")
     atomic.write_text(output_dir / path, table_text(list(table), zip(*table.values(), strict=True)))
     atomic.write_json(output_dir / path.with_suffix(".json"), dictionary)
     return [path.as_posix()]

@@ -26,6 +26,8 @@ group
 *_design.*
 *_regions.*
 *_volumes.*
+*_means.*
+*_density.*
 *_dwimap.*
 *_dwiref.*
 *_fixels

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from bids_app.planning.jobs import Job
 from bids_app.reading.results import stamp
 from workflows.engine.digests import code_digest, digest_of, library_versions
+from workflows.engine.inputs import Options
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,7 @@ class Recipe:
 
     settings: Mapping[str, Any]
     """Only for the record."""
-    seed: int
-    resolution_mm: float
+    options: Options
     modules: Collection[str]
     """Those that declare the analyses, which may lie in other packages."""
 
@@ -43,8 +43,7 @@ def fingerprint(job: Job, recipe: Recipe) -> str:
     facts = [
         [code_digest(), *sorted(map(digest_of, {"bids_app", *recipe.modules}))],
         [
-            recipe.seed,
-            recipe.resolution_mm,
+            replace(recipe.options, threads=1),
             job.parameters,
             job.checks.warnings,
             job.checks.notes,

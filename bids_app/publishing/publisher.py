@@ -56,7 +56,7 @@ class Publisher:
         files = sorted(product.path for product in products.values())
         common = {
             "Sources": [bids_uri(path, self._links) for path in job.all_sources()],
-            "Parameters": {**job.parameters, "random_seed": self._recipe.seed},
+            "Parameters": {**job.parameters, "random_seed": self._recipe.options.seed},
             "SoftwareVersion": __version__,
         }
         sidecars: dict[Path, dict[str, Any]] = {}

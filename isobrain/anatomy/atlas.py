@@ -4,8 +4,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from isobrain.atlases.cerebra import cerebra, numbers_of
 from isobrain.images.morphology import signed_distance_mm
 from isobrain.images.template import template, template_mask
 from isobrain.images.volumes import Volume
@@ -47,12 +47,6 @@ def _depth() -> Volume:
 
 @cache
 def _ventricle_distance() -> Volume:
-    grid = template(2.0).grid
-    x, y, z = points = grid.points()
-    priors = priors_at(points)
-    # The cisterns and the third ventricle lie under and between the lateral ones.
-    cisterns = (np.abs(x) < 16) & (y < -2) & (z < 13) | (np.abs(x) < 2)
-    fluid = (priors.fluid > 0.5) & (priors.depth_mm > 10) & (z > -4) & ~cisterns
-    pieces = ndimage.label(fluid)[0]
-    bodies = np.unique(pieces[fluid & (ellipsoid(points, (10, -10, 22), (5, 10, 3)) < 1)])
-    return Volume(signed_distance_mm(np.isin(pieces, bodies), 2.0), grid.affine)
+    labels = cerebra().labels
+    shares = labels.with_data(np.isin(labels.data, numbers_of("Lateral Ventricle"))).upright(2.0)
+    return shares.with_data(signed_distance_mm(shares.data > 0.5, 2.0))

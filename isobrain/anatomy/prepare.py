@@ -35,13 +35,6 @@ class Anatomy:
     coverage: float
     """The share of the template's brain that lies in the field of view."""
 
-    @property
-    def brain_in_mask(self) -> float:
-        """Of the warped template's brain that is in view, the share that the mask holds."""
-        brain = template_mask(4.0)
-        points = self.warp.native_points(brain.grid.points_in(brain.data))
-        return float(np.nanmean(self.mask.sample(points, outside=np.nan)))
-
 
 def prepare_anatomy(
     t1w: Volume, seed: int = 0, contrast: Contrast = "t1", own_mask: Array | None = None

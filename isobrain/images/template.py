@@ -27,6 +27,14 @@ def nilearn_file(relative: str) -> Path:
     return Path(spec.origin).parent / relative
 
 
+def is_like_ours(space: str) -> bool:
+    """Whether a space's coordinates mean what ours do, to within a few millimetres."""
+    return (
+        space.startswith(("MNI152", "MNIColin", "MNI305", "MNIPediatric", "fsLR", "fsaverage"))
+        or space == "MNI"
+    )
+
+
 def standard_grid(spacing_mm: float) -> Grid:
     return Grid.spanning(_LOW_MM, _HIGH_MM, spacing_mm)
 

@@ -65,6 +65,11 @@ class Grid:
         """World coordinates of a mask's voxels, shape (3, n)."""
         return transform_points(self.affine, np.array(np.nonzero(mask), dtype=np.float32))
 
+    def points_at(self, flat_indices: Array) -> Array:
+        return transform_points(
+            self.affine, np.array(np.unravel_index(flat_indices, self.shape), float)
+        )
+
     def upright(self, spacing_mm: float) -> Grid:
         """The grid of cubic, world-aligned voxels that covers this one."""
         corners = np.array(list(product(*[(0.0, size - 1.0) for size in self.shape]))).T

@@ -14,7 +14,7 @@ from isobrain.images.volumes import Grid, Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import register_to_brain
 from isobrain.registration.transforms import Warp
-from isobrain.tissue import segment_tissue
+from isobrain.tissue import Tissues, segment_tissue
 
 # Finer voxels are mostly interpolated, and only add time.
 _FINEST_MM = 0.7
@@ -35,9 +35,15 @@ class PreparedFlair:
 
 
 def prepare_flair(
-    flair: Volume, anatomy: tuple[Volume, Array, Warp] | None = None, seed: int = 0
+    flair: Volume,
+    anatomy: tuple[Volume, Array, Warp] | None = None,
+    seed: int = 0,
+    tissues: Tissues | None = None,
 ) -> PreparedFlair:
-    """`anatomy` is the corrected T1w, its brain mask and its warp. Without it the FLAIR serves."""
+    """`anatomy` is the corrected T1w, its brain mask and its warp. Without it the FLAIR serves.
+
+    `tissues` spares classifying that T1w again, if the shipped model already has.
+    """
     head = _coarsened(flair.canonical())
     head = head.with_data(np.maximum(head.data, 0))
     if not np.ptp(head.data):
@@ -54,7 +60,7 @@ def prepare_flair(
         return t1w.with_data(data).resampled(grid, np.linalg.inv(pull)).data
 
     brain, mask = _corrected_brain(head, moved(t1w_mask, head.grid) > 0.5)
-    white = segment_tissue(t1w, t1w_mask, warp).probabilities.data[..., 1]
+    white = (tissues or segment_tissue(t1w, t1w_mask, warp)).probabilities.data[..., 1]
     return PreparedFlair(
         brain,
         mask,

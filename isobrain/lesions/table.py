@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isobrain.atlases.naming import Namer
 from isobrain.images.regions import find_regions, label_voxels
 from isobrain.images.volumes import transform_points
 from isobrain.lesions.model import Lesions
@@ -23,6 +24,16 @@ class Lesion(NamedTuple):
     standard_x: float
     standard_y: float
     standard_z: float
+
+
+def name_lesions(lesions: Lesions, namer: Namer) -> list[list[str]]:
+    """In the order of `list_lesions`. A lesion's probability is flat, so its middle is its peak."""
+    grid, names = lesions.mask.grid, []
+    for region in find_regions(label_voxels(lesions.mask.data), lesions.probability.data):
+        points = grid.points_at(region.members)
+        middle = np.linalg.norm(points.T - points.mean(axis=1), axis=1).argmin()
+        names.append(namer(points[:, middle], points))
+    return names
 
 
 def list_lesions(lesions: Lesions, warp: Warp) -> list[Lesion]:

@@ -18,6 +18,8 @@ _RIM_MM = 7.0
 # A start this near an earlier result would only find it again.
 _SAME_PLACE_MM = 8.0
 _LEAST_OVERLAP = 0.5
+_JUDGED_POINTS = 60_000
+_SHADING_FWHM_MM = 12.0
 
 
 def register_to_brain(
@@ -30,7 +32,9 @@ def register_to_brain(
     """The pull from a T1w (or the template) with its brain mask to a scan.
 
     The headers give one start and a search gives another, in case the head was moved between
-    the scans. The result with more mutual information wins.
+    the scans. The result with more mutual information wins. A coil's shading can outweigh the
+    brain's contrast, and lure the match away. So a start that fits the evened scan better than
+    that result does is refined anew, on the evened scan.
     """
     spacing_mm = float(np.clip(scan.grid.spacing_mm.min(), *_SPACINGS_MM))
     scan = levelled(scan.canonical(), cap=2.0)
@@ -52,10 +56,48 @@ def register_to_brain(
     for start in starts:
         if not results or _distance_mm(start, results[0], points) > _SAME_PLACE_MM:
             results.append(register_linear(brain, with_rim, scan, start, kind, (60, 30), seed))
-    return max(
+    best = max(
         results,
         key=lambda pull: _mutual_information(brain.data[with_rim], _seen(scan, pull, points)),
     )
+    if kind == "Affine":
+        return best
+    even, inside = _evened(scan), outline.data > 0.5
+    blurred, inner = even.antialiased(spacing_mm), brain.grid.points_in(inside)
+
+    def fit(pull: Array) -> float:
+        return _mutual_information(brain.data[inside], _seen(blurred, pull, inner))
+
+    rival = max(starts, key=fit)
+    if _distance_mm(rival, best, points) < spacing_mm or fit(rival) <= fit(best):
+        return best
+    return max(rival, register_linear(brain, inside, even, rival, kind, (60, 30), seed), key=fit)
+
+
+def match_sharpness(scan: Volume, t1w: Volume, mask: Array, pull: Array) -> float:
+    """Mutual information with the brain at this pull, over its mean a few millimetres away.
+
+    A true match is a sharp peak, whatever the contrasts. A false one is a low hill, near 1.
+    """
+    points = t1w.grid.points_in(mask)
+    points = points[:, :: 1 + points.shape[1] // _JUDGED_POINTS]
+    brain, scan = (own.antialiased(_SPACINGS_MM[0]) for own in (t1w, _evened(scan.canonical())))
+    values = brain.sample(points)
+    shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]).astype(np.float32) * _SAME_PLACE_MM
+    here, *around = (
+        _mutual_information(values, _seen(scan, pull, points + own[:, None])) for own in shifts
+    )
+    return here / max(float(np.mean(around)), 1e-9)
+
+
+def _evened(scan: Volume) -> Volume:
+    """The scan over the local mean of its head. Near the air, that tends to its median."""
+    head = scan.data > 0.2 * np.percentile(scan.data[scan.data >= scan.data.mean()], 75)
+    total, weight = (
+        scan.with_data(data).smoothed(_SHADING_FWHM_MM).data for data in (scan.data * head, head)
+    )
+    local = (total + 0.02 * np.median(scan.data[head])) / (weight + 0.02)
+    return levelled(scan.with_data(scan.data / local), cap=2.0)
 
 
 def _seen(scan: Volume, pull: Array, points: Array) -> Array:
@@ -67,7 +109,8 @@ def _distance_mm(first: Array, second: Array, points: Array) -> float:
 
 
 def _mutual_information(first: Array, second: Array) -> float:
-    known = np.isfinite(second)
+    if not (known := np.isfinite(second)).any():
+        return 0.0
     joint = np.histogram2d(first[known], second[known], bins=32)[0]
     joint /= joint.sum()
     return float(entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum() - entr(joint).sum())

@@ -12,8 +12,9 @@ from scipy import ndimage
 
 from isobrain.images.interpolation import interpolate
 from isobrain.images.smoothing import gaussian
-from isobrain.images.volumes import Volume, transform_points
+from isobrain.images.volumes import Grid, Volume, transform_points
 from isobrain.numerics.arrays import Array
+from isobrain.registration.transforms import jacobian
 
 # Voxels across: about a gyrus at 2 mm.
 _WINDOW = 5
@@ -22,6 +23,7 @@ _LARGEST_STEP = 0.6
 # The first smooths each step, as in a fluid, and the second their sum, as in an elastic.
 _STEP_SIGMA = 2.0
 _FIELD_SIGMA = 0.6
+_LEAST_JACOBIAN = 0.02
 # Variance, for images scaled to 1, below which a window holds only noise.
 _FLAT = 3e-4
 
@@ -43,6 +45,7 @@ def register_diffeomorphic(
         field = _read(field, on_old_grid) * np.float32(grid.spacing_mm[0] / spacing_mm)
         grid = level[0].grid
         field = _descend([volume.data for volume in level], field, steps)
+    field = _unfolded(field)
     forward, backward = (
         Volume(np.moveaxis(voxels * spacing_mm, 0, -1), grid.affine)
         for voxels in (field, _inverse(field))
@@ -63,6 +66,17 @@ def _descend(images: list[Array], field: Array, steps: int) -> Array:
         length = np.sqrt((step**2).sum(axis=0).max())
         step *= _LARGEST_STEP * (1 - 0.5 * done / steps) / max(length, 1e-12)
         field = _smooth(step + _read(field, identity + step), _FIELD_SIGMA)
+    return field
+
+
+def _unfolded(field: Array) -> Array:
+    """Each step is invertible, but their product on a grid need not be. Smoothing mends that."""
+    identity, voxels = (
+        np.indices(field.shape[1:], dtype=np.float32),
+        Grid(field.shape[1:], np.eye(4)),
+    )
+    while jacobian(identity + field, voxels).min() < _LEAST_JACOBIAN:
+        field = _smooth(field, _FIELD_SIGMA)
     return field
 
 

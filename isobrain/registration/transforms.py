@@ -35,6 +35,13 @@ def displace(field: Volume, points: Array) -> Array:
     return points + np.stack(steps)
 
 
+def jacobian(points: Array, grid: Grid) -> Array:
+    """How many times larger each voxel of a grid is where these points (3, *shape) put it."""
+    (a, b, c), (d, e, f), (g, h, i) = (np.gradient(along) for along in points)
+    volumes = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+    return volumes / np.float32(np.linalg.det(grid.affine[:3, :3]))
+
+
 @dataclass(frozen=True, eq=False)
 class Warp:
     """A diffeomorphism between standard space and a person's own.
@@ -46,6 +53,11 @@ class Warp:
     affine: Array
     forward: Volume
     backward: Volume
+
+    @classmethod
+    def linear(cls, pull: Array) -> Warp:
+        still = Volume(np.zeros((2, 2, 2, 3), np.float32), np.eye(4))
+        return cls(pull, still, still)
 
     def native_points(self, standard_points: Array) -> Array:
         return transform_points(self.affine, displace(self.forward, standard_points))

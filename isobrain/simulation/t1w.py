@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from isobrain.anatomy.atlas import ellipsoid, priors_at
+from isobrain.atlases.cerebra import CEREBELLAR_CORTEX, CEREBELLAR_WHITE, distance_to
 from isobrain.images.volumes import Grid, Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
@@ -17,9 +17,15 @@ TYPICAL = np.array([0, 0.25, 0.65, 1, 1.4, 0.55, 0.7, 0.1, 0.4, 0.8, 0.45, 0.9],
 _SPACINGS_MM = [(1, 1, 1)] * 7 + [(1, 1, 3)] * 2 + [(1, 1, 1.5), (1, 1.5, 1), (2, 2, 2), (1, 1, 6)]
 _NOISE = (0.02, 0.08, 0.12, 0.16, 0.22, 0.3, 0.45, 0.65)
 """In units of the gap between grey and white matter."""
-# Centres and radii in the template, drawn generously: the template's grey matter trims them.
-_THALAMUS, _LENTIFORM = ((11, -19, 7), (13, 18, 12)), ((24, -1, 1), (11, 20, 14))
-_CAUDATE, _HINDBRAIN = ((13, 10, 10), (9, 16, 14)), ((0, -58, -40), (58, 42, 30))
+# CerebrA keeps just inside the pale nuclei's faint edges.
+_NUCLEUS_MARGIN_MM = 0.3
+_REGIONS = (
+    ("Thalamus",),
+    ("Putamen",),
+    ("Caudate",),
+    (*CEREBELLAR_CORTEX, *CEREBELLAR_WHITE, "Brainstem"),
+    ("Pallidum",),
+)
 
 
 class Scanned(NamedTuple):
@@ -36,19 +42,17 @@ def smooth_noise(grid: Grid, fwhm_mm: float, random: np.random.Generator) -> Arr
 
 
 class LabelledHead:
-    """BrainWeb's labels came from intensities, which lose much of the deep nuclei to white matter.
+    """BrainWeb's labels came from intensities, which lose the pale nuclei to white matter.
 
-    Raters count those as grey, so here they are grey wherever the template has grey in them.
+    Raters count those as grey, so here they are grey wherever the atlas has them.
     """
 
     def __init__(self, labels: Volume, warp: Warp) -> None:
         points = warp.standard_points(labels.grid.points())
-        self._regions = [
-            np.clip(4 * (1.15 - ellipsoid(points, *shape)), 0, 1)
-            for shape in (_THALAMUS, _LENTIFORM, _CAUDATE, _HINDBRAIN)
-        ]
-        nuclei = np.maximum(*self._regions[:2]) > 0.6
-        self._regained = nuclei & (labels.data == WM) & (priors_at(points).grey > 0.3)
+        distances = [distance_to(*own).sample(points, outside=None) for own in _REGIONS]
+        self._regions = [np.clip(1.5 - distance / 2, 0, 1) for distance in distances]
+        nuclei = np.minimum(distances[0], distances[4]) < _NUCLEUS_MARGIN_MM
+        self._regained = nuclei & (labels.data == WM)
         self.labels = labels.with_data(np.where(self._regained, GM, labels.data).astype(np.uint8))
 
     def scan(self, random: np.random.Generator) -> Scanned:
@@ -64,13 +68,15 @@ class LabelledHead:
             grid.affine @ np.diag([*spacing, 1]),
         )
         slab_mm = 0.75 * np.sqrt(spacing**2 - 1)
-        blurred = image.smoothed(np.hypot(slab_mm, random.uniform(1.0, 1.9))).resampled(coarse)
+        blur_mm = np.hypot(slab_mm, random.uniform(1.0, 2.2))
+        blurred = image.smoothed(blur_mm).resampled(coarse)
         deviation = (1 - grey) * random.choice(_NOISE) * (1 + flatness) / spacing.prod() ** 0.25
         t1w = blurred.with_data(rician(blurred.data, deviation, random))
         if random.random() < 0.25 + 0.6 * flatness:  # Many scans were interpolated once already.
             t1w = t1w.smoothed(random.uniform(0.8, 1.3 + flatness * np.array([0.5, 0.5, 2.5])))
+        # A rater sees each voxel's mixture, and not the sharper anatomy that was blurred into it.
         shares = [
-            self.labels.with_data(self.labels.data == own).smoothed(slab_mm).resampled(coarse).data
+            self.labels.with_data(self.labels.data == own).smoothed(blur_mm).resampled(coarse).data
             for own in (GM, WM)
         ]
         return Scanned(t1w, 1 + np.argmax([*shares, 1 - shares[0] - shares[1]], axis=0))
@@ -86,8 +92,8 @@ class LabelledHead:
 
         # How far grey matter is toward white, and white toward grey.
         realism = 1.0 if flatness else min(1.0, random.uniform(0, 2.5))
-        myelin = random.uniform([0.3, 0.25, 0.0, 0.0], [0.7, 0.65, 0.3, 0.25])
-        myelin += flatness * random.uniform(0.2, [0.75, 0.7, 0.7, 0.7])
+        myelin = random.uniform([0.3, 0.2, 0.0, 0.0, 0.6], [0.7, 0.55, 0.3, 0.25, 0.95])
+        myelin += flatness * random.uniform(0.2, [0.75, 0.7, 0.7, 0.7, 0.3])
         paler = np.max(
             [share * region for share, region in zip(myelin, self._regions, strict=True)], axis=0
         )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from isobrain.anatomy.atlas import priors_at
+from isobrain.atlases.cerebra import PALE_NUCLEI, VENTRICLES, distance_to
 from isobrain.errors import DataError
 from isobrain.images.denoising import denoised, noise_deviation
 from isobrain.images.volumes import Volume
@@ -25,6 +26,7 @@ FEATURES = (
     *("prior_grey", "prior_white", "depth", "lateral", "anterior", "superior"),
     *("noise", "contrast", "slice_thickness"),
     *("grey_nearby", "contrast_nearby", "over_nearby", "white_spread"),
+    *("over_pure_fluid", "mean_over_pure_fluid", "to_pale_nuclei", "to_brainstem", "to_ventricles"),
 )
 
 
@@ -54,12 +56,13 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
         image.grid.spacing_mm < 2.5, 2 * np.maximum(np.rint(1 / image.grid.spacing_mm), 1) + 1, 1
     )
     window = steps.astype(int).tolist()
+    blurred = image.smoothed(2.0).data
     grey, cleaned, near, far, darkest, brightest = (
         levels.scaled(data[mask] / shading)
         for data in (
             image.data,
             clean.data,
-            image.smoothed(2.0).data,
+            blurred,
             image.smoothed(5.0).data,
             ndimage.minimum_filter(clean.data, window),
             ndimage.maximum_filter(clean.data, window),
@@ -67,6 +70,11 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
     )
     gap = levels.white - levels.grey
     grey_nearby, white_nearby = nearby_levels(cleaned, lattice, priors)
+    to_ventricles = distance_to(*VENTRICLES).sample(points, outside=None)
+    fluid = _pure_fluid(clean.data[mask] / shading, levels, to_ventricles)
+    over_fluid, near_over_fluid = (
+        (data[mask] / shading - fluid) / (levels.grey - fluid) for data in (clean.data, blurred)
+    )
     columns = {
         "grey_level": grey,
         "denoised": cleaned,
@@ -89,8 +97,22 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
         "over_nearby": cleaned - (grey_nearby + white_nearby) / 2,
         # Unlike `noise`, it sees noise that interpolation has smoothed.
         "white_spread": np.ptp(np.percentile(cleaned[core[mask]], [50, 90])),
+        "over_pure_fluid": over_fluid,
+        "mean_over_pure_fluid": near_over_fluid,
+        "to_pale_nuclei": distance_to(*PALE_NUCLEI).sample(points, outside=None),
+        "to_brainstem": distance_to("Brainstem").sample(points, outside=None),
+        "to_ventricles": to_ventricles,
     }
     rows = np.empty((len(grey), len(FEATURES)), np.float32)
     for number, name in enumerate(FEATURES):
         rows[:, number] = columns[name]
     return Described(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))
+
+
+def _pure_fluid(brightness: Array, levels: Levels, to_ventricles_mm: Array) -> float:
+    """In a young or a tightly stripped brain, most of what passes for fluid is half grey matter.
+
+    The darker part of the ventricles is not.
+    """
+    dark = brightness[(to_ventricles_mm < 0) & (brightness < (levels.fluid + levels.grey) / 2)]
+    return min(float(np.percentile(dark, 25)), levels.fluid) if dark.size else levels.fluid

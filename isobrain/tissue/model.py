@@ -171,6 +171,20 @@ class Tissues:
             ((chances.argmax(axis=3) + 1) * chances.any(axis=3)).astype(np.uint8)
         )
 
+    def save(self, path: Path | str) -> None:
+        inside = self.probabilities.data.any(axis=3)
+        facts = [self.contrast_to_noise, self.t1_order]
+        chances, affine = self.probabilities.data[inside], self.probabilities.affine
+        np.savez(path, inside=inside, chances=chances, affine=affine, facts=facts)
+
+    @classmethod
+    def load(cls, path: Path | str) -> Tissues:
+        with np.load(path) as stored:
+            inside, (contrast_to_noise, t1_order) = stored["inside"], stored["facts"]
+            chances = np.zeros((*inside.shape, 3), np.float32)
+            chances[inside] = stored["chances"]
+            return cls(Volume(chances, stored["affine"]), float(contrast_to_noise), bool(t1_order))
+
     def volumes_ml(self) -> dict[str, float]:
         """Of the labels, so that the table and the picture agree."""
         counts = np.bincount(self.labels.data.ravel(), minlength=4)[1:]

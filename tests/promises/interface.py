@@ -18,7 +18,7 @@ def modules_of(package):
 
 def released_names():
     """Each as "module:name"."""
-    from workflows.interfaces.base import Step
+    from workflows.engine.step import Step
 
     for module in modules_of("isobrain"):
         yield from (f"{module.__name__}:{name}" for name in _own_names(module))
@@ -64,7 +64,9 @@ def outline(value):
     for name in vars(value):
         if name[0] != "_" and not name.startswith("set_"):  # scikit-learn adds those by itself.
             member = getattr(value, name)
-            members[name] = _parameters(member) if inspect.isroutine(member) and callable(member) else []
+            members[name] = (
+                _parameters(member) if inspect.isroutine(member) and callable(member) else []
+            )
     return members
 
 

@@ -25,10 +25,9 @@ PEOPLE = 6
 
 def record_models(folder):
     """Small ones, with what they predict for rows in which each feature goes by its name."""
-    from isobrain.stored_models import shipped_path
-
     from isobrain.lesions import LesionModel
     from isobrain.lesions.features import FEATURES as LESION_FEATURES
+    from isobrain.models.stored import shipped_path
     from isobrain.tissue import TissueModel
     from isobrain.tissue.features import FEATURES
 

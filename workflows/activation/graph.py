@@ -5,12 +5,19 @@ from typing import NamedTuple
 from nipype import Node, Workflow
 
 from isobrain.bold.halves import assign_halves
-from workflows.activation.inputs import ActivationOptions, BoldRun, Task
-from workflows.activation.steps.level_sets import EstimateLevelSets
+from workflows.activation.inputs import (
+    ActivationOptions,
+    BoldRun,
+    Task,
+    frame_of,
+    has_regional_means,
+)
+from workflows.activation.steps.level_sets import EstimateLevelSets, MeasureEffects
 from workflows.activation.steps.model import CombineRuns, FitRun, PoolContrast
 from workflows.activation.steps.preprocessed import ReadPreprocessed
 from workflows.activation.steps.raw import Realign, ResampleBold
 from workflows.anatomy import NATIVE_FIELDS
+from workflows.anatomy.places import placing
 from workflows.anatomy.steps import RegisterScan
 from workflows.engine.graphs import finish, gather, input_node, step_node
 from workflows.engine.inputs import Options
@@ -67,15 +74,22 @@ def init_activation_wf(
     underlay = (
         (inputnode, "standard_t1w") if task.target in ("t1w", "template") else (combine, "boldref")
     )
+    placed = placing(options) | {"frame": frame_of(task, options)}
     for i, (label, weights) in enumerate(task.contrasts.items()):
         pooling = PoolContrast(label=label, weights=dict(weights))
         steps.append(pool := step_node(pooling, f"contrast{i}_pool"))
         workflow.connect([(merge, pool, [("out", field)]) for field, merge in gathered.items()])
         workflow.connect(combine, "mask", pool, "mask")
         results |= {f"contrast{i}_{field}": (pool, field) for field in ("effect", "variance", "z")}
+        if has_regional_means(task, options):
+            steps.append(measure := step_node(MeasureEffects(**placed), f"contrast{i}_means"))
+            workflow.connect(
+                [(pool, measure, [("effect", "effect")]), (combine, measure, [("mask", "mask")])]
+            )
+            results[f"contrast{i}_regional"] = (measure, "regional")
         for scale, levels in choices.levels_by_scale().items():
             step = EstimateLevelSets(
-                label=label, scale=scale, levels=list(levels), method=choices.method
+                label=label, scale=scale, levels=list(levels), method=choices.method, **placed
             )
             steps.append(sets := step_node(step, f"contrast{i}_{scale}_sets"))
             workflow.connect([
@@ -121,7 +135,7 @@ def _preprocess(
         slice_times_s=list(timing.slice_times_s),
         slice_axis=timing.slice_axis,
         volume_onsets_s=list(timing.volume_onsets_s),
-        resolution_mm=options.resolution_mm,
+        **placing(options),
     )
     courses_gb = 4 * scan.volumes * _BRAIN_MM3 / options.resolution_mm**3 / 2**30
     realign = step_node(

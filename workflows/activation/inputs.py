@@ -7,7 +7,8 @@ from pathlib import Path
 from isobrain.activation.holdout import Method
 from isobrain.activation.nested import Scale
 from isobrain.bold.design import Event, ModulatedEvent
-from workflows.engine.inputs import Scan, Target
+from isobrain.maps.series import map_extension
+from workflows.engine.inputs import Frame, Options, Scan, Target
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Task:
     target: Target
     """What the runs are registered to: with "native" the first of them, with "given" nothing.
     Runs that another pipeline has preprocessed take only these two."""
+    space: str | None = None
+    """The one that such runs came in."""
 
 
 @dataclass(frozen=True)
@@ -71,3 +74,13 @@ class ActivationOptions:
     def levels_by_scale(self) -> dict[Scale, tuple[float, ...]]:
         asked: dict[Scale, tuple[float, ...]] = {"z": self.phi_levels, "effect": self.effect_levels}
         return {scale: levels for scale, levels in asked.items() if levels}
+
+
+def frame_of(task: Task, options: Options) -> Frame:
+    return "output" if task.target in ("t1w", "template") else options.frame_of(task.space)
+
+
+def has_regional_means(task: Task, options: Options) -> bool:
+    return (
+        frame_of(task, options) != "native" and map_extension(task.runs[0].scan.path) == ".nii.gz"
+    )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from nipype import Workflow
 
+from workflows.anatomy.places import placing
 from workflows.anatomy.steps import PrepareAnatomy, ShowAnatomy
 from workflows.engine.graphs import finish, step_node
 from workflows.engine.inputs import Options, Scan
@@ -22,13 +23,11 @@ def init_anatomy_wf(
         "prepare",
         memory_gb=0.7 + 12 * t1w.size_gb,
     )
-    show = step_node(
-        ShowAnatomy(resolution_mm=options.resolution_mm), "show", 0.5 + 4 * t1w.size_gb
-    )
+    show = step_node(ShowAnatomy(**placing(options)), "show", 0.5 + 4 * t1w.size_gb)
 
     workflow = Workflow(name)
     workflow.connect([(prepare, show, [(field, field) for field in NATIVE_FIELDS])])
     results = {field: (prepare, field) for field in NATIVE_FIELDS}
-    results |= {field: (show, field) for field in STANDARD_FIELDS}
+    results |= {field: (show, field) for field in (*STANDARD_FIELDS, "to_space", "from_space")}
     finish(workflow, results, [prepare, show])
     return workflow

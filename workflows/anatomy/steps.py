@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Literal
 
 from isobrain.anatomy.prepare import Anatomy, prepare_anatomy
+from isobrain.anatomy.quality import Quality, assess_anatomy
 from isobrain.images.nifti import load_mask, load_mask_on, load_volume
 from isobrain.images.scans import load_head
-from isobrain.images.template import standard_grid, template, template_mask
-from isobrain.images.volumes import Volume, transform_points
-from isobrain.numerics.arrays import Array
-from isobrain.registration.cross_modal import register_to_brain
+from isobrain.images.template import template, template_mask
+from isobrain.images.volumes import Volume
+from isobrain.registration.cross_modal import match_sharpness, register_to_brain
 from isobrain.registration.itk_files import (
     load_affine,
     load_warp,
@@ -19,6 +19,8 @@ from isobrain.registration.itk_files import (
     save_warp_to_standard,
 )
 from isobrain.registration.motion import align_to_first_run
+from isobrain.registration.transforms import Warp
+from workflows.anatomy.places import Placed
 from workflows.engine.outputs import Image, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
@@ -37,6 +39,7 @@ class PrepareAnatomy(TypedStep):
         to_standard: Saved
         to_native: Saved
         anatomy: Anatomy
+        quality: Quality
 
     def compute(self, given: Given) -> Made:
         t1w = load_head(given.t1w)
@@ -48,33 +51,38 @@ class PrepareAnatomy(TypedStep):
             to_standard=Saved(partial(save_warp_to_standard, anatomy.warp), ".h5"),
             to_native=Saved(partial(save_warp_to_native, anatomy.warp), ".h5"),
             anatomy=anatomy,
+            quality=assess_anatomy(anatomy),
         )
 
 
 class ShowAnatomy(TypedStep):
-    """The T1w and its mask in standard space."""
+    """The T1w and its mask in the output space."""
 
-    class Given(StepInput):
+    class Given(Placed):
         t1w: Path
         t1w_mask: Path
         to_standard: Path
         to_native: Path
-        resolution_mm: float = 2.0
 
     class Made(StepResult):
         standard_t1w: Image
         standard_mask: Image
+        to_space: Saved | None
+        """With `from_space`, the warp of another space than our template's."""
+        from_space: Saved | None
         t1w: Volume
         mask: Volume
 
     def compute(self, given: Given) -> Made:
         t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
         warp = load_warp(given.to_standard, given.to_native)
-        grid = standard_grid(given.resolution_mm)
-        standard = warp.to_standard(t1w, grid, order=3)
+        space = given.load_space()
+        points, direct = space.native_points(warp), space.direct(warp)
         return self.Made(
-            standard_t1w=Image(standard.with_data(standard.data.clip(min=0))),
-            standard_mask=Image(warp.to_standard(mask, grid, order=0)),
+            standard_t1w=Image(space.brain.with_data(t1w.sample(points, order=3).clip(min=0))),
+            standard_mask=Image(space.brain.with_data(mask.sample(points, order=0))),
+            to_space=Saved(partial(save_warp_to_standard, direct), ".h5") if given.space else None,
+            from_space=Saved(partial(save_warp_to_native, direct), ".h5") if given.space else None,
             t1w=t1w,
             mask=mask,
         )
@@ -96,9 +104,12 @@ class RegisterScan(TypedStep):
 
     class Made(StepResult):
         transform: Saved
+        sharpness: float | None
+        """Of the match with the T1w or the template."""
 
     def compute(self, given: Given) -> Made:
         mean = load_volume(given.mean).canonical()
+        sharpness = None
         if given.target == "native" and given.first_run:
             pull = align_to_first_run(mean, load_volume(given.first_run))
         elif given.target == "template":
@@ -106,20 +117,20 @@ class RegisterScan(TypedStep):
                 mean = mean.with_data(mean.data * load_mask(given.mask).canonical().data)
             brain = template_mask(2.0).data
             pull = register_to_brain(mean, template(2.0), brain, "Affine", given.seed)
+            sharpness = match_sharpness(mean, template(2.0), brain, pull)
         elif given.target == "t1w" and given.t1w and given.t1w_mask:
             t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
             pull = register_to_brain(mean, t1w, mask.data, "Rigid", given.seed)
+            sharpness = match_sharpness(mean, t1w, mask.data, pull)
         else:
             raise ValueError(f"The images for the target {given.target} were not given.")
-        return self.Made(transform=Saved(partial(save_affine, pull), ".txt"))
+        return self.Made(transform=Saved(partial(save_affine, pull), ".txt"), sharpness=sharpness)
 
 
-def scan_points(
-    points: Array, transform: Path, to_standard: Path | None, to_native: Path | None
-) -> Array:
-    """Where points lie in a scan that `RegisterScan` placed, by way of a T1w's warp if given."""
+def scan_warp(transform: Path, to_standard: Path | None, to_native: Path | None) -> Warp:
+    """From our template to a scan that `RegisterScan` placed, by way of a T1w's warp if given."""
+    if to_standard and to_native:
+        return load_warp(to_standard, to_native).followed_by(load_affine(transform))
     if to_standard or to_native:
-        if not (to_standard and to_native):
-            raise ValueError("A warp needs both of its files.")
-        points = load_warp(to_standard, to_native).native_points(points)
-    return transform_points(load_affine(transform), points)
+        raise ValueError("A warp needs both of its files.")
+    return Warp.linear(load_affine(transform))

@@ -2,6 +2,7 @@
 
 from nipype import Workflow
 
+from workflows.anatomy.places import placing
 from workflows.confidence.inputs import ConfidenceOptions, MapFamily
 from workflows.confidence.steps import EstimateBand, PublishRegions
 from workflows.engine.graphs import finish, step_node
@@ -40,6 +41,9 @@ def init_confidence_wf(
         meshes=list(choices.meshes),
         thresholds=list(choices.thresholds),
         quantity=family.quantity,
+        frame=options.frame_of(family.space),
+        expected=family.expected,
+        **placing(options),
     )
     band = step_node(estimate, "band", 0.5 + 5 * _TYPICAL_LOCATIONS * len(people) / 2**30)
     regions = step_node(publish, "regions", 0.7)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,9 @@ class MapFamily:
     quantity: str = "mean"
     design: tuple[tuple[float, ...], ...] = ()
     contrast: tuple[float, ...] = ()
+    space: str | None = None
+    expected: Literal["grey", "white", "any"] = "any"
+    """The tissue that the maps are of, by which regions are named."""
 
 
 @dataclass(frozen=True)

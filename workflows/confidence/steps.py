@@ -16,7 +16,9 @@ from isobrain.images.template import template_mask
 from isobrain.maps.cohort import Cohort
 from isobrain.maps.formats import format_of
 from isobrain.numerics.arrays import Array
-from workflows.confidence.layout import COLUMNS, SET_NAMES, BandLayout
+from workflows.anatomy.places import Placed, namer_for
+from workflows.confidence.layout import SET_NAMES, BandLayout
+from workflows.engine.inputs import Frame
 from workflows.engine.outputs import Saved, Tsv
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
@@ -85,7 +87,7 @@ class EstimateBand(TypedStep):
 class PublishRegions(TypedStep):
     """The band and its regions in the input's format, and the table of their pieces."""
 
-    class Given(StepInput):
+    class Given(Placed):
         band: Path
         like: dict[str, str]
         extension: str
@@ -94,6 +96,9 @@ class PublishRegions(TypedStep):
         thresholds: list[float] = field(default_factory=list)
         """None, to choose them from the band."""
         quantity: str = "mean"
+        frame: Frame = "native"
+        expected: Literal["grey", "white", "any"] = "any"
+        """The tissue that the maps are of."""
 
     class Made(StepResult):
         maps: dict[str, Saved]
@@ -104,7 +109,7 @@ class PublishRegions(TypedStep):
 
     def compute(self, given: Given) -> Made:
         band, form = ConfidenceBand.load(given.band), format_of(given.like)
-        layout = BandLayout(band, form, given.meshes)
+        layout = BandLayout(band, form, given.meshes, namer_for(given.frame, given, given.expected))
         thresholds = given.thresholds or list(band.suggested_thresholds())
         described = {
             "Alpha": band.alpha,
@@ -130,7 +135,9 @@ class PublishRegions(TypedStep):
                 for what, (values, sidecar) in maps.items()
                 for side in given.like
             },
-            regions=Tsv(COLUMNS, [row for own in thresholds for row in layout.region_rows(own)]),
+            regions=Tsv(
+                layout.columns, [row for own in thresholds for row in layout.region_rows(own)]
+            ),
             layout=layout,
             thresholds=thresholds,
         )

@@ -3,11 +3,32 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from isobrain.images.template import SPACE, is_like_ours
 from isobrain.images.volumes import Grid
 
 Target = Literal["t1w", "template", "native", "given"]
+
+
+Frame = Literal["ours", "output", "other_mni", "native"]
+"""Where a map lies: in our template, in the output space, in one much like ours, or in none."""
+
+
+class OutputSpace(NamedTuple):
+    name: str
+    t1w: str
+    mask: str
+    bridge: str
+    """Where the warp from our template is kept. Its name changes with the template and the code."""
+
+
+class OwnAtlas(NamedTuple):
+    label: str
+    path: str
+    indices: list[int]
+    names: list[str]
+    checksum: str
 
 
 @dataclass(frozen=True)
@@ -17,6 +38,18 @@ class Options:
     seed: int = 0
     threads: int = 1
     resolution_mm: float = 2.0
+    space: OutputSpace | None = None
+    """None for our own template's."""
+    own_atlases: tuple[OwnAtlas, ...] = ()
+
+    @property
+    def space_name(self) -> str:
+        return self.space.name if self.space else SPACE
+
+    def frame_of(self, space: str | None) -> Frame:
+        if space in (SPACE, self.space_name):
+            return "ours" if space == SPACE else "output"
+        return "other_mni" if space and is_like_ours(space) else "native"
 
 
 @dataclass(frozen=True)

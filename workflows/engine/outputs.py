@@ -1,6 +1,6 @@
 """The kinds of file that a step returns. What `sidecar` holds goes into the published JSON."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -74,3 +74,12 @@ class Saved(Output):
 def map_like(like: Path, values: Array, hemisphere: str = "") -> Saved:
     """A flat map, on the grid or the vertices of another file, and in its format."""
     return Saved(lambda path: save_map(values, like, path, hemisphere), map_extension(like))
+
+
+def regional_table(
+    rows: Iterable[Sequence[Cell]], volume: str, *means: Measure, **more: Any
+) -> Tsv:
+    """A row a region. `volume` describes that column, and `means` give the names of the rest."""
+    columns = [Measure("volume_ml", 0, volume, "mL"), *means]
+    sidecar = {own.name: own.sidecar for own in columns}
+    return Tsv(["index", "name", *sidecar], list(rows), sidecar | more)

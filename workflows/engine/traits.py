@@ -57,6 +57,8 @@ def _trait(hint: Any, *default: Any, **options: Any) -> Any:
         return traits.Enum(*default, members, **options)
     if kind in _CONTAINERS:
         return _CONTAINERS[kind](*map(_trait, members), *default, **options)
+    if _is_record(hint):
+        return traits.Tuple(*map(_trait, get_type_hints(hint).values()), **options)
     return _PLAIN[hint](*default, **options)
 
 
@@ -72,6 +74,8 @@ def _value(hint: Any, value: Any) -> Any:
     hint = _without_none(hint)
     if hint is Path:
         return Path(value)
+    if _is_record(hint) and value is not None:
+        return hint(*value)
     if get_origin(hint) is list:
         return [_value(get_args(hint)[0], item) for item in value]
     if get_origin(hint) is dict:
@@ -87,6 +91,10 @@ def _without_none(hint: Any) -> Any:
 
 def _holds_paths(hint: Any) -> bool:
     return hint is Path or any(map(_holds_paths, get_args(hint)))
+
+
+def _is_record(hint: Any) -> bool:
+    return isinstance(hint, type) and hasattr(hint, "_fields")
 
 
 def _is_file(hint: Any) -> bool:

@@ -3,13 +3,14 @@
 from nipype import Workflow
 
 from workflows.anatomy import NATIVE_FIELDS
+from workflows.anatomy.places import placing
 from workflows.anatomy.steps import RegisterScan
 from workflows.engine.graphs import finish, input_node, step_node
 from workflows.engine.inputs import Options, Target
 from workflows.fascicles.inputs import DiffusionRun, FascicleOptions
 from workflows.fascicles.steps.fit import FitFascicles
 from workflows.fascicles.steps.preparation import PrepareDiffusion
-from workflows.fascicles.steps.standard import MapsToStandard
+from workflows.fascicles.steps.standard import MapsToStandard, MeasureTracts
 
 
 def init_fascicles_wf(
@@ -48,7 +49,8 @@ def init_fascicles_wf(
         register = step_node(
             RegisterScan(kind="diffusion series", target=target, seed=options.seed), "register", 0.8
         )
-        standardise = step_node(MapsToStandard(resolution_mm=options.resolution_mm), "standardise")
+        standardise = step_node(MapsToStandard(**placing(options)), "standardise")
+        measure = step_node(MeasureTracts(**placing(options)), "tracts")
         workflow.connect([
             (inputnode, register, [("t1w", "t1w"), ("t1w_mask", "t1w_mask")]),
             (inputnode, standardise, [("to_standard", "to_standard"), ("to_native", "to_native")]),
@@ -56,8 +58,12 @@ def init_fascicles_wf(
             (prepare, standardise, [("mask", "mask")]),
             (register, standardise, [("transform", "transform")]),
             (fit, standardise, [("scalars", "scalars")]),
+            (inputnode, measure, [("to_standard", "to_standard"), ("to_native", "to_native")]),
+            (register, measure, [("transform", "transform")]),
+            (fit, measure, [("scalars", "scalars")]),
         ])  # fmt: skip
         results |= {"transform": (register, "transform"), "standard": (standardise, "standard")}
-        steps += [register, standardise]
+        results["regional"] = (measure, "regional")
+        steps += [register, standardise, measure]
     finish(workflow, results, steps)
     return workflow

@@ -5,14 +5,13 @@ import numpy as np
 from isobrain.figures.fascicles import fascicle_slices
 from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
-from isobrain.images.template import template_mask
 from isobrain.registration.motion import framewise_displacement_mm
 from workflows.anatomy.report import template_outlines
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
 from workflows.fascicles.steps.fit import FitFascicles
 from workflows.fascicles.steps.preparation import PrepareDiffusion
-from workflows.fascicles.steps.standard import MapsToStandard
+from workflows.fascicles.steps.standard import LEAST_FA, MapsToStandard, MeasureTracts
 
 _WHITE_MATTER_FA = 0.3
 
@@ -87,9 +86,21 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
 @describe.register
 def _standard(made: MapsToStandard.Made, given: MapsToStandard.Given, page: Page) -> None:
     if fa := made.standard.get("tensor:fa"):
-        brain = template_mask(given.resolution_mm)
+        space = given.load_space()
         page.show(
-            mosaic(brain.with_data(np.nan_to_num(fa.volume.data)), brain, template_outlines()),
+            mosaic(
+                space.brain.with_data(np.nan_to_num(fa.volume.data)),
+                space.brain,
+                template_outlines(space),
+            ),
             "FA in standard space",
             "The bright tracts should lie in the template's white matter.",
         )
+
+
+@describe.register
+def _tracts(made: MeasureTracts.Made, given: MeasureTracts.Given, page: Page) -> None:
+    page.methods.append(
+        "FA and MD were averaged in the tracts of the HCP1065 atlas (Yeh 2022), where FA exceeds "
+        f"{LEAST_FA}."
+    )

@@ -5,6 +5,7 @@ from pathlib import Path
 from nipype import Workflow
 
 from workflows.anatomy import NATIVE_FIELDS
+from workflows.anatomy.places import placing
 from workflows.engine.graphs import finish, input_node, step_node
 from workflows.engine.inputs import Options, Scan
 from workflows.lesions.steps import SegmentLesions
@@ -18,6 +19,8 @@ _RESULTS = (
     "volumes",
     "transform",
     "t1w_lesions",
+    "t1w_tissue",
+    "regional",
 )
 
 
@@ -29,7 +32,7 @@ def init_lesions_wf(
         label=flair.path.name,
         model=model,
         checksum=checksum,
-        resolution_mm=options.resolution_mm,
+        **placing(options),
         seed=options.seed,
     )
     segment = step_node(step, "segment", 1.3 + 8 * flair.size_gb)

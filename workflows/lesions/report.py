@@ -2,7 +2,7 @@
 
 from isobrain.figures.slices import Outline, mosaic, richest_slices
 from isobrain.images.template import standard_grid, template_mask
-from workflows.anatomy.report import template_outlines
+from workflows.anatomy.report import judge_match, template_outlines
 from workflows.engine.findings import Page, Table
 from workflows.engine.typed_step import describe
 from workflows.lesions.steps import SegmentLesions
@@ -15,6 +15,8 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
     scan, largest = made.scan, [list(row) for row in made.table.rows[:_LESIONS_SHOWN]]
     page.measures += made.measures
     page.tables.append(Table("Largest lesions", list(made.table.columns), largest))
+    if made.sharpness is not None:
+        judge_match(made.sharpness, "the FLAIR", "t1w", page)
     outline = Outline(made.mask.volume, "#ff3030", "lesions")
     page.show(
         richest_slices(scan.flair, scan.flair.with_data(scan.mask), outline),
@@ -42,5 +44,6 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
     page.methods.append(
         f"The FLAIR was corrected with N4 and registered {placed}. Its white matter was split by "
         "hierarchical level sets, and the segments were classified by AR-Boost (after Saha et al.)"
-        f"{trained}."
+        f"{trained}. Their load was measured in lobes made from the CerebrA atlas (Manera et al. "
+        "2020), and in the tracts of HCP1065 (Yeh 2022)."
     )

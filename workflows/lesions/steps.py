@@ -1,27 +1,35 @@
 """The step that finds white-matter lesions."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
+from isobrain.atlases.atlas import Atlas, Regions
+from isobrain.atlases.cerebra import lobes
+from isobrain.atlases.measures import volume_rows
+from isobrain.atlases.naming import Namer
+from isobrain.atlases.tracts import tracts
 from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.scans import load_head
-from isobrain.images.template import standard_grid
 from isobrain.images.volumes import Volume
 from isobrain.lesions.model import LesionModel, segment_lesions
 from isobrain.lesions.prepare import PreparedFlair, prepare_flair
-from isobrain.lesions.table import Lesion, list_lesions
+from isobrain.lesions.table import Lesion, list_lesions, name_lesions
 from isobrain.numerics.arrays import Array
+from isobrain.registration.cross_modal import match_sharpness
 from isobrain.registration.itk_files import load_warp, save_affine
 from isobrain.registration.transforms import Warp
-from workflows.engine.findings import Measure
-from workflows.engine.outputs import Image, Saved, Tsv
-from workflows.engine.typed_step import StepInput, StepResult, TypedStep
+from isobrain.tissue.model import segment_tissue
+from workflows.anatomy.places import Placed
+from workflows.engine.findings import Cell, Measure
+from workflows.engine.outputs import Image, Saved, Tsv, regional_table
+from workflows.engine.typed_step import StepResult, TypedStep
 
 
 class SegmentLesions(TypedStep):
     """Preparation of the FLAIR, level sets, AR-Boost, and the lesions' table."""
 
-    class Given(StepInput):
+    class Given(Placed):
         flair: Path
         t1w: Path | None = None
         """Without it and the next three, the FLAIR serves alone."""
@@ -30,7 +38,6 @@ class SegmentLesions(TypedStep):
         to_native: Path | None = None
         model: Path | None = None
         """None for the shipped one."""
-        resolution_mm: float = 2.0
         seed: int = 0
 
     class Made(StepResult):
@@ -42,32 +49,48 @@ class SegmentLesions(TypedStep):
         volumes: Tsv
         transform: Saved | None
         t1w_lesions: Image | None
+        t1w_tissue: Saved | None
+        """So that the T1w need not be classified twice."""
+        regional: dict[str, Tsv]
+        """The lesions' volume in each region, by the atlas's label."""
+        sharpness: float | None
+        """Of the FLAIR's match with the T1w."""
         measures: list[Measure]
         scan: PreparedFlair
         fluid_is_dark: bool
 
     def compute(self, given: Given) -> Made:
         flair, anatomy = load_head(given.flair), _load_anatomy(given)
-        scan = prepare_flair(flair, anatomy, given.seed)
+        tissues = segment_tissue(*anatomy) if anatomy else None
+        scan = prepare_flair(flair, anatomy, given.seed, tissues)
         lesions = segment_lesions(scan, flair.grid, LesionModel.load(given.model))
-        transform, t1w_lesions = None, None
+        transform, t1w_lesions, sharpness = None, None, None
         if anatomy and scan.pull is not None:
             transform = Saved(partial(save_affine, scan.pull), ".txt")
             on_t1w = lesions.mask.resampled(anatomy[0].grid, scan.pull)
             t1w_lesions = Image(on_t1w.with_data(on_t1w.data >= 0.5))
-        grid, rows = standard_grid(given.resolution_mm), list_lesions(lesions, scan.warp)
+            sharpness = match_sharpness(scan.flair, anatomy[0], anatomy[1], scan.pull)
+        space, rows = given.load_space(), list_lesions(lesions, scan.warp)
+        namer = Namer(scan.warp.standard_points, "white", own_atlases=given.load_atlases())
+        named: list[list[Cell]] = [
+            [*row, *names] for row, names in zip(rows, name_lesions(lesions, namer), strict=True)
+        ]
+        points = space.native_points(scan.warp)
         # The nearest voxel, since a majority of each large voxel would lose the small lesions.
-        standard_mask = scan.warp.to_standard(lesions.mask, grid, order=0)
+        standard_mask = space.brain.with_data(lesions.mask.sample(points, order=0))
         smooth, measures = lesions.probability.antialiased(given.resolution_mm), _measures(rows)
         return self.Made(
             mask=Image(lesions.mask, {"Type": "Lesion", "ProbabilityCutoff": lesions.cutoff}),
             probability=Image(lesions.probability),
             standard_mask=Image(standard_mask, {"Type": "Lesion"}),
-            standard_probability=Image(scan.warp.to_standard(smooth, grid)),
-            table=Tsv(Lesion._fields, rows),
+            standard_probability=Image(space.brain.with_data(smooth.sample(points))),
+            table=Tsv([*Lesion._fields, *namer.columns], named),
             volumes=Tsv.of_measures(measures),
             transform=transform,
             t1w_lesions=t1w_lesions,
+            t1w_tissue=Saved(tissues.save, ".npz") if tissues else None,
+            regional=_loads(lesions.mask, scan.warp, namer.own_atlases),
+            sharpness=sharpness,
             measures=measures,
             scan=scan,
             fluid_is_dark=lesions.fluid_is_dark,
@@ -81,6 +104,17 @@ def _load_anatomy(given: SegmentLesions.Given) -> tuple[Volume, Array, Warp] | N
         raise ValueError("A T1w needs its mask and both files of its warp.")
     warp = load_warp(given.to_standard, given.to_native)
     return load_volume(given.t1w), load_mask(given.t1w_mask).data, warp
+
+
+def _loads(mask: Volume, warp: Warp, own_atlases: Mapping[str, Atlas]) -> dict[str, Tsv]:
+    points = warp.standard_points(mask.grid.points_in(mask.data))
+    atlases: dict[str, Regions] = {"lobes": lobes(), "hcp1065": tracts(), **own_atlases}
+    return {
+        label: regional_table(
+            volume_rows(own, points, mask.grid.voxel_ml), "Volume of lesion in it"
+        )
+        for label, own in atlases.items()
+    }
 
 
 def _measures(rows: list[Lesion]) -> list[Measure]:

@@ -1,25 +1,32 @@
-"""The graph from a prepared T1w to its tissue classes."""
+"""The graph from a prepared T1w to its tissue classes and its structures."""
 
 from pathlib import Path
 
 from nipype import Workflow
 
-from workflows.anatomy import NATIVE_FIELDS
+from workflows.anatomy.graph import NATIVE_FIELDS
+from workflows.anatomy.places import placing
 from workflows.engine.graphs import finish, input_node, step_node
 from workflows.engine.inputs import Options
-from workflows.tissue.steps import SegmentTissue
+from workflows.tissue.steps import Parcellate, SegmentTissue
+
+_TISSUE = ("labels", "key", "volumes", "native", "standard", "density")
+_STRUCTURES = ("structures", "structure_keys", "structure_volumes")
 
 
 def init_tissue_wf(name: str, model: Path | None, checksum: str, options: Options) -> Workflow:
-    fields = [*NATIVE_FIELDS, "t1w_lesions"]
-    step = SegmentTissue(model=model, checksum=checksum, resolution_mm=options.resolution_mm)
-    segment = step_node(step, "segment", 1.2)
-
-    workflow = Workflow(name)
-    workflow.connect([(input_node(fields), segment, [(field, field) for field in fields])])
-    finish(
-        workflow,
-        {field: (segment, field) for field in ("labels", "key", "volumes", "native", "standard")},
-        [segment],
+    fields = [*NATIVE_FIELDS, "t1w_lesions", "t1w_tissue"]
+    segment = step_node(
+        SegmentTissue(model=model, checksum=checksum, **placing(options)), "segment", 1.2
     )
+    divide = step_node(Parcellate(**placing(options)), "parcellate", 0.8)
+
+    workflow, inputnode = Workflow(name), input_node(fields)
+    workflow.connect([
+        (inputnode, segment, [(field, field) for field in fields]),
+        (inputnode, divide, [(field, field) for field in ("t1w", "to_standard", "to_native")]),
+        (segment, divide, [("labels", "labels")]),
+    ])  # fmt: skip
+    results = {field: (segment, field) for field in _TISSUE}
+    finish(workflow, results | {field: (divide, field) for field in _STRUCTURES}, [segment, divide])
     return workflow

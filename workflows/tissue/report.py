@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isobrain.figures.slices import Outline, mosaic
+from isobrain.atlases.cerebra import cerebra, numbers_of
+from isobrain.figures.slices import Labels, Outline, mosaic
+from isobrain.images.nifti import load_volume
 from isobrain.tissue.model import Tissues
-from workflows.engine.findings import Page
+from workflows.engine.findings import Cell, Page, Table
 from workflows.engine.typed_step import describe
-from workflows.tissue.steps import SegmentTissue
+from workflows.tissue.steps import Parcellate, SegmentTissue
 
 # Wide enough for any adult, young or atrophied, so that only a failure falls outside.
 _PLAUSIBLE_SHARES = {"GM": (0.33, 0.62), "WM": (0.22, 0.48), "CSF": (0.02, 0.38)}
@@ -16,6 +18,15 @@ _PLAUSIBLE_ML = (850, 2250)
 # Below this, a quarter of the voxels lie nearer the other tissue's brightness.
 _POOR_CONTRAST_TO_NOISE = 1.5
 _THICKEST_CORTEX_MM = 3.5
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_SHOWN = {
+    "Thalamus": "#009e73",
+    "Caudate": "#56b4e9",
+    "Putamen": "#cc79a7",
+    "Pallidum": "#d55e00",
+    "Hippocampus": "#f0e442",
+    "Lateral Ventricle": "#0072b2",
+}
 
 
 @describe.register
@@ -35,10 +46,47 @@ def _tissue(made: SegmentTissue.Made, given: SegmentTissue.Given, page: Page) ->
         Outline(labels.with_data(np.isin(labels.data, (1, 2))), "#ff5050", "grey matter"),
         Outline(labels.with_data(labels.data == 2), "#40a0ff", "white matter"),
     ]
+    if made.cavity:
+        outlines.append(Outline(made.cavity, "#ffe11a", "intracranial"))
+        page.methods.append("Intracranial volume was measured out to the skull's inner table.")
+    else:
+        page.warnings.append(
+            "The T1w shows no skull, so it cannot give the intracranial volume. That column holds "
+            "the volume of the brain mask, which shrinks with the brain: "
+            "do not use it as a covariate."
+        )
     page.show(
         mosaic(made.t1w, made.mask, outlines, cuts=4),
         "Tissue classes",
-        "Grey matter lies between the two lines. Look at the thalamus, putamen and cerebellum.",
+        "Grey matter lies between the red and the blue line. "
+        "Look at the thalamus, putamen and cerebellum.",
+    )
+
+
+@describe.register
+def _structures(made: Parcellate.Made, given: Parcellate.Given, page: Page) -> None:
+    labels = made.structures["cerebra"].volume
+    groups = np.zeros(len(cerebra().names) + 1, np.uint8)
+    for number, structure in enumerate(_SHOWN, start=1):
+        groups[numbers_of(structure)] = number
+    shown = Labels(
+        labels.with_data(groups[labels.data]),
+        list(_SHOWN.values()),
+        [own.lower() for own in _SHOWN],
+    )
+    page.show(
+        mosaic(load_volume(given.t1w), labels.with_data(labels.data > 0), labels=shown, cuts=4),
+        "Deep structures",
+        "Six of the atlas's structures, fitted to this person's tissue.",
+    )
+    volumes = {row[1]: row[2] for row in made.structure_volumes["cerebra"].rows}
+    rows: list[list[Cell]] = [
+        [own, volumes[f"Left {own}"], volumes[f"Right {own}"]] for own in _SHOWN
+    ]
+    page.tables.append(Table("Their volumes", ["structure", "left (mL)", "right (mL)"], rows))
+    page.methods.append(
+        "Structures were labelled by warping the CerebrA atlas (Manera et al. 2020) to the T1w, "
+        "and moving its borders to those of the person's tissue."
     )
 
 

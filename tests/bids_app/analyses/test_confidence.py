@@ -10,6 +10,8 @@ from bids_app.publishing.cohort import robust_z
 from isobrain.confidence import confidence_band
 from tests.datasets import MAP, load, map_dataset, run, write
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def maps(random):

@@ -14,6 +14,7 @@ from isobrain.images.volumes import transform_points
 from isobrain.registration.motion import Aligner
 from tests.datasets import load, run, save
 
+pytestmark = pytest.mark.slow
 needs_mrtrix = pytest.mark.skipif(not shutil.which("tckgen"), reason="needs MRtrix3 on the PATH")
 
 

@@ -5,8 +5,11 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.datasets import load, preprocessed_dataset, run, slab_series, write
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_toy_analysis_gets_its_flag_files_report_and_band(tmp_path):

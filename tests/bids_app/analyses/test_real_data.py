@@ -7,7 +7,9 @@ from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import transform_points
 from isobrain.metrics import dice
 from isobrain.registration.itk_files import load_affine
-from tests.datasets import load, run
+from tests.datasets import load, rows, run
+
+pytestmark = pytest.mark.slow
 
 
 def distances_mm(path, least_label, place):
@@ -16,25 +18,11 @@ def distances_mm(path, least_label, place):
 
 
 @pytest.fixture(scope="module")
-def auditory(data, tmp_path_factory):
-    out = tmp_path_factory.mktemp("auditory")
-    run(data / "auditory", out, "participant", "--analyses", "activation")
-    return out
-
-
-@pytest.fixture(scope="module")
 def localiser(data, tmp_path_factory):
     out = tmp_path_factory.mktemp("localiser")
     contrasts = ["places=(house + scene) / 2 - face", "faces=face - scramble"]
     run(data / "localiser", out, "participant", "--contrast", *contrasts)
     return out
-
-
-def test_listening_activates_both_auditory_cortices(auditory):
-    (sets,) = auditory.glob("sub-01/func/*space-MNI152NLin2009aSym*desc-activation_dseg.nii.gz")
-    left, right = (distances_mm(sets, 2, peak) < 25 for peak in ((-60, -30, 12), (60, -20, 10)))
-    assert min(left.sum(), right.sum()) > 30
-    assert (left | right).mean() > 0.8
 
 
 @pytest.mark.parametrize(
@@ -49,14 +37,10 @@ def test_the_place_and_face_areas_lie_in_the_top_set(localiser, contrast, peak):
     assert all(f"{shown} and level sets of {contrast}" in page for shown in ("z map", "Effect"))
 
 
-@pytest.mark.parametrize(
-    ("study", "contrast"),
-    [("auditory", "listening"), ("localiser", "places"), ("localiser", "faces")],
-)
-def test_every_set_holds_the_strong_voxels(request, study, contrast):
-    out = request.getfixturevalue(study)
-    strong = load(out, f"sub-*/func/*{contrast}_stat-z_statmap.nii.gz") > 7
-    counts = load(out, f"sub-*/func/*{contrast}_desc-activation_dseg.nii.gz")
+@pytest.mark.parametrize("contrast", ["places", "faces"])
+def test_every_set_holds_the_strong_voxels(localiser, contrast):
+    strong = load(localiser, f"sub-*/func/*{contrast}_stat-z_statmap.nii.gz") > 7
+    counts = load(localiser, f"sub-*/func/*{contrast}_desc-activation_dseg.nii.gz")
     assert strong.sum() > 25
     assert (counts[strong] == 3).mean() >= 0.95
     assert (counts == 1).sum() > 50 < (counts == 2).sum()
@@ -77,6 +61,8 @@ def test_faces_surely_activate_visual_cortex_fusiform_and_amygdala(data, tmp_pat
     for place in ((26, -94, -8), (40, -50, -20), (-38, -52, -20), (20, -4, -16), (-20, -4, -16)):
         assert distances_mm(sets, 3, place).min() < 6
     assert (load(tmp_path, "group/*threshold0p25_dseg.dscalar.nii") == 3).sum() > 50
+    names = "".join(path.read_text() for path in tmp_path.glob("group/*regions.tsv"))
+    assert "Right Amygdala (approximate)" in names
 
 
 @pytest.mark.parametrize("size", ["1mm", "3mm"])
@@ -88,3 +74,22 @@ def test_brainweb_from_the_whole_head(data, tmp_path, size):
     assert (truth[mask] == 0).mean() <= 0.03
     classes = load(tmp_path, f"sub-{size}/anat/sub-{size}_dseg.nii.gz")
     assert min(dice(classes == label, truth == label) for label in (1, 2)) >= 0.9
+    (volumes,) = rows(tmp_path, f"sub-{size}/anat/*desc-tissue_volumes.tsv")
+    true_ml = np.count_nonzero(truth) * int(size[0]) / 1000
+    assert float(volumes["intracranial_ml"]) == pytest.approx(true_ml, rel=0.02)
+
+
+def test_an_old_persons_tissue_and_structures_match_the_experts(data, tmp_path):
+    said = run(data / "experts", tmp_path, "participant", "--participant-label", "06")
+    assert "cannot give the intracranial volume" in said
+    truth, structures = (
+        load(data, f"experts/derivatives/{own}/sub-06/*/anat/*.gz")
+        for own in ("truth", "structures")
+    )
+    classes, found = (
+        load(tmp_path, f"sub-06/*/anat/*{own}_dseg.nii.gz") for own in ("ses-1", "cerebra")
+    )
+    assert min(dice(classes[truth > 0] == k, truth[truth > 0] == k) for k in (1, 2)) > 0.895
+    assert (classes[np.isin(structures, (55, 56))] == 1).mean() > 0.7
+    pairs = {40: 59, 91: 60, 21: 57, 49: 36, 100: 37, 48: 47, 27: 55, 41: 51}
+    assert np.mean([dice(found == ours, structures == own) for ours, own in pairs.items()]) > 0.82

@@ -10,9 +10,10 @@ from bids import BIDSLayout
 
 from bids_app.demo.scores import score
 from bids_app.reading.validator import validator_issues
-from tests.datasets import load, run
+from tests.datasets import load, rows, run
 from tests.promises import interface
 
+pytestmark = pytest.mark.slow
 RELEASED_OUTPUTS = sorted(Path(interface.__file__).parent.glob("*/outputs.json"))
 
 
@@ -64,6 +65,27 @@ def test_lesions_count_as_white_matter_and_the_table_agrees(demo):
     assert float(first["wm_ml"]) == pytest.approx((classes == 2).sum() * 0.008)
 
 
+def test_regional_measures_add_up_and_reach_the_group(demo):
+    own, group = demo / "results/sub-02", demo / "results/group"
+    lesions = rows(own, "anat/*label-L_regions.tsv")
+    assert all("White Matter" in row["name"] for row in lesions[:2])
+    by_lobe = sum(float(row["volume_ml"]) for row in rows(own, "anat/*seg-lobes*volumes.tsv"))
+    assert by_lobe == pytest.approx(sum(float(row["volume_ml"]) for row in lesions))
+    for theirs, joined, column in (
+        ("anat/*seg-cerebra_volumes.tsv", "seg-cerebra_volumes.tsv", "volume_ml"),
+        ("anat/*seg-hcp1065*volumes.tsv", "seg-hcp1065_label-L_volumes.tsv", "volume_ml"),
+        ("dwi/*means.tsv", "*meas-fa_means.tsv", "fa"),
+        ("func/*means.tsv", "*contrast-listening_means.tsv", "effect"),
+    ):
+        expected = {row["name"]: row[column] for row in rows(own, theirs)}
+        assert rows(group, joined)[1] == {"participant_id": "sub-02", **expected}
+    (effects, *_), (fa, *_) = rows(group, "*listening_means.tsv"), rows(group, "*meas-fa_means.tsv")
+    assert (
+        float(effects["Left Transverse Temporal"]) > 1.5 > 0.3 > abs(float(effects["Left Cuneus"]))
+    )
+    assert float(fa["Left Corticospinal Tract"]) > 0.3
+
+
 def test_evaluate_against_two_raters(demo, tmp_path):
     said = run(
         demo / "results",
@@ -73,11 +95,11 @@ def test_evaluate_against_two_raters(demo, tmp_path):
         tmp_path / "each.tsv",
         program="evaluate",
     )
-    rows = {row["label"]: row for row in csv.DictReader(said.splitlines(), delimiter="\t")}
-    assert float(rows["GM"]["dice"]) == pytest.approx(
+    labels = {row["label"]: row for row in csv.DictReader(said.splitlines(), delimiter="\t")}
+    assert float(labels["GM"]["dice"]) == pytest.approx(
         (score(demo / "results", demo / "truth")["Grey matter, Dice"] + 1) / 2
     )
-    assert float(rows["lesions"]["percent_statistic"]) == 100
+    assert float(labels["lesions"]["percent_statistic"]) == 100
     assert len((tmp_path / "each.tsv").read_text().splitlines()) == 1 + 6 * 4 * 2
 
 

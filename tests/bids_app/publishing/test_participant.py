@@ -58,6 +58,7 @@ def test_reports_can_be_made_again_from_the_records(results):
     assert (results / "sub-01.html").read_text() == before
 
 
+@pytest.mark.slow
 def test_all_problems_are_reported_at_once_and_a_dry_run_writes_nothing(tmp_path):
     raw = slab_dataset(tmp_path / "raw", STEMS)
     write(raw / f"{STEMS[0]}_events.tsv", "onset\tduration\n6000\t10\n26000\t10\n")

@@ -95,6 +95,7 @@ def effect(out, person):
 @pytest.mark.parametrize(
     ("person", "factor"), [("listed", 1), ("noise", 1), ("wrapped", 1), ("negated", -0.5)]
 )
+@pytest.mark.slow
 def test_the_same_run_in_another_form_gives_the_same_effect(forms, person, factor):
     out, printed = forms
     assert np.allclose(effect(out, person), factor * effect(out, "clean"), atol=0.03)
@@ -104,6 +105,7 @@ def test_the_same_run_in_another_form_gives_the_same_effect(forms, person, facto
 @pytest.mark.parametrize(
     ("person", "times_s"), [("sparse", SPARSE_S + 0.5), ("delayed", 0.2 + 2 * np.arange(60))]
 )
+@pytest.mark.slow
 def test_sparse_runs_are_modelled_at_their_true_times(forms, person, times_s):
     design = np.loadtxt(next(forms[0].glob(f"sub-{person}/func/*design.tsv")), skiprows=1)
     assert np.allclose(design[:, 0], make_design(times_s, EVENTS, {}).conditions["a"], atol=1e-4)
@@ -147,6 +149,7 @@ def test_early_fmriprep_moved_slices_to_time_zero(tmp_path, description, sidecar
     assert job.graph.keywords["task"].runs[0].timing.reference_time_s == expected_s
 
 
+@pytest.mark.slow
 def test_fmripreps_native_runs_are_aligned_before_they_are_pooled(data, tmp_path):
     scan = load_series(next(data.glob("auditory/sub-01/func/*_bold.nii.gz"))).canonical()
     head, random = scan.data[::2, ::2, ::2, 20], np.random.default_rng(0)
@@ -164,6 +167,7 @@ def test_fmripreps_native_runs_are_aligned_before_they_are_pooled(data, tmp_path
     assert np.median(effect(tmp_path / "out", "01")[spot]) == pytest.approx(3, abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_cohort_is_part_of_the_space_and_the_output_stays_valid(tmp_path):
     root = preprocessed_dataset(tmp_path / "fmriprep")
     (path,) = root.glob("sub-01/func/*.gz")
@@ -174,7 +178,16 @@ def test_a_cohort_is_part_of_the_space_and_the_output_stays_valid(tmp_path):
         )
     path.rename(str(path).replace("_desc", "_res-2_desc"))
     filters = write(tmp_path / "filter.json", {"bold": {"cohort": [2, None]}})
-    run(root, out := tmp_path / "out", "participant", "--bids-filter-file", filters)
+    run(
+        root,
+        out := tmp_path / "out",
+        "participant",
+        "--bids-filter-file",
+        filters,
+        "--contrast",
+        "a=a",
+        "--skip-bids-validation",
+    )
     sidecars = sorted(out.glob("sub-01/func/*mask.json"))
     assert [path.name.split("Asym_")[1] for path in sidecars] == [
         "cohort-2_res-2_desc-brain_mask.json",

@@ -21,6 +21,7 @@ from tests.datasets import (
     write,
 )
 
+pytestmark = pytest.mark.slow
 STEM = "sub-01/func/sub-01_task-t"
 
 

@@ -13,6 +13,7 @@ from isobrain.confidence import confidence_band
 from isobrain.maps.meshes import fsaverage5
 from tests.datasets import map_dataset, run
 
+pytestmark = pytest.mark.slow
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
 
 

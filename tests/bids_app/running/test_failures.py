@@ -24,6 +24,7 @@ from tests.datasets import (
     write,
 )
 
+pytestmark = pytest.mark.slow
 QUICK = ("participant", "--skip-bids-validation", "--nprocs", 1, "--contrast", "a=a")
 STEMS = [f"sub-{label}/func/sub-{label}_task-t" for label in ("01", "02")]
 

@@ -9,6 +9,7 @@ from isobrain.images.volumes import Volume
 from isobrain.simulation.head import T1W, SimulatedHead, head_grid, standard_image
 
 
+@pytest.mark.slow
 def test_a_simulated_heads_warp_is_recovered_both_ways(random):
     head, grid = SimulatedHead(random), head_grid(2.0)
     anatomy = prepare_anatomy(head.scan(standard_image(T1W, 2.0), grid))
@@ -28,6 +29,7 @@ def test_a_simulated_heads_warp_is_recovered_both_ways(random):
         ("lesions/sub-lj01", True),
     ],
 )
+@pytest.mark.slow
 def test_real_heads_match_the_template(data, scan, stripped):
     anatomy = prepare_anatomy(load_volume(next((data / scan).glob("anat/*_T1w.nii.gz"))))
     assert anatomy.template_correlation > 0.7
@@ -35,6 +37,7 @@ def test_real_heads_match_the_template(data, scan, stripped):
     assert 1000 < anatomy.mask.data.sum() * anatomy.mask.grid.voxel_ml < 2000
 
 
+@pytest.mark.slow
 def test_bright_marrow_stays_out_of_the_mask(data):
     anatomy = prepare_anatomy(load_volume(data / "lesions/sub-ta07/anat/sub-ta07_T1w.nii.gz"))
     inside = anatomy.corrected.data[anatomy.mask.data]

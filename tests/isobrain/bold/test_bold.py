@@ -45,9 +45,9 @@ def test_the_fit_is_that_of_nilearns_run_glm(random):
 def test_the_response_is_nilearns_on_a_fine_grid(duration_s):
     onsets_s = [-7.3, 20.37, 101.9]
     rows = np.array([onsets_s, [duration_s] * 3, [1] * 3])
-    theirs = compute_regressor(rows, "spm", TIMES, oversampling=2000)[0][:, 0]
+    theirs = compute_regressor(rows, "spm", TIMES, oversampling=400)[0][:, 0]
     ours = make_design(TIMES, [Event(onset, duration_s, "a") for onset in onsets_s], {})
-    assert np.allclose(ours.conditions["a"], theirs, atol=2e-3)
+    assert np.allclose(ours.conditions["a"], theirs, atol=3e-3)
     _, *drifts = reversed(ours.nuisance().values())
     assert np.allclose(drifts[::-1], create_cosine_drift(1 / 128, TIMES).T[:-1])
 

@@ -43,6 +43,7 @@ def test_a_crossing_is_recovered_and_only_what_is_identified_is_reported(shells)
     )
 
 
+@pytest.mark.slow
 def test_the_compiled_fit_agrees_with_the_general_pursuit(random):
     gradients = scheme(80, (2000,))
     signal = crossing(gradients) + random.normal(0, 0.1, (8, 81))
@@ -89,6 +90,7 @@ def test_the_floor_is_the_rice_distributions_mean():
     assert np.allclose(expected_magnitude(signal, 1), stats.rice.mean(signal), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_known_motion_and_shear_are_undone_and_the_gradient_turns(random):
     gradients = scheme(24, (1000,))
     series, move = (

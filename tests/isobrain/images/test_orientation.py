@@ -18,6 +18,8 @@ from isobrain.simulation.head import (
 )
 from isobrain.tissue import segment_tissue
 
+pytestmark = pytest.mark.slow
+
 
 def results(t1w, flair):
     anatomy = prepare_anatomy(t1w)

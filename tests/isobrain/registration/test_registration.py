@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from isobrain.anatomy import prepare_anatomy
 from isobrain.images.interpolation import interpolate
 from isobrain.images.nifti import load_series, load_volume, save_volume
 from isobrain.images.smoothing import gaussian
 from isobrain.images.template import template, template_mask
 from isobrain.images.volumes import Volume, transform_points
-from isobrain.registration.cross_modal import register_to_brain
+from isobrain.registration.cross_modal import match_sharpness, register_to_brain
 from isobrain.registration.itk_files import load_warp, save_warp
 from isobrain.registration.motion import estimate_motion
 from isobrain.registration.transforms import Warp, rigid_matrix
@@ -52,6 +53,19 @@ def test_another_contrast_is_found_far_from_where_its_header_says():
     t1w = standard_image(T1W, 2.0).resampled(brain.grid)
     pull = register_to_brain(Volume(bold.data, truth @ bold.affine), t1w, brain.data)
     assert gaps_mm(pull, truth, brain.grid.points()[:, brain.data]).mean() < 0.7
+
+
+@pytest.mark.slow
+def test_a_coils_shading_does_not_lure_a_real_scan_from_its_t1w(data):
+    anatomy = prepare_anatomy(load_volume(next(data.glob("distortion/sub-*/anat/*T1w.nii.gz"))))
+    run = load_series(next(data.glob("distortion/sub-*/func/*bold.nii.gz")))
+    mean, brain = run.with_data(run.data.mean(axis=3)), anatomy.mask.data
+    pull = register_to_brain(mean, anatomy.corrected, brain)
+    # The head lay still between the scans, so only distortion parts them.
+    assert gaps_mm(pull, np.eye(4), anatomy.mask.grid.points_in(brain)).mean() < 4
+    astray = pull @ rigid_matrix(np.array([0, 12, 0]), np.zeros(3), np.zeros(3))
+    sharpness = [match_sharpness(mean, anatomy.corrected, brain, own) for own in (pull, astray)]
+    assert sharpness[0] > 1.5 > 1.2 > sharpness[1]
 
 
 def test_ants_reads_our_warp_files_as_we_do(random, tmp_path):

@@ -3,7 +3,6 @@
 from isobrain.figures.slices import Outline
 from isobrain.figures.statistics import SignedMap, map_mosaic, set_colours, strongest_places
 from isobrain.images.nifti import load_mask, load_volume
-from isobrain.images.template import template
 from workflows.activation.steps.level_sets import EstimateLevelSets, set_name
 from workflows.activation.steps.model import PoolContrast
 from workflows.engine.findings import Measure, Page, Table
@@ -55,13 +54,15 @@ def _level_sets(made: EstimateLevelSets.Made, given: EstimateLevelSets.Given, pa
             )
     _show_maps(given, outlines, page)
     page.tables.append(Table(f"Largest regions of {given.label}", [*made.regions.columns], shown))
+    if given.frame != "native":
+        page.methods.append("Regions were named by the CerebrA atlas (Manera et al. 2020).")
     page.methods.append(_method(given, [outline.name for outline in outlines]))
 
 
 def _show_maps(given: EstimateLevelSets.Given, sets: list[Outline], page: Page) -> None:
     if not (given.statistic or given.z):
         return
-    underlay = load_volume(given.underlay) if given.underlay else template(2.0)
+    underlay = load_volume(given.underlay) if given.underlay else given.load_space().t1w
     paths = {"z": given.z, "effect": given.effect}
     paths[given.scale] = paths[given.scale] or given.statistic
     maps = {scale: load_volume(path) for scale, path in paths.items() if path}

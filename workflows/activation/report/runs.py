@@ -7,7 +7,6 @@ from isobrain.bold.response import IMPULSE_S
 from isobrain.figures.series import design_plot, motion_plot
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.images.nifti import load_grid
-from isobrain.images.template import template_mask
 from isobrain.images.volumes import Volume
 from isobrain.registration.motion import framewise_displacement_mm
 from workflows.activation.steps.model import CombineRuns, FitRun
@@ -48,8 +47,9 @@ def _resampling(made: ResampleBold.Made, given: ResampleBold.Given, page: Page) 
         "Motion and registration were applied in one cubic-spline resampling, without smoothing."
     )
     if not given.native_grid:
+        space = given.load_space()
         page.show(
-            mosaic(made.mean.volume, template_mask(given.resolution_mm), template_outlines()),
+            mosaic(made.mean.volume, space.brain, template_outlines(space)),
             f"Registration of {given.label}",
             "The mean BOLD image in standard space. The outlines should fit it.",
         )

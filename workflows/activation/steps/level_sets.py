@@ -1,4 +1,4 @@
-"""The step from a contrast's two halves to its level sets."""
+"""The steps that say where a contrast is: its level sets, and its effect in each structure."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,19 +7,24 @@ import numpy as np
 
 from isobrain.activation.holdout import Method
 from isobrain.activation.nested import Scale, nested_level_sets
+from isobrain.atlases.cerebra import cerebra
+from isobrain.atlases.measures import mean_rows
+from isobrain.atlases.naming import Namer
 from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.regions import find_regions, label_voxels
-from isobrain.images.volumes import Volume, transform_points
+from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array, unmask
-from workflows.engine.findings import Cell
-from workflows.engine.outputs import Image, Tsv
-from workflows.engine.typed_step import StepInput, StepResult, TypedStep
+from workflows.anatomy.places import Placed, namer_for
+from workflows.engine.findings import Cell, Measure
+from workflows.engine.inputs import Frame
+from workflows.engine.outputs import Image, Tsv, regional_table
+from workflows.engine.typed_step import StepResult, TypedStep
 
 
 class EstimateLevelSets(TypedStep):
     """Nested level sets of one contrast, with their table of regions."""
 
-    class Given(StepInput):
+    class Given(Placed):
         halves: Path | None = None
         """Without them there are no sets."""
         statistic: Path | None = None
@@ -32,6 +37,7 @@ class EstimateLevelSets(TypedStep):
         scale: Scale = "z"
         levels: list[float]
         method: Method = "voting"
+        frame: Frame = "native"
 
     class Made(StepResult):
         sets: Image | None = None
@@ -62,12 +68,13 @@ class EstimateLevelSets(TypedStep):
             "HoldOutRisk": [found.risk for found in nested.estimates],
         }
         names = [set_name(given.scale, level) for level in nested.levels]
+        namer = namer_for(given.frame, given, "grey")
         return self.Made(
             sets=Image(counts, sidecar),
             key=Tsv(["index", "name"], list(enumerate(names, start=1))),
             regions=Tsv(
-                ["level", "volume_ml", f"peak_{given.scale}", "x", "y", "z"],
-                list(_region_rows(counts, nested.levels, load_volume(given.statistic).data)),
+                ["level", "volume_ml", f"peak_{given.scale}", "x", "y", "z", *namer.columns],
+                list(_region_rows(counts, nested.levels, load_volume(given.statistic).data, namer)),
             ),
         )
 
@@ -76,9 +83,52 @@ def set_name(scale: Scale, level: float) -> str:
     return f"Φ(z) ≥ {level:g}" if scale == "z" else f"effect ≥ {level:g}%"
 
 
-def _region_rows(counts: Volume, levels: Sequence[float], statistic: Array) -> Iterator[list[Cell]]:
+def _region_rows(
+    counts: Volume, levels: Sequence[float], statistic: Array, namer: Namer
+) -> Iterator[list[Cell]]:
     for rank, level in enumerate(levels, start=1):
         for region in find_regions(label_voxels(counts.data >= rank), statistic):
-            peak = np.unravel_index(region.peak, statistic.shape)
-            place = transform_points(counts.affine, np.array(peak, float)).round(1).tolist()
-            yield [level, region.size * counts.grid.voxel_ml, float(statistic[peak]), *place]
+            peak, size_ml = (
+                counts.grid.points_at(np.array(region.peak)),
+                region.size * counts.grid.voxel_ml,
+            )
+            names = namer(peak, counts.grid.points_at(region.members))
+            yield [
+                level,
+                size_ml,
+                float(statistic.flat[region.peak]),
+                *peak.round(1).tolist(),
+                *names,
+            ]
+
+
+class MeasureEffects(TypedStep):
+    """A contrast's mean effect in each structure, and in each region of the user's atlases."""
+
+    class Given(Placed):
+        effect: Path | None = None
+        mask: Path
+        frame: Frame
+
+    class Made(StepResult):
+        regional: dict[str, Tsv]
+        """By the atlas's label."""
+
+    def compute(self, given: Given) -> Made:
+        to_standard = namer_for(given.frame, given, "grey").to_standard
+        if not (given.effect and to_standard):
+            return self.Made(regional={})
+        mask = load_mask(given.mask)
+        effects = load_volume(given.effect).data[mask.data]
+        points = to_standard(mask.grid.points_in(mask.data))
+        return self.Made(
+            regional={
+                label: regional_table(
+                    mean_rows(atlas, points, mask.grid.voxel_ml, effects),
+                    "Volume that was analysed, in the template",
+                    Measure("effect", 0, "Mean effect", "%"),
+                    Approximate=given.frame == "other_mni",
+                )
+                for label, atlas in ({"cerebra": cerebra()} | given.load_atlases()).items()
+            }
+        )

@@ -16,11 +16,11 @@ from isobrain.bold.timing import (
 from isobrain.errors import DataError
 from isobrain.images.nifti import load_volume
 from isobrain.images.scans import load_scan
-from isobrain.images.template import template_mask
 from isobrain.numerics.arrays import Array
 from isobrain.registration.motion import estimate_motion, framewise_displacement_mm
 from isobrain.registration.transforms import rigid_parameters
-from workflows.anatomy.steps import scan_points
+from workflows.anatomy.places import Placed
+from workflows.anatomy.steps import scan_warp
 from workflows.engine.outputs import Image, Npy, Tsv
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
@@ -70,7 +70,7 @@ class Realign(TypedStep):
 class ResampleBold(TypedStep):
     """Slice timing, then motion and registration in one interpolation."""
 
-    class Given(StepInput):
+    class Given(Placed):
         bold: Path
         dropped: int
         pulls: Path
@@ -84,7 +84,6 @@ class ResampleBold(TypedStep):
         to_native: Path | None = None
         native_grid: Path | None = None
         """An image whose grid to use in place of the standard one."""
-        resolution_mm: float = 2.0
 
     class Made(StepResult):
         courses: Npy
@@ -104,13 +103,12 @@ class ResampleBold(TypedStep):
         if given.native_grid:
             reference = load_volume(given.native_grid)
             domain = reference.with_data(reference.data > 0)
+            points = domain.grid.points()[:, domain.data]
         else:
-            domain = template_mask(given.resolution_mm)
-        points = scan_points(
-            domain.grid.points()[:, domain.data],
-            given.transform,
-            given.to_standard,
-            given.to_native,
+            domain = (space := given.load_space()).brain
+            points = space.standard_points(domain.grid.points()[:, domain.data])
+        points = scan_warp(given.transform, given.to_standard, given.to_native).native_points(
+            points
         )
         courses = sample_series(series.canonical(), pulls, points, given.threads)
         if not (kept := has_signal(courses)).any():

@@ -1,0 +1,1 @@
+"""Named parts of the brain: the atlases, and fitting them to a person."""

@@ -1,0 +1,102 @@
+"""Saying in words where a region lies."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from isobrain.atlases.atlas import Atlas
+from isobrain.atlases.cerebra import VENTRICLES, cerebra, lobes, numbers_of
+from isobrain.images.template import template
+from isobrain.numerics.arrays import Array
+
+UNKNOWN = "n/a"
+# About how far registration leaves a gyrus from the template's.
+_SLACK_MM = 5
+_LEAST_SHARE, _MOST_OTHERS = 0.05, 4
+
+Expected = Literal["grey", "white", "any"]
+
+
+@dataclass(frozen=True)
+class Namer:
+    to_standard: Callable[[Array], Array] | None = lambda points: points
+    """Takes world points to standard space. None if there is no way there."""
+    expected: Expected = "any"
+    """The tissue in which such regions arise, which settles a near miss."""
+    approximate: bool = False
+    """Whether the points lie in a space that is only much like ours."""
+    own_atlases: Mapping[str, Atlas] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        return ["name", "also_covers", *(f"name_{label}" for label in self.own_atlases)]
+
+    def __call__(self, peak: Array, points: Array) -> list[str]:
+        """A cell for each column, from a region's peak (3,) and all its points (3, n)."""
+        if self.to_standard is None:
+            return [UNKNOWN] * len(self.columns)
+        peak, points = self.to_standard(peak[:, None]), self.to_standard(points)
+        name, counts = self._name_at(peak), self._counts(points)
+        others = [
+            own
+            for own, count in counts.most_common()
+            if own != name and count >= _LEAST_SHARE * counts.total()
+        ]
+        at_peak = [
+            own.names.get(int(own.at(peak)[0]), UNKNOWN) for own in self.own_atlases.values()
+        ]
+        name, *at_peak = map(self._qualified, [name, *at_peak])
+        return [name, ", ".join(others[:_MOST_OTHERS]) or UNKNOWN, *at_peak]
+
+    def _qualified(self, name: str) -> str:
+        return f"{name} (approximate)" if self.approximate and name != UNKNOWN else name
+
+    def _labels(self, points: Array) -> Array:
+        labels = cerebra().at(points)
+        return labels if self.expected == "any" else labels * ~np.isin(labels, _ventricles())
+
+    def _name_at(self, peak: Array) -> str:
+        nearby = self._labels(peak + _offsets_mm())
+        in_white = self.expected == "white" or (
+            self.expected == "any" and template(1.0, "wm").sample(peak)[0] > 0.5
+        )
+        if nearby[0] or (nearby.any() and not in_white):
+            return cerebra().names[nearby[nearby > 0][0]]
+        if self.expected == "grey" and (ventricle := cerebra().at(peak)[0]):
+            return cerebra().names[ventricle]
+        return _white_matter(lobes().at(peak)[0])
+
+    def _counts(self, points: Array) -> Counter[str]:
+        labels = self._labels(points)
+        counts = Counter({cerebra().names[k]: n for k, n in Counter(labels.tolist()).items() if k})
+        if self.expected != "grey":
+            unlabelled = points[:, labels == 0]
+            if self.expected == "any":
+                unlabelled = unlabelled[:, template(1.0, "wm").sample(unlabelled) > 0.5]
+            parts = Counter(lobes().at(unlabelled).tolist())
+            counts.update({_white_matter(k): n for k, n in parts.items() if k})
+        return counts
+
+
+def _white_matter(lobe: int) -> str:
+    if not lobe:
+        return UNKNOWN
+    name = lobes().names[lobe].removesuffix(" Lobe").removesuffix(" Region")
+    return name if name.endswith("Brainstem") else f"{name} White Matter"
+
+
+@cache
+def _ventricles() -> list[int]:
+    return numbers_of(*VENTRICLES)
+
+
+@cache
+def _offsets_mm() -> Array:
+    """Within the slack, the nearest first."""
+    offsets = np.indices((2 * _SLACK_MM + 1,) * 3).reshape(3, -1) - _SLACK_MM
+    lengths = np.linalg.norm(offsets, axis=0)
+    return offsets[:, np.argsort(lengths, stable=True)[: (lengths <= _SLACK_MM).sum()]]
