@@ -17,6 +17,8 @@ from workflows.engine.tables import table_text
 
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
+# Measured early in an analysis, but the columns of earlier releases keep their places.
+_LAST_COLUMNS = ("match_sharpness",)
 
 _Rows = dict[BidsName, dict[str, Measure]]
 
@@ -44,7 +46,7 @@ def write_cohort_tables(
         measures = {name: measure for row in rows.values() for name, measure in row.items()}
         columns = {
             name: [row[name].value if name in row else math.nan for row in rows.values()]
-            for name in measures
+            for name in sorted(measures, key=_LAST_COLUMNS.__contains__)
         }
         files += _write(output_dir, kind, list(rows), measures, columns)
         summary: list[list[Cell]] = [
