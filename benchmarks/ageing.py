@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.harness import data, prepared, print_table
 from isobrain.anatomy.quality import assess_anatomy
-from isobrain.anatomy.skull import skull_cavity
+from isobrain.anatomy.skull import intracranial_ml, skull_cavity
 from isobrain.anatomy.spaces import Space
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import jacobian
@@ -20,7 +20,7 @@ def measures(person: str) -> dict[str, float]:
     cavity, volumes = skull_cavity(anatomy.corrected, anatomy.mask.data), tissues.volumes_ml()
     points = space.native_points(anatomy.warp)
     found = {
-        "intracranial": max(cavity.data.sum() * cavity.grid.voxel_ml, sum(volumes.values())),
+        "intracranial": intracranial_ml(cavity, sum(volumes.values())),
         "brain mask": sum(volumes.values()),
         "GM": volumes["GM"],
         "template_correlation": anatomy.template_correlation,

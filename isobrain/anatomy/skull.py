@@ -51,6 +51,11 @@ def skull_cavity(head: Volume, brain: Array) -> Volume:
     return shares.with_data(cavity)
 
 
+def intracranial_ml(cavity: Volume, mask_ml: float) -> float:
+    """Where no fluid lies over the cortex, the mask's margin reaches into the bone."""
+    return max(mask_ml, float(cavity.data.sum(dtype=float)) * cavity.grid.voxel_ml)
+
+
 def _wall_mm(profiles: Array) -> Array:
     """As far out as each ray holds more than bone, and no farther than its darkest stretch."""
     risen = np.logical_or.accumulate(profiles > np.minimum.accumulate(profiles, axis=1) + _RISE, 1)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from isobrain.anatomy.brain_mask import is_stripped
-from isobrain.anatomy.skull import skull_cavity
+from isobrain.anatomy.skull import intracranial_ml, skull_cavity
 from isobrain.atlases.atlas import Atlas
 from isobrain.atlases.cerebra import cerebra
 from isobrain.atlases.parcellation import parcellate
@@ -97,10 +97,8 @@ class SegmentTissue(TypedStep):
 
 def _measures(tissues: Tissues, cavity: Volume | None) -> list[Measure]:
     volumes = tissues.volumes_ml()
-    whole_ml = sum(volumes.values())
-    if cavity:
-        # Where no fluid lies over the cortex, the mask's margin reaches into the bone.
-        whole_ml = max(whole_ml, float(cavity.data.sum(dtype=float)) * cavity.grid.voxel_ml)
+    mask_ml = sum(volumes.values())
+    whole_ml = intracranial_ml(cavity, mask_ml) if cavity else mask_ml
     return [
         *(
             Measure(f"{c.lower()}_ml", ml, f"Volume of {NAMES[c]}", "mL")
