@@ -21,7 +21,8 @@ CARD = {
     "training_data": "T1w images simulated from the label volumes of 8 BrainWeb heads "
     "(Aubert-Broche et al. 2006, McConnell Brain Imaging Centre), with the thalamus and the "
     "pallidum completed from CerebrA (Manera et al. 2020; see atlases/data/NOTICE.txt). "
-    "Contrast, noise, blur, shading, voxel size and brain mask vary.",
+    "Contrast, noise, blur, shading, voxel size, brain mask, dark white matter and pale cortex "
+    "vary.",
     "limits": "Adults only. No real scan was used to train it.",
     "command": "make models",
 }

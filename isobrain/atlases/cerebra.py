@@ -15,6 +15,8 @@ VENTRICLES = (*LATERAL_VENTRICLES, "Third Ventricle", "Fourth Ventricle")
 # So rich in myelin that a T1w shows them, or their edges, as bright as white matter.
 PALE_NUCLEI = ("Thalamus", "Pallidum")
 NUCLEI = (*PALE_NUCLEI, "Putamen", "Caudate", "Accumbens Area", "Basal Forebrain")
+# The primary areas, whose myelin brings them close to white matter on a T1w.
+PALE_CORTEX = ("Pericalcarine", "Cuneus", "Lingual", "Precentral", "Postcentral", "Paracentral")
 CEREBELLAR_CORTEX = (
     "Cerebellum Gray Matter",
     *(f"Vermal lobules {lobules}" for lobules in ("I-V", "VI-VII", "VIII-X")),
@@ -52,6 +54,15 @@ def distance_to(*structures: str) -> Volume:
     inside = np.isin(labels.data, numbers_of(*structures))
     near = labels.with_data(inside).cropped_to(inside, margin_mm=8)
     return near.with_data(signed_distance_mm(near.data, 1.0).clip(max=7))
+
+
+@cache
+def distance_to_grey() -> Volume:
+    """In mm from the nearest cortex or nucleus, and negative inside one."""
+    labels = cerebra().labels
+    others = [0, *numbers_of(*VENTRICLES, *CEREBELLAR_WHITE, *MIXED)]
+    shares = labels.with_data(~np.isin(labels.data, others)).upright(2.0)
+    return shares.with_data(signed_distance_mm(shares.data > 0.5, 2.0))
 
 
 def _stored(name: str) -> Atlas:

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from isobrain.atlases.cerebra import CEREBELLAR_CORTEX, CEREBELLAR_WHITE, distance_to
+from isobrain.atlases.cerebra import (
+    CEREBELLAR_CORTEX,
+    CEREBELLAR_WHITE,
+    LATERAL_VENTRICLES,
+    PALE_CORTEX,
+    distance_to,
+)
 from isobrain.images.volumes import Grid, Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
@@ -25,6 +31,7 @@ _REGIONS = (
     ("Caudate",),
     (*CEREBELLAR_CORTEX, *CEREBELLAR_WHITE, "Brainstem"),
     ("Pallidum",),
+    PALE_CORTEX,
 )
 
 
@@ -54,6 +61,11 @@ class LabelledHead:
         nuclei = np.minimum(distances[0], distances[4]) < _NUCLEUS_MARGIN_MM
         self._regained = nuclei & (labels.data == WM)
         self.labels = labels.with_data(np.where(self._regained, GM, labels.data).astype(np.uint8))
+        self._in_white_mm = ndimage.distance_transform_edt(
+            np.isin(self.labels.data, (WM, CSF)), labels.grid.spacing_mm
+        ).astype(np.float32)
+        to_ventricles = distance_to(*LATERAL_VENTRICLES).sample(points, outside=None)
+        self._by_ventricles = np.clip(1 - to_ventricles / 7, 0, 1)
 
     def scan(self, random: np.random.Generator) -> Scanned:
         # A spin echo has little contrast, and its nuclei and cerebellum may pass for white matter.
@@ -92,8 +104,8 @@ class LabelledHead:
 
         # How far grey matter is toward white, and white toward grey.
         realism = 1.0 if flatness else min(1.0, random.uniform(0, 2.5))
-        myelin = random.uniform([0.3, 0.2, 0.0, 0.0, 0.6], [0.7, 0.55, 0.3, 0.25, 0.95])
-        myelin += flatness * random.uniform(0.2, [0.75, 0.7, 0.7, 0.7, 0.3])
+        myelin = random.uniform([0.3, 0.2, 0.0, 0.0, 0.6, 0.0], [0.7, 0.55, 0.3, 0.25, 0.95, 0.35])
+        myelin += flatness * random.uniform([0.2] * 5 + [0], [0.75, 0.7, 0.7, 0.7, 0.3, 0])
         paler = np.max(
             [share * region for share, region in zip(myelin, self._regions, strict=True)], axis=0
         )
@@ -101,6 +113,16 @@ class LabelledHead:
         paler[self._regained] = np.maximum(paler, 0.55 + 0.35 * paler)[self._regained]
         darker = random.uniform(0, 0.25) * self._regions[3]
         darker = realism * (darker + (0.06 + 0.1 * flatness) * smooth_noise(grid, 12, random))
+        if random.random() < 0.4:
+            darker += self._leukoaraiosis(random)
         image = levels[labels] + (1 - grey) * (paler * (labels == GM) - darker * (labels == WM))
         shading = np.exp(random.uniform(0, 0.03) * smooth_noise(grid, 90, random))
         return self.labels.with_data(image * shading)
+
+    def _leukoaraiosis(self, random: np.random.Generator) -> Array:
+        """Patches as dark as grey matter, most by the ventricles. The U-fibres are spared."""
+        grid = self.labels.grid
+        damage = smooth_noise(grid, 20, random) + 0.4 * smooth_noise(grid, 6, random)
+        damage += 2 * self._by_ventricles - random.uniform(0.3, 2)
+        deep = np.clip((self._in_white_mm - 2) / 2, 0, 1)
+        return random.uniform(0.6, 1.4) * np.clip(damage, 0, 1) * deep

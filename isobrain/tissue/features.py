@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from isobrain.anatomy.atlas import priors_at
-from isobrain.atlases.cerebra import PALE_NUCLEI, VENTRICLES, distance_to
+from isobrain.atlases.cerebra import PALE_NUCLEI, VENTRICLES, distance_to, distance_to_grey
 from isobrain.errors import DataError
 from isobrain.images.denoising import denoised, noise_deviation
 from isobrain.images.volumes import Volume
@@ -27,6 +27,7 @@ FEATURES = (
     *("noise", "contrast", "slice_thickness"),
     *("grey_nearby", "contrast_nearby", "over_nearby", "white_spread"),
     *("over_pure_fluid", "mean_over_pure_fluid", "to_pale_nuclei", "to_brainstem", "to_ventricles"),
+    "to_grey",
 )
 
 
@@ -102,6 +103,7 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
         "to_pale_nuclei": distance_to(*PALE_NUCLEI).sample(points, outside=None),
         "to_brainstem": distance_to("Brainstem").sample(points, outside=None),
         "to_ventricles": to_ventricles,
+        "to_grey": distance_to_grey().sample(points, outside=None),
     }
     rows = np.empty((len(grey), len(FEATURES)), np.float32)
     for number, name in enumerate(FEATURES):
