@@ -37,7 +37,17 @@ class Run:
     """A study's one run, as the command prepares it."""
 
     def __init__(self, study: str, out: Path) -> None:
-        main([str(data(study)), str(out), "participant", "--analyses", "activation"])
+        main(
+            [
+                str(data(study)),
+                str(out),
+                "participant",
+                "--analyses",
+                "activation",
+                "-w",
+                f"{out}/.work",
+            ]
+        )
         (work,) = out.glob(".work/isobrain/*activation")
         self.mask = load_mask(work / "combine/mask.nii.gz").data
         self.courses = np.load(work / "run0_resample/courses.npy")

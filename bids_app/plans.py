@@ -10,7 +10,8 @@ from bids_app.planning.jobs import Job
 from bids_app.planning.participant import Planning
 from bids_app.planning.question import read_question
 from bids_app.planning.unused import UnusedScan, announce_unused, unused_scans
-from bids_app.reading.families import find_families
+from bids_app.reading.families import choose_families, find_families
+from bids_app.reading.pairs import pair_families
 from bids_app.reading.protocols import across_protocols
 from bids_app.settings import Settings
 from bids_app.user.errors import Exit, UserError
@@ -53,8 +54,13 @@ def plan_and_account(
 def plan_group(settings: Settings, options: Options, participants: Sequence[str]) -> list[Job]:
     """One job for each family of maps."""
     selection, flags = settings.part(Selection), settings.part(confidence.Flags)
-    families = across_protocols(find_families(selection, participants, analysis_of))
-    question = read_question(selection, participants, flags.covariates, flags.group_contrast)
+    families = find_families(selection, participants, analysis_of)
+    if flags.paired:
+        families = pair_families(families, flags.paired)
+    families = choose_families(across_protocols(families), flags.maps)
+    question = read_question(
+        selection, participants, flags.covariates, flags.group_contrast, flags.paired
+    )
     choices = ConfidenceOptions(
         flags.thresholds,
         flags.alpha,
@@ -63,5 +69,8 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
         flags.standardize,
         flags.smoothing,
         flags.meshes,
+        flags.effect_size,
     )
-    return plan_bands(families, participants, question, choices, options)
+    return plan_bands(
+        families, participants, question, choices, options, flags.density_fwhm_mm, flags.joint
+    )

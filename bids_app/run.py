@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 
 from bids_app.analyses import all_analyses
 from bids_app.discovery.selection import (
@@ -17,15 +16,16 @@ from bids_app.files.records import GROUP
 from bids_app.planning.jobs import Job
 from bids_app.planning.unused import UnusedScan
 from bids_app.plans import plan_and_account, plan_group
-from bids_app.publishing.cohort import gather_measures, write_cohort_tables
+from bids_app.publishing.cohort import write_cohort
 from bids_app.publishing.output_folder import check_output_folder
 from bids_app.publishing.provenance import Recipe
 from bids_app.publishing.publisher import Publisher
-from bids_app.publishing.regional import gather_regional
 from bids_app.reading.atlases import read_atlases
+from bids_app.reading.measures import gather_measures, gather_records
 from bids_app.reading.templates import read_output_space
 from bids_app.reading.validator import validate
-from bids_app.reports import write_report
+from bids_app.reports import update_report, write_report
+from bids_app.running.cache import Cache
 from bids_app.running.execute import execute
 from bids_app.running.means import Means, read_plugin, threads_per_step
 from bids_app.settings import Settings
@@ -46,7 +46,8 @@ def run(settings: Settings) -> Exit:
     with ExitStack() as stack:
         stack.enter_context(on_screen(settings.verbose))
         if settings.reports_only:
-            _report(settings.output_dir, _owners_with_results(selection))
+            for owner in _owners_with_results(selection):
+                log.info("Report: %s", write_report(settings.output_dir, owner))
             return Exit.OK
         participants = choose_participants(selection)
         if not settings.dry_run:
@@ -99,7 +100,7 @@ def _plan(
             "Run the participant stage first, or name maps as in "
             "sub-01_space-S_stat-effect_statmap.nii.gz."
         )
-        if not gather_measures(selection, participants):
+        if not gather_measures(gather_records(selection, participants)):
             raise UserError(nothing, Exit.NO_MATCH)
         log.warning("%s", nothing)
     return jobs, []
@@ -135,10 +136,12 @@ def _carry_out(
         for owner in owners:
             discard_partial_files(output_dir / owner)
             publisher.list_unused(owner, [scan for scan in unused if scan.owner == owner])
-        failed = execute(jobs, settings.part(Means), settings.cache_dir, publisher)
-        if selection.is_group and (measures := gather_measures(selection, participants)):
-            write_cohort_tables(output_dir, measures, gather_regional(selection, participants))
-        _report(output_dir, owners)
+        cache = Cache(settings.cache_dir, keep=bool(settings.work_dir))
+        failed = execute(jobs, settings.part(Means), cache, publisher)
+        if selection.is_group:
+            write_cohort(selection, participants)
+        for owner in owners:
+            log.info("Report: %s", update_report(output_dir, owner))
     return failed
 
 
@@ -153,8 +156,3 @@ def _owners_with_results(selection: Selection) -> list[str]:
             Exit.INPUT_MISSING,
         )
     return owners
-
-
-def _report(output_dir: Path, owners: Sequence[str]) -> None:
-    for owner in owners:
-        log.info("Report: %s", write_report(output_dir, owner))

@@ -67,6 +67,12 @@ class Settings:
     more: tuple[tuple[str, Any], ...] = ()
     """The flags that an analysis declares and that have no field here, by name."""
 
+    maps: tuple[str, ...] = ()
+    density_smoothing: float | None = None
+    paired: str | None = None
+    effect_size: Literal["mean", "cohens-d"] = "mean"
+    joint: bool = False
+
     @classmethod
     def of(cls, flags: Mapping[str, Any]) -> Self:
         own = {field.name for field in fields(cls)}

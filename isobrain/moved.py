@@ -25,7 +25,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "isobrain.folds": ("isobrain.models.folds",),
     "isobrain.stored_models": ("isobrain.models.stored",),
     **_into("workflows.engine", "workflows", "findings graphs resources runner tables"),
-    "workflows.band_views": _split("workflows.confidence", "layout report"),
+    "workflows.band_views": _split("workflows.confidence", "layout report.regions"),
     "workflows.inputs": _split(
         "workflows", "engine.inputs activation.inputs confidence.inputs fascicles.inputs"
     ),
@@ -34,7 +34,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "workflows.interfaces.anatomy": _split("workflows.anatomy", "steps report"),
     "workflows.interfaces.base": _split("workflows.engine", "step digests"),
     "workflows.interfaces.bold": _split("workflows.activation.steps", "raw preprocessed model"),
-    "workflows.interfaces.confidence": ("workflows.confidence.steps",),
+    "workflows.interfaces.confidence": _split("workflows.confidence.steps", "bands regions"),
     "workflows.interfaces.diffusion": _split("workflows.fascicles.steps", "preparation standard"),
     "workflows.interfaces.fascicles": ("workflows.fascicles.steps.fit",),
     "workflows.interfaces.lesions": ("workflows.lesions.steps",),

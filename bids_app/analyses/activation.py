@@ -82,6 +82,8 @@ def plan(planning: Planning) -> list[Job]:
 
 
 def is_group_map(name: BidsName) -> bool:
+    if name.is_regional:
+        return bool(name.get("contrast"))
     return name.suffix == "statmap" and name.get("stat") == "effect"
 
 

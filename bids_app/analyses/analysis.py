@@ -29,7 +29,7 @@ class Analysis:
     flags: type = NoFlags
     """A frozen dataclass whose fields are made by `flag`. `Planning.flags` fills it in."""
     is_group_map: Callable[[BidsName], bool] = lambda name: False
-    """Whether a file in a standard space is one of its maps, of which the group gets a band."""
+    """Whether the group gets a band of this map in a standard space, or of this regional table."""
     scans: tuple[str, ...] = ()
     """The kinds of scan that it is for, as a filter file names them."""
     after: tuple[str, ...] = ()

@@ -1,18 +1,37 @@
 """The group stage's flags. It bands the other analyses' maps, so it is not in their list."""
 
+import argparse
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from bids_app.user import arguments as kind
 from bids_app.user.flags import flag
 
+_VBM_FWHM_MM = 8.0
+
+
+class _SmoothAll(argparse.Action):
+    """Or `--smoothing 0` could not be told from no flag."""
+
+    def __call__(self, _: Any, given: argparse.Namespace, fwhm_mm: Any, __: Any = None) -> None:
+        given.smoothing = fwhm_mm
+        vars(given).setdefault("density_smoothing", fwhm_mm)
+
 
 @dataclass(frozen=True)
 class Flags:
+    maps: tuple[str, ...] = flag(
+        (),
+        "only the maps and regional tables whose file names hold one of these, such as GM_density",
+        nargs="+",
+        action="extend",
+        metavar="TEXT",
+    )
     thresholds: tuple[float, ...] = flag(
         (),
-        "in the maps' units; a negative one gives the regions below it (default: from the data)",
+        "in the maps' units; a negative one, or -0, gives the regions below it "
+        "(default: from the data)",
         nargs="+",
         type=kind.real,
         metavar="C",
@@ -32,11 +51,22 @@ class Flags:
         choices=("t", "z"),
     )
     smoothing: float = flag(
-        0.0, "FWHM for each person's volume (default: none)", type=kind.not_negative, metavar="MM"
+        0.0,
+        "FWHM for each person's volume (default: none, except for tissue density)",
+        type=kind.not_negative,
+        action=_SmoothAll,
+        metavar="MM",
+    )
+    density_smoothing: float | None = flag(
+        None,
+        f"the same for tissue density alone (default: --smoothing, or else {_VBM_FWHM_MM:g})",
+        type=kind.not_negative,
+        metavar="MM",
     )
     covariates: tuple[str, ...] = flag(
         (),
-        "columns of participants.tsv, sessions.tsv or phenotype/ to put in a linear model",
+        "columns of participants.tsv, sessions.tsv, phenotype/ or our own tables "
+        "(as intracranial_ml) to put in a linear model",
         nargs="+",
         action="extend",
         metavar="COLUMN",
@@ -46,6 +76,22 @@ class Flags:
         "such as 'patient - control' or 'age' (default: the adjusted mean)",
         metavar="EXPRESSION",
     )
+    paired: str | None = flag(
+        None,
+        "a contrast within each person, in the values of one entity, "
+        "such as 'heat - warmth' or 'ses[2] - ses[1]'",
+        metavar="EXPRESSION",
+    )
+    effect_size: Literal["mean", "cohens-d"] = flag(
+        "mean",
+        "in the maps' units (mean, default), or in standard deviations between people",
+        choices=("mean", "cohens-d"),
+    )
+    joint: bool = flag(
+        False,
+        "one band over all the chosen maps, with the regions where all pass a threshold",
+        action="store_true",
+    )
     meshes: tuple[Path, ...] = flag(
         (),
         "the left and the right GIFTI surface on which to show surface maps (default: fsaverage5)",
@@ -53,3 +99,9 @@ class Flags:
         type=kind.path,
         metavar="FILE",
     )
+
+    @property
+    def density_fwhm_mm(self) -> float:
+        if self.density_smoothing is None:
+            return self.smoothing or _VBM_FWHM_MM
+        return self.density_smoothing

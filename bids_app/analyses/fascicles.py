@@ -36,6 +36,8 @@ def plan(planning: Planning) -> list[Job]:
 
 
 def is_group_map(name: BidsName) -> bool:
+    if name.is_regional:
+        return name.get("model") == "tensor"
     return name.suffix == "dwimap" and name.get("param") not in _NOT_SCALAR
 
 

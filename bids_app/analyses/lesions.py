@@ -40,7 +40,7 @@ def plan(planning: Planning) -> list[Job]:
 
 
 def is_group_map(name: BidsName) -> bool:
-    return name.suffix == "mask" and name.get("label") == "L"
+    return name.suffix in ("mask", "volumes") and name.get("label") == "L"
 
 
 ANALYSIS = Analysis("lesions", plan, Flags, is_group_map, ("flair",), check=check)

@@ -42,7 +42,8 @@ def plan(planning: Planning) -> list[Job]:
 
 
 def is_group_map(name: BidsName) -> bool:
-    return name.suffix in ("probseg", *_SURFACE_MEASURES) and name.get("label") != "L"
+    suffixes = ("probseg", "density", "volumes", *_SURFACE_MEASURES)
+    return name.suffix in suffixes and name.get("label") != "L"
 
 
 # After lesions, since it counts them as white matter.

@@ -45,7 +45,9 @@ def build_parser() -> kind.Parser:
 def parse_settings(argv: Sequence[str] | None = None) -> Settings:
     parser = build_parser()
     given = vars(parser.parse_args(argv))
-    given |= {key: tuple(dict.fromkeys(v)) for key, v in given.items() if isinstance(v, list)}
+    for key, values in given.items():
+        if isinstance(values, list):  # By their spelling, since -0 equals 0.
+            given[key] = tuple({repr(own): own for own in values}.values())
     settings = Settings.of(given)
     if len(dict(settings.contrast)) < len(settings.contrast):
         parser.error("two contrasts have one name")
@@ -138,7 +140,7 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
         "-w",
         type=kind.path,
         metavar="DIR",
-        help="the cache of steps (default: OUTPUT_DIR/.work)",
+        help="keep the cache of steps here (default: OUTPUT_DIR/.work, emptied as analyses finish)",
     )
     group.add_argument(
         "--use-plugin",

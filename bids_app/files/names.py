@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -72,6 +73,11 @@ class BidsName:
         numbers = {key: self.get(key) for key in _NUMBERED}
         return self.having(**{key: n and (n.lstrip("0") or "0") for key, n in numbers.items()})
 
+    @property
+    def is_regional(self) -> bool:
+        """Whether it is a person's table with a row for each region of an atlas."""
+        return bool(self.get("seg")) and self.suffix in ("volumes", "means")
+
     def folder(self, datatype: str) -> Path:
         levels = [f"{key}-{label}" for key in ("sub", "ses") if (label := self.get(key))]
         return Path(*levels, datatype)
@@ -101,10 +107,16 @@ def file_labels(names: Iterable[str]) -> dict[str, str]:
     return labels
 
 
+def expression_label(expression: str) -> str:
+    """As a label, "patient - control" is "patientMinusControl"."""
+    words = expression.replace("-", " minus ").replace("+", " plus ").replace(".", "p")
+    return file_labels([words])[words]
+
+
 def number_label(number: float) -> str:
     """0.5 as "0p5", and -2 as "Minus2"."""
     digits = f"{abs(number):.12f}".rstrip("0").rstrip(".").replace(".", "p")
-    return f"Minus{digits}" if number < 0 else digits
+    return f"Minus{digits}" if math.copysign(1, number) < 0 else digits
 
 
 def _camel_case(name: str) -> str:

@@ -15,7 +15,8 @@ from bids_app.files.text import read_json
 from bids_app.user.errors import UserError
 from workflows.engine.findings import Findings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks the findings' headlines and figures."""
 GROUP = "group"
 """The owner, and so the folder, of what belongs to no participant."""
 
@@ -42,7 +43,7 @@ class Record:
     @classmethod
     def load(cls, path: Path) -> Record:
         stored = read_json(path)
-        if stored.pop("format_version", None) != FORMAT_VERSION:
+        if stored.pop("format_version", None) not in range(1, FORMAT_VERSION + 1):
             raise UserError(
                 f"{path} was written by a newer isobrain. Upgrade, or choose another output folder."
             )

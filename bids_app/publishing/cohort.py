@@ -1,7 +1,9 @@
 """Cohort tables: every participant's measures, gathered from their records."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import compress, product
 from pathlib import Path
 
 import numpy as np
@@ -9,74 +11,114 @@ import numpy as np
 from bids_app.discovery.selection import Selection, is_asked_for, map_folders
 from bids_app.files import atomic
 from bids_app.files.names import BidsName
-from bids_app.files.records import GROUP, Record, record_path
+from bids_app.files.records import GROUP, Record, record_path, records_of
+from bids_app.planning.wording import analysis_title, within
 from bids_app.publishing.regional import identifiers, write_regional_tables
-from bids_app.reading.results import current_records
+from bids_app.reading.measures import gather_measures, gather_records, gather_regional
+from bids_app.reading.participants import read_covariates
+from bids_app.user.errors import UserError
 from workflows.engine.findings import Cell, Findings, Measure, Table
 from workflows.engine.tables import table_text
 
+OUTLIERS, PARTICIPANTS = "Outliers", "What the participants' reports say"
+"""The titles of the record's tables."""
+
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
+# Where all are nearly alike, a departure of many deviations may still be a trifle.
+_LEAST_DEPARTURE = 0.02
 # Measured early in an analysis, but the columns of earlier releases keep their places.
 _LAST_COLUMNS = ("match_sharpness",)
 
-_Rows = dict[BidsName, dict[str, Measure]]
 
-
-def gather_measures(selection: Selection, participants: Sequence[str]) -> dict[BidsName, _Rows]:
-    """For each kind of job, the measures of everyone who completed it."""
-    tables: dict[BidsName, _Rows] = {}
-    for root in map_folders(selection):
-        for record in current_records(root, participants):
-            name = BidsName.of(record.name)
-            if record.findings.measures and is_asked_for(selection, name):
-                # Runs each have a number of the same name, and the lowest is the one to look at.
-                worst_last = sorted(record.findings.measures, key=lambda own: -own.value)
-                row = {own.name: own for own in (*record.findings.measures, *worst_last)}
-                tables.setdefault(name.without("sub", "ses"), {}).setdefault(name, row)
-    return tables
-
-
-def write_cohort_tables(
-    output_dir: Path, tables: dict[BidsName, _Rows], regional: Mapping[BidsName, list[Path]]
-) -> None:
-    findings, files = Findings(), write_regional_tables(output_dir, regional)
+def write_cohort(selection: Selection, participants: Sequence[str]) -> None:
+    """The tables, and a record that says who is in them and whose results need a look."""
+    output_dir, records = selection.output_dir, gather_records(selection, participants)
+    findings = Findings(notes=[_who(selection, participants)], methods=_methods(records))
+    findings.measures.append(Measure("people", len(participants), "People"))
+    files = write_regional_tables(output_dir, gather_regional(records))
     outliers: list[list[Cell]] = []
-    for kind, rows in tables.items():
+    for kind, rows in gather_measures(records).items():
         measures = {name: measure for row in rows.values() for name, measure in row.items()}
         columns = {
             name: [row[name].value if name in row else math.nan for row in rows.values()]
             for name in sorted(measures, key=_LAST_COLUMNS.__contains__)
         }
         files += _write(output_dir, kind, list(rows), measures, columns)
-        summary: list[list[Cell]] = [
-            [name, int(np.isfinite(values).sum()), *np.nanpercentile(values, [50, 0, 100]).tolist()]
-            for name, values in columns.items()
-        ]
-        findings.tables.append(
-            Table(f"{GROUP}/{kind}.tsv", ["measure", "n", "median", "least", "most"], summary)
-        )
         outliers += [
-            [str(job), name, value, z]
+            [str(job), within(measures[name].description), value, z]
             for name, values in columns.items()
-            for job, value, z in zip(rows, values, robust_z(values), strict=True)
-            if abs(z) > _OUTLYING_Z
+            for job, value, z in compress(
+                zip(rows, values, robust_z(values), strict=True), is_outlying(values)
+            )
         ]
     if outliers:
-        findings.warnings.append(
-            f"{len(outliers)} value(s) are outliers. Look at those people's reports."
+        findings.tables.append(
+            Table(OUTLIERS, ["analysis", "measure", "value", "robust z"], outliers)
         )
-        findings.tables.insert(
-            0, Table("Outliers", ["analysis", "measure", "value", "robust z"], outliers)
+    if troubles := list(_troubles(selection, participants)):
+        findings.tables.append(Table(PARTICIPANTS, ["participant", "level", "message"], troubles))
+    if files:
+        findings.notes.append(
+            f"Among {_FEWEST_FOR_OUTLIERS} values or more, one is flagged if it lies {_OUTLYING_Z} "
+            f"robust standard deviations, and {_LEAST_DEPARTURE:.0%}, from the median. "
+            "No one is left out for that."
         )
-    findings.notes.append(
-        f"Among {_FEWEST_FOR_OUTLIERS} values or more, one is flagged if it lies {_OUTLYING_Z} "
-        "robust standard deviations from the median. No one is left out for that."
-    )
     name = BidsName(suffix="cohort")
     Record(str(name), "Cohort", "complete", findings, files=files).save(
         record_path(output_dir, GROUP, name)
     )
+
+
+def _who(selection: Selection, participants: Sequence[str]) -> str:
+    facts = [f"{len(participants)} {'people' if len(participants) > 1 else 'person'}"]
+    for name in ("age", "sex"):
+        try:
+            path = selection.bids_dir / "participants.tsv"
+            column = read_covariates(path, [name], None, participants).columns[name]
+            values = [own for p in participants if (own := column.value_of(p, [None])) is not None]
+        except UserError:  # Such a column is optional, and its faults matter only in a model.
+            continue
+        if column.levels:
+            facts += [f"{count} {level}" for level, count in sorted(Counter(values).items())]
+        elif values and name == "age":
+            facts.append(f"aged {min(values):.0f} to {max(values):.0f}")
+    return f"{', '.join(facts)}."
+
+
+def _methods(records: Sequence[tuple[Path, Record]]) -> list[str]:
+    """How the maps were made, in the words that most people's reports of each analysis use."""
+    accounts: dict[str, Counter[tuple[str, ...]]] = {}
+    for _, record in sorted(records, key=lambda own: own[1].analysis != "anatomy"):
+        accounts.setdefault(record.analysis, Counter())[tuple(record.findings.methods)] += 1
+    said: list[str] = []
+    for analysis, own in accounts.items():
+        ((sentences, count),) = own.most_common(1)
+        said += sentences
+        if others := own.total() - count:
+            said.append(f"[{others} of {own.total()} {analysis} reports describe other steps.]")
+    return said
+
+
+def _troubles(selection: Selection, participants: Sequence[str]) -> Iterator[list[Cell]]:
+    for root, person in product(map_folders(selection), participants):
+        for record in records_of(root, owner := f"sub-{person}"):
+            if not is_asked_for(selection, name := BidsName.of(record.name)):
+                continue
+            if record.status in ("failed", "unfinished"):
+                said = " ".join(record.errors) or "Run the same command again."
+                ending = "failed" if record.errors else "did not finish"
+                yield [owner, "error", f"{analysis_title(name)} {ending}. {said}"]
+            for warning in record.findings.warnings:
+                yield [owner, "warning", warning]
+
+
+def is_outlying(values: Sequence[float]) -> list[bool]:
+    median = np.nanmedian(values)
+    return [
+        abs(z) > _OUTLYING_Z and abs(value - median) > _LEAST_DEPARTURE * abs(median)
+        for value, z in zip(values, robust_z(values), strict=True)
+    ]
 
 
 def robust_z(values: Sequence[float]) -> list[float]:

@@ -9,7 +9,7 @@ from typing import Any
 from bids_app.files import atomic
 from bids_app.files.names import BidsName
 from bids_app.files.records import Record, Status, record_path
-from bids_app.planning.jobs import Job
+from bids_app.planning.jobs import Job, Product
 from bids_app.planning.unused import UnusedScan
 from bids_app.publishing.output_folder import describe_output
 from bids_app.publishing.provenance import Recipe, bids_uri, fingerprint, provenance_of
@@ -30,7 +30,7 @@ class Publisher:
         record = Record.load(path)
         files = [
             *record.files,
-            *(shown.path for shown in record.findings.pictures + record.findings.viewers),
+            *(shown.path for own in record.findings.with_files for shown in own),
         ]
         unchanged = record.provenance.get("fingerprint") == fingerprint(job, self._recipe)
         return (
@@ -38,6 +38,12 @@ class Publisher:
             and unchanged
             and all((self._root / file).exists() for file in files)
         )
+
+    def files_of(self, job: Job) -> dict[str, Path]:
+        """What a job has published, by the names of its graph's results."""
+        planned = {key: own for key, own in job.products.items() if isinstance(own, Product)}
+        paths = {key: self._root / own.path for key, own in planned.items()}
+        return {key: path for key, path in paths.items() if path.exists()}
 
     def begin(self, job: Job) -> None:
         """From here until `complete`, whatever the job published before counts as outdated."""
@@ -71,7 +77,7 @@ class Publisher:
 
         steps = sorted(field for field in results if field.startswith("findings"))
         found = Findings.merged(Findings.load(results[field]) for field in steps)
-        for shown in (found.pictures, found.viewers):
+        for shown in found.with_files:
             for number, picture in enumerate(shown):
                 path = Path(
                     job.owner, "figures", f"{job.name}-{number + 1:02}{Path(picture.path).suffix}"

@@ -48,6 +48,7 @@ class Covariate:
     @property
     def tables(self) -> str:
         names = {re.sub(r"^sub-[^_]+_", "", entry.path.name) for entry in self.entries}
+        names = {"their results" if own == "log" else own for own in names}
         return " or ".join(sorted(names)) or "participants.tsv"
 
     def value_of(self, person: str, sessions: Collection[str | None]) -> Any:

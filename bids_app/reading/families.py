@@ -2,18 +2,35 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from bids_app.discovery.dataset import NIFTI, Dataset
 from bids_app.discovery.selection import Selection, is_asked_for, require_labels
-from bids_app.files.names import BidsName
+from bids_app.files.names import BidsName, file_labels
+from bids_app.reading.measures import SOURCE_OF_ANATOMY, measures_in
 from bids_app.reading.results import current_files
+from bids_app.user.errors import Exit, UserError
+from bids_app.user.messages import warn_once
+from isobrain.errors import DataError
 
 _EXTENSIONS = (*NIFTI, ".func.gii", ".shape.gii", ".dscalar.nii")
 _NATIVE_SPACES = (None, "T1w", "T2w", "anat", "fsnative", "individual", "orig", "func", "ACPC")
 _OCCASIONS = ("ses", "run")
 
 _Maps = dict[BidsName, dict[str, Path]]
+
+
+class Pairing(NamedTuple):
+    """A contrast within each person, among maps that differ in one entity."""
+
+    key: str
+    weights: dict[str, float]
+    """By the entity's label."""
+
+    def label_of(self, path: Path) -> str | None:
+        return BidsName.of(path).unpadded().get(self.key)
 
 
 @dataclass
@@ -29,10 +46,17 @@ class Family:
     notes: list[str] = field(default_factory=list)
     is_subgroup: bool = False
     """Whether its people are also in a family that spans several protocols."""
+    column: str = ""
+    """The measure, if the maps are regional tables."""
+    pairing: Pairing | None = None
 
     @property
     def fractions(self) -> bool:
         return self.name.suffix in ("probseg", "mask")
+
+    @property
+    def density(self) -> bool:
+        return self.name.suffix == "density"
 
     def add(self, path: Path, dataset: Dataset, pool: Sequence[str] = ()) -> None:
         name = BidsName.of(path)
@@ -62,19 +86,59 @@ def find_families(
     seen = []
     for path, dataset in current_files(selection, participants):
         seen.append(name := _with_space(BidsName.of(path), dataset))
-        if name.extension not in _EXTENSIONS or name.get("space") in _NATIVE_SPACES:
+        is_map = name.extension in _EXTENSIONS and name.get("space") not in _NATIVE_SPACES
+        if not is_map and not (name.is_regional and name.extension == ".tsv"):
             continue
         analysis = analysis_of(name)
         if analysis and selection.wants(analysis) and is_asked_for(selection, name):
-            kind = name.without("sub", "hemi", *_OCCASIONS, *selection.pool)
+            kind = name.without("sub", "hemi", *_OCCASIONS, *_pooled(path, selection))
             kind = replace(kind, extension=".nii.gz") if kind.extension == ".nii" else kind
             found.setdefault((kind, name.get("sub")), {})[path] = dataset
     require_labels(selection, seen)
     families: dict[BidsName, Family] = {}
     for (kind, _), files in found.items():
         for path in _of_highest_node(files):
-            families.setdefault(kind, Family(kind)).add(path, files[path], selection.pool)
-    return [families[name] for name in sorted(families, key=str)]
+            families.setdefault(kind, Family(kind)).add(path, files[path], _pooled(path, selection))
+    return [own for name in sorted(families, key=str) for own in _by_measure(families[name])]
+
+
+def _pooled(path: Path, selection: Selection) -> tuple[str, ...]:
+    is_anatomical_table = path.suffix == ".tsv" and path.parent.name == "anat"
+    return (*selection.pool, *(SOURCE_OF_ANATOMY if is_anatomical_table else ()))
+
+
+def _by_measure(family: Family) -> list[Family]:
+    if not family.name.is_regional:
+        return [family]
+    try:
+        columns = measures_in(next(iter(family.datasets)))
+    except DataError as error:
+        warn_once(f"{error} Those tables get no band.")
+        return []
+    labels = file_labels(own.removesuffix("_ml") for own in columns).values()
+    return [
+        replace(family, name=family.name.having(meas=label), column=column, notes=[])
+        for column, label in zip(columns, labels, strict=True)
+    ]
+
+
+def choose_families(families: Sequence[Family], texts: Sequence[str]) -> list[Family]:
+    """Those that `--maps` names. Without it, all but the density of white matter."""
+    if not texts:
+        return [own for own in families if not own.density or own.name.get("label") == "GM"]
+
+    def is_named(family: Family, text: str) -> bool:
+        sources = (BidsName.of(path).without("sub") for path in family.datasets)
+        return any(text in str(name) for name in chain([family.name], sources))
+
+    for text in texts:
+        if not any(is_named(family, text) for family in families):
+            raise UserError(
+                f"--maps {text} matches no map. Give a part of one of these names, in its letter "
+                f"case: {', '.join(str(own.name) for own in families) or 'none was found'}.",
+                Exit.NO_MATCH,
+            )
+    return [own for own in families if any(is_named(own, text) for text in texts)]
 
 
 def _with_space(name: BidsName, dataset: Dataset) -> BidsName:

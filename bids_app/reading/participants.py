@@ -1,6 +1,6 @@
 """Covariates, from participants.tsv, each person's sessions.tsv, and the tables in phenotype/."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +23,11 @@ class _Source(NamedTuple):
     person: str | None = None
     """Whose table it is, if it does not say."""
 
+    @property
+    def rank(self) -> int:
+        """phenotype/, and then our results, only fill in for a column that the rest lack."""
+        return 2 if not self.sidecars else int(self.table.path.parent.name == "phenotype")
+
 
 @dataclass
 class Covariates:
@@ -37,28 +42,44 @@ def covariate_tables(root: Path) -> list[Path]:
 
 
 def read_covariates(
-    path: Path, asked: Sequence[str], expression: str | None, people: Collection[str] = ()
+    path: Path,
+    asked: Sequence[str],
+    expression: str | None,
+    people: Collection[str] = (),
+    measured: Callable[[], Mapping[str, Table]] = dict,
 ) -> Covariates:
-    """The columns that were asked for or that the contrast uses. `path` is participants.tsv."""
+    """The columns that were asked for or that the contrast uses. `path` is participants.tsv.
+
+    `measured` gives each person's table of what the participant stage found.
+    """
     root = path.parent
-    tables = covariate_tables(root) or [path]
+    tables = covariate_tables(root)
     sources = [
         _source(table, root)
         for table in tables
         if table.parent == root or table.parent.name.removeprefix("sub-") in people
     ]
-    try:
-        return _read(sources, asked, expression, root)
-    except UserError as error:
-        if error.code != Exit.USAGE or not _phenotypes(root):
-            raise
-    # Only now, since their many columns could make a level's name ambiguous.
+    # These join only if needed, since their many columns could make a level's name ambiguous.
+    for more in (lambda: _phenotype_sources(root), lambda: _measured_sources(measured())):
+        try:
+            return _read(sources, asked, expression, root)
+        except UserError as error:
+            if error.code != Exit.USAGE:
+                raise
+        sources += more()
+    return _read(sources or [_source(path, root)], asked, expression, root)
+
+
+def _phenotype_sources(root: Path) -> Iterator[_Source]:
     for table in _phenotypes(root):
         try:
-            sources.append(_source(table, root))
+            yield _source(table, root)
         except UserError as error:
             warn_once(f"{error} That table was not searched for covariates.")
-    return _read(sources, asked, expression, root)
+
+
+def _measured_sources(tables: Mapping[str, Table]) -> Iterator[_Source]:
+    return (_Source(table, [], person) for person, table in tables.items())
 
 
 def _phenotypes(root: Path) -> list[Path]:
@@ -84,7 +105,7 @@ def _read(
     if absent := [name for name in asked if not any(name in own.table for own in sources)]:
         raise UserError(
             f"{root / 'participants.tsv'} has no column {', '.join(absent)}, nor has any table of "
-            f"sessions or phenotypes. They have: {', '.join(headings) or 'none'}.",
+            f"sessions, phenotypes or results. They have: {', '.join(headings) or 'none'}.",
             Exit.USAGE,
         )
     # A column goes by the spelling that the user typed, if they typed one.
@@ -103,7 +124,7 @@ def _read(
         except DataError as error:
             raise UserError(f"{root / 'participants.tsv'}: {error}", Exit.USAGE) from error
     used = [own for own in sources if any(name in own.table for name in wanted)]
-    files = [file for own in used for file in (own.table.path, *own.sidecars) if file.exists()]
+    files = [file for own in used for file in (own.table.path, *own.sidecars) if file.is_file()]
     return Covariates({name: _column(name, sources) for name in wanted}, files)
 
 
@@ -120,8 +141,8 @@ def _if_readable(name: str, sources: list[_Source]) -> Covariate:
 
 def _column(name: str, sources: list[_Source]) -> Covariate:
     holding = [source for source in sources if name in source.table]
-    # phenotype/ only fills in for a column that the dataset's own tables lack.
-    holding = [own for own in holding if own.table.path.parent.name != "phenotype"] or holding
+    first = min((own.rank for own in holding), default=0)
+    holding = [own for own in holding if own.rank == first]
     declared: dict[str, Any] = {}
     for sidecar in dict.fromkeys(path for own in holding for path in own.sidecars):
         described = read_json(sidecar) if sidecar.exists() else {}

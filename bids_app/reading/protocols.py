@@ -31,7 +31,7 @@ def _joined(subgroups: Sequence[Family]) -> Family:
     name = subgroups[0].name.without(*keys)
     if any(own.name == name and len(own.people) >= FEWEST_PEOPLE for own in subgroups):
         name = name.having(**{keys[0]: "any"})  # The plain name is that subgroup's.
-    joint, sizes = Family(name), []
+    joint, sizes = Family(name, column=subgroups[0].column, pairing=subgroups[0].pairing), []
     for subgroup in subgroups:
         subgroup.is_subgroup = True
         joint.people |= subgroup.people

@@ -1,5 +1,5 @@
-"""Stage 6: an offline page for each participant and for the group, from their records alone."""
+"""Stage 6: an offline page for each participant and for the group, from what was published."""
 
-from bids_app.reports.pages import write_report
+from bids_app.reports.pages import update_report, write_report
 
-__all__ = ["write_report"]
+__all__ = ["update_report", "write_report"]

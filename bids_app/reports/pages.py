@@ -1,80 +1,122 @@
-"""Filling the page's template."""
+"""Filling a page's template."""
 
-import base64
+import hashlib
+import json
 import math
+from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from bids_app.analyses import all_analyses
 from bids_app.files import atomic
-from bids_app.files.records import GROUP, records_of
-from bids_app.user.errors import Exit, UserError
+from bids_app.files.records import GROUP, Record, records_of
+from bids_app.reports import group, participant
+from bids_app.reports.references import cited_in
+from bids_app.reports.store import Store
 from isobrain import __version__
 from isobrain.images.template import nilearn_file
-from workflows.engine.findings import Cell, Findings
+from workflows.engine.digests import digest_of
+from workflows.engine.findings import Cell, Findings, Picture
+
+_HEADINGS = {"volume_ml": "volume (mL)"}
 
 
 def write_report(output_dir: Path, owner: str) -> Path:
     """Write the page of a participant, such as "sub-01", or of the group."""
+    records, store = records_of(output_dir, owner), Store(output_dir)
+    stamp, layout = _stamp(records), group if owner == GROUP else participant
+    records = layout.in_order(records)
+    content, shown = layout.content(records, store)
+    methods, bibtex_path = _methods(records), Path(owner, "log", "references.bib")
+    references = cited_in(methods)
+    bibtex = "\n".join(own.bibtex for own in references)
 
-    def stored(relative: str) -> bytes:
-        if not (output_dir / relative).is_file():
-            raise UserError(
-                f"{output_dir / relative} is gone. Run the analysis again.", Exit.INPUT_MISSING
-            )
-        return (output_dir / relative).read_bytes()
+    def unshown(record: Record) -> list[Picture]:
+        return [own for own in record.findings.pictures if own not in shown]
 
-    records = sorted(records_of(output_dir, owner), key=lambda record: _rank(record.analysis))
-    everything = Findings.merged(record.findings for record in records)
     page = (
         _environment()
-        .get_template("page.html")
+        .get_template("group.html" if owner == GROUP else "participant.html")
         .render(
+            content,
             title="Group" if owner == GROUP else owner,
+            stamp=stamp,
             version=__version__,
             records=records,
-            methods=everything.methods,
-            # The "<" could only end the script element early, and JSON may spell it another way.
-            bands=[
-                (band.title, Markup(stored(band.path).decode().replace("<", r"\u003c")))
-                for band in everything.viewers
-            ],
-            embedded=lambda path: (
-                f"data:image/webp;base64,{base64.b64encode(stored(path)).decode()}"
-            ),
-            niivue=lambda: Markup(
-                nilearn_file("_assets/js/niivue.umd.js").read_text(encoding="utf-8")
-            ),
+            unshown=unshown,
+            methods=methods,
+            references=references,
+            bibtex=bibtex,
+            bibtex_path=bibtex_path,
+            store=store,
+            embedded=store.picture,
+            niivue=_niivue,
         )
     )
+    if methods:
+        atomic.write_text(output_dir / bibtex_path, bibtex)
     atomic.write_text(path := output_dir / f"{owner}.html", page)
     return path
 
 
-def _rank(analysis: str) -> int:
-    order = ["anatomy", *(own.name for own in all_analyses())]
-    return order.index(analysis) if analysis in order else len(order)
+def update_report(output_dir: Path, owner: str) -> Path:
+    """The same, unless the page was made from these very records."""
+    if owner != GROUP and (path := output_dir / f"{owner}.html").is_file():
+        with path.open("rb") as page:
+            if _stamp(records_of(output_dir, owner)).encode() in page.read(200):
+                return path
+    return write_report(output_dir, owner)
+
+
+def _stamp(records: Sequence[Record]) -> str:
+    facts = [digest_of("bids_app"), *map(asdict, records)]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+
+def _methods(records: Sequence[Record]) -> str:
+    # The cohort's record tells how the maps were made, which comes first.
+    in_turn = sorted(records, key=lambda record: record.analysis != "cohort")
+    if not (sentences := Findings.merged(own.findings for own in in_turn).methods):
+        return ""
+    return (
+        f"The data were analysed with isobrain {__version__}, which builds on Nipype "
+        f"(Gorgolewski et al. 2011) and pybids (Yarkoni et al. 2019). {' '.join(sentences)}"
+    )
+
+
+def _niivue() -> Markup:
+    return Markup(nilearn_file("_assets/js/niivue.umd.js").read_text(encoding="utf-8"))
 
 
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("bids_app.reports"),
+        loader=FileSystemLoader([Path(__file__).parent / own for own in ("templates", "scripts")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = _cell
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"cell": _cell, "heading": _heading, "filled_columns": _filled_columns}
     return environment
 
 
 def _cell(value: Cell) -> str:
     if isinstance(value, str):
-        return value
+        return "" if value == "n/a" else value
     if math.isnan(value):
         return ""
-    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _heading(column: str) -> str:
+    return _HEADINGS.get(column, column.replace("_", " "))
+
+
+def _filled_columns(rows: Sequence[Sequence[Any]]) -> list[int]:
+    return [at for at, column in enumerate(zip(*rows, strict=True)) if any(map(_cell, column))]

@@ -1,7 +1,5 @@
 """Running jobs: build their graphs, show progress, and publish each as soon as it ends."""
 
-import hashlib
-import re
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,12 +8,13 @@ from typing import Protocol
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from bids_app.planning.jobs import Job
+from bids_app.running.cache import WHOLE, Cache, graph_name
 from bids_app.running.means import Means, read_plugin
 from bids_app.user.errors import Exit
 from bids_app.user.messages import STEP, console, log
 from workflows.engine import runner
 from workflows.engine.findings import Findings
-from workflows.engine.graphs import count_steps, join
+from workflows.engine.graphs import count_steps, feed, join
 
 _CODES = {"data": Exit.BAD_DATA, "disk": Exit.CANNOT_WRITE, "other": Exit.OTHER}
 
@@ -24,13 +23,14 @@ class Publisher(Protocol):
     """Where each job's fate goes, as soon as it is known."""
 
     def is_current(self, job: Job) -> bool: ...
+    def files_of(self, job: Job) -> dict[str, Path]: ...
     def begin(self, job: Job) -> None: ...
     def fail(self, job: Job, messages: list[str]) -> None: ...
     def complete(self, job: Job, results: Mapping[str, str]) -> Findings: ...
 
 
 def execute(
-    jobs: Sequence[Job], means: Means, cache_dir: Path, publisher: Publisher
+    jobs: Sequence[Job], means: Means, cache: Cache, publisher: Publisher
 ) -> dict[Job, Exit]:
     """Run the jobs that are not up to date, and return those that failed."""
     due = []
@@ -40,7 +40,9 @@ def execute(
         else:
             publisher.begin(job)
             due.append(job)
-    failed = _run([job for job in due if job.graph], means, cache_dir, publisher)
+    for job in set(jobs) - set(_with_needs(due)):  # A run may have been killed before it could.
+        cache.release(job)
+    failed = _run([job for job in due if job.graph], means, cache, publisher)
     second_tries = {
         job.fallback: job
         for job in failed
@@ -51,16 +53,22 @@ def execute(
     for fallback, job in second_tries.items():
         log.warning("%s: %s", job.name, fallback.checks.warnings[-1])
         del failed[job]
-    return failed | _run(list(second_tries), means, cache_dir, publisher)
+    return failed | _run(list(second_tries), means, cache, publisher)
 
 
-def _run(jobs: list[Job], means: Means, cache_dir: Path, publisher: Publisher) -> dict[Job, Exit]:
+def _run(jobs: list[Job], means: Means, cache: Cache, publisher: Publisher) -> dict[Job, Exit]:
     if not jobs:
         return {}
-    # What they need joins the graph, where the cache answers for it.
-    graphs = {job: job.build(_graph_name(job)) for job in _with_needs(jobs) if job.graph}
-    links = [(graphs[needed], graphs[job]) for job in graphs for needed in job.needs]
-    whole = join("isobrain", list(graphs.values()), links)
+    graphs = {job: job.build(graph_name(job)) for job in _with_needs(jobs) if job.graph}
+    # A finished job that others need gives them its published files. Failing that it joins the
+    # graph, where the cache answers for it if it can.
+    due = set(jobs)
+    for needed in [job for job in reversed(graphs) if job not in due and not cache.holds(job)]:
+        users = [graph for job, graph in graphs.items() if needed in job.needs]
+        if feed(graphs[needed], users, publisher.files_of(needed)):
+            del graphs[needed]
+    links = [(graphs[own], graphs[job]) for job in graphs for own in job.needs if own in graphs]
+    whole = join(WHOLE, list(graphs.values()), links)
     columns = [
         BarColumn(),
         MofNCompleteColumn(),
@@ -70,8 +78,8 @@ def _run(jobs: list[Job], means: Means, cache_dir: Path, publisher: Publisher) -
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        watcher = _Watcher(list(graphs), publisher, bar, count_steps(whole))
-        runner.run(whole, cache_dir, *read_plugin(means), watcher)
+        watcher = _Watcher(list(graphs), publisher, cache, bar, count_steps(whole))
+        runner.run(whole, cache.root, *read_plugin(means), watcher)
     return watcher.failed
 
 
@@ -79,18 +87,15 @@ def _with_needs(jobs: Sequence[Job]) -> list[Job]:
     return list(dict.fromkeys(own for job in jobs for own in (*_with_needs(job.needs), job)))
 
 
-def _graph_name(job: Job) -> str:
-    """Nipype refuses some characters that BIDS allows. Replacing them must not merge names."""
-    safe = re.sub(r"[^A-Za-z0-9_-]", "_", name := str(job.name))
-    return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
-
-
 class _Watcher:
-    def __init__(self, jobs: list[Job], publisher: Publisher, bar: Progress, steps: int) -> None:
+    def __init__(
+        self, jobs: list[Job], publisher: Publisher, cache: Cache, bar: Progress, steps: int
+    ) -> None:
         self.failed: dict[Job, Exit] = {}
-        self._jobs = {_graph_name(job): job for job in jobs}
+        self._jobs = {graph_name(job): job for job in jobs}
         self._errors: dict[Job, list[str]] = {job: [] for job in jobs}
-        self._publisher, self._bar = publisher, bar
+        self._publisher, self._cache, self._bar = publisher, cache, bar
+        self._unfinished = set(jobs)
         self._started: dict[tuple[str, str], float] = {}
         self._task = bar.add_task("starting", total=steps)
 
@@ -109,6 +114,10 @@ class _Watcher:
         for warning in self._publisher.complete(job, results).warnings:
             log.warning("%s: %s", job.name, warning)
         log.info("Finished %s", job.name)
+        self._unfinished.remove(job)
+        wanted = {own for other in self._unfinished for own in (other, *other.needs)}
+        for own in {job, *job.needs} - wanted:
+            self._cache.release(own)
 
     def graph_failed(self, graph: str, failure: runner.Failure) -> None:
         self._fail(self._jobs[graph], failure.message, _CODES[failure.cause])

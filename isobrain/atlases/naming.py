@@ -16,6 +16,8 @@ from isobrain.numerics.arrays import Array
 UNKNOWN = "n/a"
 # About how far registration leaves a gyrus from the template's.
 _SLACK_MM = 5
+# Most near misses are settled in the first few, so the rest have little to do.
+_SHELLS = 32
 _LEAST_SHARE, _MOST_OTHERS = 0.05, 4
 
 Expected = Literal["grey", "white", "any"]
@@ -59,16 +61,30 @@ class Namer:
         labels = cerebra().at(points)
         return labels if self.expected == "any" else labels * ~np.isin(labels, _ventricles())
 
+    def name_each(self, points: Array) -> tuple[Array, list[str]]:
+        """For each of the points (3, n), the number of its name in the list."""
+        if self.to_standard is None:
+            return np.zeros(points.shape[1], np.uint8), [UNKNOWN]
+        return self._numbers(self.to_standard(points)), [*map(self._qualified, _all_names())]
+
     def _name_at(self, peak: Array) -> str:
-        nearby = self._labels(peak + _offsets_mm())
-        in_white = self.expected == "white" or (
-            self.expected == "any" and template(1.0, "wm").sample(peak)[0] > 0.5
-        )
-        if nearby[0] or (nearby.any() and not in_white):
-            return cerebra().names[nearby[nearby > 0][0]]
-        if self.expected == "grey" and (ventricle := cerebra().at(peak)[0]):
-            return cerebra().names[ventricle]
-        return _white_matter(lobes().at(peak)[0])
+        return _all_names()[self._numbers(peak)[0]]
+
+    def _numbers(self, points: Array) -> Array:
+        numbers = self._labels(points)
+        in_white = np.full(len(numbers), self.expected == "white")
+        if self.expected == "any":
+            in_white = template(1.0, "wm").sample(points) > 0.5
+        missed = np.flatnonzero((numbers == 0) & ~in_white)
+        for offsets in np.array_split(_offsets_mm(), _SHELLS, axis=1):
+            nearby = self._labels(points[:, missed, None] + offsets[:, None])
+            numbers[missed] = nearby[np.arange(len(missed)), (nearby > 0).argmax(axis=1)]
+            missed = missed[numbers[missed] == 0]
+        if self.expected == "grey":
+            numbers[missed] = cerebra().at(points[:, missed])
+        lobe = lobes().at(points[:, numbers == 0])
+        numbers[numbers == 0] = np.where(lobe, lobe + len(cerebra().names), 0)
+        return numbers
 
     def _counts(self, points: Array) -> Counter[str]:
         labels = self._labels(points)
@@ -87,6 +103,11 @@ def _white_matter(lobe: int) -> str:
         return UNKNOWN
     name = lobes().names[lobe].removesuffix(" Lobe").removesuffix(" Region")
     return name if name.endswith("Brainstem") else f"{name} White Matter"
+
+
+@cache
+def _all_names() -> list[str]:
+    return [UNKNOWN, *cerebra().names.values(), *map(_white_matter, lobes().names)]
 
 
 @cache

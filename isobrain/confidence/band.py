@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
+from isobrain.confidence import thresholds
 from isobrain.numerics.arrays import Array
 
 
@@ -89,19 +90,32 @@ class ConfidenceBand:
             )
 
     def suggested_thresholds(self) -> list[float]:
-        """Up to three round thresholds that something is sure to pass, for each sign that occurs.
+        """0 if the map has both signs, and one or two round thresholds that divide it."""
+        return thresholds.suggest(*self._determined())
 
-        If nothing is sure, they span the estimate instead.
-        """
-        known = np.isfinite(self.lower)
-        sure = {1: self.lower[known], -1: -self.upper[known]}
-        if not any((bound > 0).any() for bound in sure.values()):
-            sure = {sign: sign * self.estimate[known] for sign in sure}
-        thresholds: list[float] = []
-        for sign, bound in sure.items():
-            if (bound > 0).any():
-                low, high = np.percentile(bound[bound > 0], [10, 97])
-                ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-                inside = [tick for tick in ticks if low <= tick <= high] or [high]
-                thresholds += [float(f"{sign * tick:.3g}") for tick in inside[:3]]
-        return sorted(set(thresholds)) or [0.0]
+    def people_needed(self) -> float | None:
+        """None if the band says something. Otherwise about how many people it would take."""
+        times = thresholds.times_the_people(*self._determined())
+        return None if times is None else times * int(self.people.max())
+
+    def _determined(self) -> tuple[Array, Array, Array]:
+        known = np.isfinite(self.lower) & np.isfinite(self.upper)
+        return self.estimate[known], self.lower[known], self.upper[known]
+
+
+def conjunction(bands: Sequence[ConfidenceBand], below: bool = False) -> ConfidenceBand:
+    """The band of the least of joint bands' maps, which passes a threshold where they all do.
+
+    For thresholds that they must all lie `below`, it is that of the greatest.
+    """
+    extreme = np.max if below else np.min
+    return replace(
+        bands[0],
+        estimate=extreme([own.estimate for own in bands], axis=0),
+        lower=extreme([own.lower for own in bands], axis=0),
+        upper=extreme([own.upper for own in bands], axis=0),
+        people=np.min([own.people for own in bands], axis=0),
+        quantile=np.nan,
+        method="conjunction",
+        reason="It follows from the bands of the maps, which hold together.",
+    )

@@ -1,9 +1,13 @@
 """Bands for maps in [0, 1] that hold at any sample size. `tail` is each bound's share of alpha."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
 from isobrain.numerics.arrays import Array
+
+_PARTS = 64
 
 
 def clopper_pearson(mean: Array, people: Array, tail: float) -> tuple[Array, Array]:
@@ -17,6 +21,30 @@ def clopper_pearson(mean: Array, people: Array, tail: float) -> tuple[Array, Arr
         return np.where(successes > 0, bound, 0)[where]
 
     return lower(pairs.real, pairs.imag), 1 - lower(pairs.imag, pairs.real)
+
+
+def binomial_contrast(
+    shares: Sequence[Array], sizes: Sequence[int], weights: Sequence[float], tail: float
+) -> tuple[Array, Array]:
+    """Exact bounds for a weighted sum of groups' shares.
+
+    They are its extremes over all the true shares that Fisher's (1932) combination of the groups'
+    one-sided binomial tests does not reject.
+    """
+    counted = [number for number, weight in enumerate(weights) if abs(weight) > 1e-12]
+    seen, where = np.unique([shares[own] for own in counted], axis=1, return_inverse=True)
+    # The surprise, -log p, that the groups may have between them, in parts that are rounded up.
+    surprise = special.gammainccinv(len(counted), tail)
+    tails = np.exp(-surprise * np.arange(1, _PARTS + 1) / _PARTS)
+    least = np.zeros((_PARTS, 2, seen.shape[1]))
+    for share, own in zip(seen, counted, strict=True):
+        ends = weights[own] * np.array(
+            [clopper_pearson(share, np.array(sizes[own]), t) for t in tails]
+        )
+        # The upper bound is negated, so that both are minima.
+        ends = (ends if weights[own] > 0 else ends[:, ::-1]) * [[1], [-1]]
+        least = np.array([(least[k::-1] + ends[: k + 1]).min(axis=0) for k in range(_PARTS)])
+    return least[-1, 0, where.ravel()], -least[-1, 1, where.ravel()]
 
 
 def hoeffding_mean(mean: Array, people: Array, tail: float) -> tuple[Array, Array]:

@@ -21,7 +21,13 @@ class Fit(NamedTuple):
     """(people, locations), with 0 for someone missing."""
 
 
-class Mean:
+class _Symmetric:
+    def shifted(self, estimate: Array, distance: Array) -> Array:
+        """The value that lies so far above the estimate, on the scale of `Fit.error`."""
+        return estimate + distance
+
+
+class Mean(_Symmetric):
     """The mean of those people who have data at a location."""
 
     def __init__(self, people: int) -> None:
@@ -30,19 +36,22 @@ class Mean:
 
     def fit(self, values: Array) -> Fit:
         present = np.isfinite(values)
-        count = present.sum(axis=0)
-        residuals = np.where(present, values, 0).astype(float)
+        whole = bool(present.all())
+        count = np.full(values.shape[1:], len(values)) if whole else present.sum(axis=0)
+        residuals = (values if whole else np.where(present, values, 0)).astype(float)
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = residuals.sum(axis=0) / count
-            np.subtract(residuals, mean, out=residuals, where=present)
+            np.subtract(residuals, mean, out=residuals, where=whole or present)
             error = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) / (count * (count - 1)))
         return Fit(mean, error, residuals)
 
 
-class Regression:
-    """A contrast in a linear model, with errors (HC2) that allow each person their own variance.
+class Regression(_Symmetric):
+    """A contrast in a linear model. A location needs everyone, or its design would differ.
 
-    For two groups that is Welch's error. A location needs everyone, or its design would differ.
+    Among groups alone the error is Welch's (HC2). With a slope, HC2 rests on the few people at the
+    covariate's ends, and its noise widens the band. So it is averaged with the pooled variance.
+    The bootstrap allows each person their own variance either way.
     """
 
     def __init__(self, design: Array, contrast: Array) -> None:
@@ -68,6 +77,7 @@ class Regression:
                 "Leave that person out, or drop the covariate."
             )
         self.fewest_present = len(design)
+        self.pooling = 0.0 if self.groups() else 0.5
         # The variance is only as well known as the smallest group that bears on the contrast.
         variance_shares = self.weights**2
         self.effective_people = min(
@@ -78,8 +88,21 @@ class Regression:
     def fit(self, values: Array) -> Fit:
         values = np.where(np.isfinite(values), values, np.nan).astype(float)
         residuals = values - self.basis @ (self.basis.T @ values)
-        error = np.sqrt((self.weights**2 / (1 - self.leverage)) @ residuals**2)
-        return Fit(self.weights @ values, error, residuals)
+        shares = self.variance_weights(self.weights, self.leverage, np.ones(len(values)))
+        return Fit(self.weights @ values, np.sqrt(shares @ residuals**2), residuals)
+
+    def variance_weights(self, weights: Array, leverage: Array, counts: Array) -> Array:
+        """Those of the squared residuals, when each person counts so many times."""
+        freedom = len(self.basis) - self.basis.shape[1]
+        pooled = (counts * weights**2).sum(axis=-1, keepdims=True) / freedom
+        return counts * (self.pooling * pooled + (1 - self.pooling) * weights**2 / (1 - leverage))
+
+    def groups(self) -> list[Array] | None:
+        """Who is in each, if the model only compares the means of groups."""
+        _, group = np.unique(self.basis.round(9), axis=0, return_inverse=True)
+        if group.max() >= self.basis.shape[1]:
+            return None
+        return [np.flatnonzero(group == own) for own in range(group.max() + 1)]
 
 
 Model = Mean | Regression

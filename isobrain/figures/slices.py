@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, to_hex
+from matplotlib.colors import ListedColormap, to_hex, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import linalg
@@ -37,6 +38,7 @@ class Labels:
     names: Sequence[str]
     focus: Array | None = None
     """The voxels through which to cut, if not all that are labelled."""
+    opacities: Sequence[float] | float = 0.85
 
 
 def heat_colours(count: int) -> list[str]:
@@ -57,7 +59,8 @@ def mosaic(
     """Axial, coronal and sagittal rows across the mask `frame`, the person's left on the left.
 
     Slices go through the points `through_mm` (3, n), or else where the labels are. A thin slab
-    gets one picture. `paint` draws on each row, given the world points of its pixels.
+    gets one picture, and with one cut the three views share a row.
+    `paint` draws on each row, given the world points of its pixels.
     """
     background = _ready_to_sample(background)
     outlines = [replace(own, volume=_ready_to_sample(own.volume)) for own in outlines]
@@ -78,14 +81,9 @@ def mosaic(
     if thin:
         normals, cuts = [int(np.ptp(inside, axis=1).argmin())], 1
     shapes = [np.delete(high - low, normal) for normal in normals]
-    heights = [height / width for width, height in shapes]
-    width = _WIDTH_INCHES if cuts > 1 else _WIDTH_INCHES / 2
-    height = width / cuts * sum(heights) + 0.35
-    figure = Figure(figsize=(width, height), facecolor="black")
-    layout = {"left": 0, "right": 1, "top": 1, "bottom": 0.35 / height, "wspace": 0, "hspace": 0}
-    rows = figure.subplots(len(normals), squeeze=False, height_ratios=heights, gridspec_kw=layout)
+    figure, rows = _panels([height / width for width, height in shapes], cuts)
     # A row of slices is one picture, since Matplotlib's cost lies in the number of axes.
-    for normal, (axes,) in zip(normals, rows, strict=True):
+    for normal, axes in zip(normals, rows, strict=True):
         if through_mm is None:
             places = _places(focus[normal], inside[normal], cuts)
         else:
@@ -105,6 +103,19 @@ def mosaic(
         entries += zip(labels.colours, labels.names, strict=True)
     add_legend(figure, entries)
     return figure
+
+
+def _panels(aspects: Sequence[float], cuts: int) -> tuple[Figure, Array]:
+    """One for each view, whose slices are so many times as high as wide."""
+    width = _WIDTH_INCHES if cuts > 1 else _WIDTH_INCHES / 2
+    widths = [1 / own for own in aspects]
+    height = 0.35 + (width / cuts * sum(aspects) if cuts > 1 else width / sum(widths))
+    figure = Figure(figsize=(width, height), facecolor="black")
+    layout: dict[str, Any] = {"left": 0, "right": 1, "top": 1, "bottom": 0.35 / height}
+    layout |= {"wspace": 0, "hspace": 0}
+    layout |= {"height_ratios": aspects} if cuts > 1 else {"width_ratios": widths}
+    shape = (len(aspects), 1) if cuts > 1 else (1, len(aspects))
+    return figure, figure.subplots(*shape, squeeze=False, gridspec_kw=layout).ravel()
 
 
 def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: int = 8) -> Figure:
@@ -175,14 +186,15 @@ def _draw_overlays(
     axes: Axes, points: Array, outlines: Sequence[Outline], labels: Labels | None, cuts: int
 ) -> None:
     if labels:
+        colours = to_rgba_array(list(labels.colours))
+        colours[:, 3] = labels.opacities
         axes.imshow(
             np.ma.masked_less(labels.volume.sample(points, order=0), 1),
-            cmap=ListedColormap(list(labels.colours)),
+            cmap=ListedColormap(colours),
             vmin=0.5,
             vmax=len(labels.colours) + 0.5,
             origin="lower",
             interpolation="nearest",
-            alpha=0.85,
         )
     for outline in outlines:
         values = outline.volume.sample(points)
@@ -195,12 +207,12 @@ def _annotate(axes: Axes, normal: int, places_mm: Array) -> None:
     """Caption the slices that lie side by side in these axes."""
     axes.set_axis_off()
     for number, at_mm in enumerate(places_mm):
-        left = (number + 0.02) / len(places_mm)
-        captions = [(0.02, f"{'xyz'[normal]} = {at_mm:.0f}")]
+        captions = [(0.02, 0.02, f"{'xyz'[normal]} = {at_mm:.0f}")]
         if normal != 0:
-            captions.append((0.92, "L"))
-        for height, caption in captions:
-            axes.text(left, height, caption, color="white", fontsize=8, transform=axes.transAxes)
+            captions += [(0.03, 0.9, "L"), (0.91, 0.9, "R")]
+        for across, height, caption in captions:
+            left = (number + across) / len(places_mm)
+            axes.text(left, height, caption, color="white", fontsize=9, transform=axes.transAxes)
 
 
 def add_legend(figure: Figure, entries: Sequence[tuple[str, str]]) -> None:

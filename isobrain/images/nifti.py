@@ -111,13 +111,23 @@ def load_mask_on(path: Path | str, grid: Grid) -> Volume:
     return stored.with_data(stored.data > 0)
 
 
-def save_volume(volume: Volume, path: Path | str) -> None:
-    """Write masks as uint8, other integers as they are, and the rest as float32."""
+def save_volume(volume: Volume, path: Path | str, bits: int | None = None) -> None:
+    """Write masks as uint8, other integers as they are, and the rest as float32.
+
+    With `bits`, finite values are stored as int16 with a scale factor, which is a power of two:
+    the largest of them is rounded to that many bits.
+    """
     data: Array = volume.data
-    if data.dtype.kind in "bf":
+    step = None
+    if bits and np.isfinite(data).all():
+        step = 2.0 ** (math.ceil(math.log2(np.abs(data).max() or 1)) - bits)
+        data = np.rint(data / step).astype(np.int16)
+    elif data.dtype.kind in "bf":
         data = data.astype(np.uint8 if data.dtype == bool else np.float32, copy=False)
     image = nib.Nifti1Image(data, volume.affine, dtype=data.dtype)
     image.set_qform(volume.affine, _SCANNER)
     image.set_sform(volume.affine, _ALIGNED)
     image.header.set_xyzt_units("mm", "sec")
+    if step:
+        image.header.set_slope_inter(step, 0)
     image.to_filename(path)

@@ -10,6 +10,7 @@ from isobrain.errors import DataError
 from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.formats import MapFiles, NiftiFormat, format_of
+from isobrain.maps.tables import TableFormat
 from isobrain.numerics.arrays import Array
 
 
@@ -23,34 +24,50 @@ class Cohort:
     smoothing_mm: float = 0.0
     within: Volume | None = None
     """A mask outside which volumes are not analysed."""
+    weights: Sequence[Sequence[float]] = ()
+    """For each person, those of their maps. Without any, a person's maps are averaged."""
+    column: str = ""
+    """The measure to read, if the maps are tables of regions."""
+    least_mean: float = -np.inf
+    """Locations are analysed only where the mean of all the maps exceeds this."""
 
     def stack(self, fewest_present: int) -> tuple[Array, Array]:
-        """Samples (people, locations), and the flat mask of where at least so many have data.
+        """Samples (people, locations), and the flat mask of where at least so many have data."""
+        return self.stack_with_means(fewest_present)[:2]
+
+    def stack_with_means(self, fewest_present: int) -> tuple[Array, Array, Array]:
+        """The same, and each location's mean over all the maps, whatever their weights.
 
         The files are read twice, so that only those locations are ever held for everyone.
         """
-        layout = format_of(self.people[0][0])
+        first = self.people[0][0]
+        layout = TableFormat(first, self.column) if self.column else format_of(first)
 
-        def person_map(maps: Sequence[MapFiles]) -> Array:
+        def read(maps: Sequence[MapFiles]) -> list[Array]:
             if isinstance(layout, NiftiFormat):
-                return _mean([self._volume(files, layout.grid) for files in maps])
-            return _mean([self._blanked(layout.read(files)) for files in maps])
+                return [self._volume(files, layout.grid) for files in maps]
+            return [self._blanked(layout.read(files)) for files in maps]
 
-        present = np.zeros(layout.size, np.int32)
+        present, total = np.zeros(layout.size, np.int32), np.zeros(layout.size)
         for maps in self.people:
-            if not (known := np.isfinite(person_map(maps))).any():
-                first = next(iter(maps[0].values()))
-                raise DataError(f"{first} holds no data. Mend it, or leave that person out.")
+            if not (known := np.isfinite(own := _mean(read(maps)))).any() and not self.column:
+                path = next(iter(maps[0].values()))
+                raise DataError(f"{path} holds no data. Mend it, or leave that person out.")
             present += known
-        domain = present >= fewest_present
+            np.add(total, own, out=total, where=known)
+        means = total / np.maximum(present, 1)
+        domain = (present >= fewest_present) & (means > self.least_mean)
         if self.within and isinstance(layout, NiftiFormat):
             domain &= self.within.resampled(layout.grid, order=0).data.ravel()
+        if self.column:  # Every region keeps its row.
+            domain[:] = True
         if not domain.any():
             raise DataError("The maps have no location in common. Check their registration.")
         samples = np.empty((len(self.people), domain.sum()), np.float32)
-        for row, maps in zip(samples, self.people, strict=True):
-            row[:] = person_map(maps)[domain]
-        return samples, domain
+        for number, maps in enumerate(self.people):
+            parts = [own[domain] for own in read(maps)]
+            samples[number] = np.dot(self.weights[number], parts) if self.weights else _mean(parts)
+        return samples, domain, means[domain]
 
     def _volume(self, files: MapFiles, grid: Grid) -> Array:
         volume = load_volume(files[""], missing=np.nan).reoriented_like(grid.affine)

@@ -11,6 +11,9 @@ from isobrain.registration.transforms import Warp
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _SIGNS = np.array([-1, -1, 1], dtype=np.float32)
+# Displacements are rounded to this, far below any registration's error, so that they compress.
+_STEP_MM = 2.0**-8
+_COMPRESSED = {"compression": "gzip", "shuffle": True}
 
 # An ITK transform: its type, its parameters and its fixed parameters.
 _Transform = tuple[str, Array, Array]
@@ -31,7 +34,7 @@ def _affine_to_itk(affine: Array) -> _Transform:
 def _field_to_itk(field: Volume) -> _Transform:
     lps, spacing = _RAS_TO_LPS @ field.affine, field.grid.spacing_mm
     lattice = [field.grid.shape, lps[:3, 3], spacing, (lps[:3, :3] / spacing).ravel()]
-    vectors = (field.data * _SIGNS).transpose(2, 1, 0, 3).ravel()
+    vectors = (np.rint(field.data / _STEP_MM) * _STEP_MM * _SIGNS).transpose(2, 1, 0, 3).ravel()
     return "DisplacementFieldTransform_double_3_3", vectors, np.concatenate(lattice)
 
 
@@ -53,7 +56,7 @@ def _write_composite(path: Path | str, transforms: list[_Transform]) -> None:
         for number, (kind, parameters, fixed) in enumerate(transforms, start=1):
             group = file.create_group(f"TransformGroup/{number}")
             group.create_dataset("TransformType", data=[kind], dtype=text)
-            group.create_dataset("TransformParameters", data=parameters)
+            group.create_dataset("TransformParameters", data=parameters, **_COMPRESSED)
             group.create_dataset("TransformFixedParameters", data=fixed)
 
 

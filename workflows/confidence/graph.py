@@ -1,54 +1,113 @@
-"""The graph from one kind of map to its confidence regions."""
+"""The graphs from people's maps to their confidence regions."""
 
-from nipype import Workflow
+from collections.abc import Mapping
+from typing import Any
+
+from nipype import Node, Workflow
 
 from workflows.anatomy.places import placing
 from workflows.confidence.inputs import ConfidenceOptions, MapFamily
-from workflows.confidence.steps import EstimateBand, PublishRegions
-from workflows.engine.graphs import finish, step_node
+from workflows.confidence.steps.bands import EstimateBand, EstimateJointBands, TakeBand
+from workflows.confidence.steps.regions import PublishRegions, PublishTable
+from workflows.engine.graphs import finish, input_node, step_node
 from workflows.engine.inputs import Options
 
 # A brain at 2 mm, from which memory is foreseen.
 _TYPICAL_LOCATIONS = 250_000
+_JOINT_RESULTS = ("bands", "all_samples")
 
 
 def init_confidence_wf(
     name: str, family: MapFamily, choices: ConfidenceOptions, options: Options
 ) -> Workflow:
-    people = [
-        [{half: str(path) for half, path in files.items()} for files in maps]
-        for maps in family.people
-    ]
-    shared = {"label": family.label, "checksum": family.checksum, "in_mni": family.in_mni}
     estimate = EstimateBand(
-        **shared,
-        people=people,
-        fractions=family.fractions,
-        design=[list(row) for row in family.design],
-        contrast=list(family.contrast),
-        smoothing_mm=choices.smoothing_mm,
-        alpha=choices.alpha,
-        n_boot=choices.n_boot,
-        bootstrap=choices.bootstrap,
-        standardize=choices.standardize,
-        seed=options.seed,
-        threads=options.threads,
+        title=family.caption and family.caption.title,
+        **family.read_with(choices.smoothing_mm)._asdict(),
+        **_asked(family, choices, options),
     )
-    publish = PublishRegions(
-        **shared,
-        like=people[0][0],
-        extension=family.extension,
-        meshes=list(choices.meshes),
-        thresholds=list(choices.thresholds),
-        quantity=family.quantity,
-        frame=options.frame_of(family.space),
-        expected=family.expected,
-        **placing(options),
-    )
-    band = step_node(estimate, "band", 0.5 + 5 * _TYPICAL_LOCATIONS * len(people) / 2**30)
-    regions = step_node(publish, "regions", 0.7)
+    band = step_node(estimate, "band", 0.5 + _size_gb(family))
+    return _publishing(Workflow(name), band, family, choices, options)
 
+
+def init_joint_wf(
+    name: str, families: Mapping[str, tuple[MapFamily, ConfidenceOptions]], options: Options
+) -> Workflow:
+    """The families have the same people and design. Only the smoothing may differ."""
+    maps = {key: family.read_with(own.smoothing_mm) for key, (family, own) in families.items()}
+    asked = _asked(*next(iter(families.values())), options)
+    asked |= {"label": "joint", "checksum": " ".join(own.checksum for own, _ in families.values())}
+    memory_gb = 0.5 + sum(_size_gb(family) for family, _ in families.values())
+    bands = step_node(EstimateJointBands(maps=maps, **asked), "bands", memory_gb)
     workflow = Workflow(name)
+    finish(workflow, {field: (bands, field) for field in _JOINT_RESULTS}, [bands])
+    return workflow
+
+
+def init_joint_regions_wf(
+    name: str,
+    family: MapFamily,
+    choices: ConfidenceOptions,
+    options: Options,
+    taken: Mapping[str, MapFamily],
+    below: bool = False,
+) -> Workflow:
+    """The regions of one of the joint graph's bands, or those in which several all pass."""
+    likes = {key: own.read_with(0).people[0][0] for key, own in taken.items()}
+    take = TakeBand(label=family.label, checksum=family.checksum, taken=likes, below=below)
+    workflow, band = Workflow(name), step_node(take, "band")
+    workflow.connect([(input_node(_JOINT_RESULTS), band, [(own, own) for own in _JOINT_RESULTS])])
+    return _publishing(workflow, band, family, choices, options)
+
+
+def _asked(family: MapFamily, choices: ConfidenceOptions, options: Options) -> dict[str, Any]:
+    return {
+        "label": family.label,
+        "checksum": family.checksum,
+        "design": [list(row) for row in family.design],
+        "contrast": list(family.contrast),
+        "alpha": choices.alpha,
+        "n_boot": choices.n_boot,
+        "bootstrap": choices.bootstrap,
+        "standardize": choices.standardize,
+        "effect_size": choices.effect_size,
+        "keep_samples": bool(family.predictor),
+        "seed": options.seed,
+        "threads": options.threads,
+    }
+
+
+def _size_gb(family: MapFamily) -> float:
+    return 0 if family.column else 5 * _TYPICAL_LOCATIONS * len(family.people) / 2**30
+
+
+def _publishing(
+    workflow: Workflow, band: Node, family: MapFamily, choices: ConfidenceOptions, options: Options
+) -> Workflow:
+    shared = {
+        "label": family.label,
+        "checksum": family.checksum,
+        "like": family.read_with(0).people[0][0],
+        "quantity": family.quantity,
+        "caption": family.caption,
+        "predictor": family.predictor,
+    }
+    if family.column:
+        regions = step_node(PublishTable(**shared, column=family.column), "regions")
+        results = ["table"]
+    else:
+        publish = PublishRegions(
+            **shared,
+            in_mni=family.in_mni,
+            extension=family.extension,
+            meshes=list(choices.meshes),
+            thresholds=list(choices.thresholds),
+            frame=options.frame_of(family.space),
+            expected=family.expected,
+            **placing(options),
+        )
+        regions, results = step_node(publish, "regions", 0.7), ["maps", "regions"]
     workflow.connect(band, "band", regions, "band")
-    finish(workflow, {field: (regions, field) for field in ("maps", "regions")}, [band, regions])
+    if family.predictor:
+        workflow.connect(band, "samples", regions, "samples")
+    finish(workflow, {field: (regions, field) for field in results}, [band, regions])
     return workflow

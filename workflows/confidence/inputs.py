@@ -3,7 +3,40 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
+
+
+class Caption(NamedTuple):
+    """A band in words."""
+
+    title: str
+    """Of the maps, as "Grey-matter density"."""
+    subject: str
+    """Of what is estimated, as "The slope of grey-matter density with age"."""
+    units: str
+    slope_of: str = ""
+
+
+class Predictor(NamedTuple):
+    """The one covariate that a contrast is about, against which people are plotted."""
+
+    name: str
+    people: list[str]
+    values: list[float]
+    levels: list[str]
+    """If it is a factor. Each value is then the number of a level."""
+
+
+class MapSet(NamedTuple):
+    """How to read one kind of map. `MapFamily` explains the fields."""
+
+    people: list[list[dict[str, str]]]
+    weights: list[list[float]]
+    fractions: bool
+    density: bool
+    in_mni: bool
+    smoothing_mm: float
+    column: str
 
 
 @dataclass(frozen=True)
@@ -17,12 +50,31 @@ class MapFamily:
     extension: str
     in_mni: bool
     fractions: bool
+    """Whether they are masks or probabilities."""
     quantity: str = "mean"
     design: tuple[tuple[float, ...], ...] = ()
     contrast: tuple[float, ...] = ()
     space: str | None = None
     expected: Literal["grey", "white", "any"] = "any"
     """The tissue that the maps are of, by which regions are named."""
+    weights: tuple[tuple[float, ...], ...] = ()
+    """For each person, those of their maps in a paired design. Otherwise they are averaged."""
+    density: bool = False
+    """Whether they are amounts of a tissue, which are analysed only where it is."""
+    column: str = ""
+    """The measure to read, if they are tables of regions."""
+    caption: Caption | None = None
+    predictor: Predictor | None = None
+
+    def read_with(self, smoothing_mm: float) -> MapSet:
+        people = [
+            [{half: str(path) for half, path in files.items()} for files in maps]
+            for maps in self.people
+        ]
+        weights = [list(own) for own in self.weights]
+        return MapSet(
+            people, weights, self.fractions, self.density, self.in_mni, smoothing_mm, self.column
+        )
 
 
 @dataclass(frozen=True)
@@ -34,3 +86,4 @@ class ConfidenceOptions:
     standardize: str = "t"
     smoothing_mm: float = 0.0
     meshes: tuple[Path, ...] = ()
+    effect_size: str = "mean"

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from isobrain.atlases.naming import Namer
-from isobrain.confidence.band import ConfidenceBand
+from isobrain.atlases.naming import UNKNOWN, Namer
+from isobrain.confidence.band import ConfidenceBand, ConfidenceRegions
+from isobrain.confidence.thresholds import is_below
 from isobrain.images.regions import find_regions, label_voxels
-from isobrain.images.volumes import Volume
+from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.formats import VOLUME, MapFormat
 from isobrain.maps.meshes import find_mesh
 from isobrain.numerics.arrays import Array
@@ -20,6 +23,17 @@ _COLUMNS = [
     *("threshold", "set", "part", "size", "volume_ml"),
     *("peak", "peak_lower", "peak_upper", "x", "y", "z", "vertex"),
 ]
+
+
+class Piece(NamedTuple):
+    threshold: float
+    set_name: str
+    part: str
+    peak: int
+    """Its flat index in the part."""
+    locations: Array
+    """Its places in the band."""
+    row: list[Cell]
 
 
 class BandLayout:
@@ -40,40 +54,67 @@ class BandLayout:
     def analysed(self) -> Volume:
         return self.volume(np.isfinite(self.band.estimate), 0)
 
+    def regions(self, threshold: float) -> ConfidenceRegions:
+        return self.band.regions(threshold, is_below(threshold))
+
     def region_rows(self, threshold: float) -> list[list[Cell]]:
-        """The pieces of the inner set and then of the estimate, the largest first."""
-        regions, rows = self.band.regions(threshold), []
+        return [piece.row for piece in self.pieces(threshold)]
+
+    def pieces(self, threshold: float) -> list[Piece]:
+        """Those of the inner set and then of the estimate, the largest first."""
+        regions, pieces = self.regions(threshold), []
         for set_name, inside in (("inner", regions.inner), ("estimate", regions.estimated)):
             own = [
-                (size, [threshold, set_name, name, size, *rest])
+                piece
                 for name in self.parts
                 if name == VOLUME or name in self.meshes
-                for size, rest in self._pieces(name, inside, -1 if threshold < 0 else 1)
+                for piece in self._pieces(threshold, set_name, name, inside)
             ]
-            rows += [row for _, row in sorted(own, key=lambda pair: -pair[0])]
-        return rows
+            pieces += sorted(own, key=lambda piece: -len(piece.locations))
+        return pieces
 
-    def _pieces(self, name: str, inside: Array, sign: int) -> Iterator[tuple[int, list[Cell]]]:
-        part, band, namer = self.parts[name], self.band, self._namer
+    @cached_property
+    def names(self) -> tuple[Array, list[str]]:
+        """For each location the number of its name, which is 0 where it has none. And the names."""
+        numbers, names = np.zeros(len(self.band.estimate), np.uint8), [UNKNOWN]
+        for name, part in self.parts.items():
+            if name == VOLUME or name in self.meshes:
+                known = np.isfinite(self.band.estimate[part.locations])
+                own, listed = self._namer_of(name).name_each(self.points(name, part.indices[known]))
+                numbers[part.locations[known]], names = own, max(names, listed, key=len)
+        return numbers, names
+
+    def points(self, name: str, indices: Array) -> Array:
+        """World coordinates (3, n) of a part's voxels or vertices."""
+        if (affine := self.parts[name].affine) is None:
+            return self.meshes[name].anatomical_points[indices].T.astype(float)
+        return Grid(self.parts[name].shape, affine).points_at(indices)
+
+    def _namer_of(self, name: str) -> Namer:
+        if name == VOLUME:
+            return self._namer
+        # A user's mesh may be inflated, so only fsaverage5 says where a vertex lies.
+        if self.meshes[name].anatomical_points is self.meshes[name].points:
+            return replace(self._namer, to_standard=None)
+        return replace(self._namer, expected="grey")
+
+    def _pieces(self, threshold: float, set_name: str, name: str, inside: Array) -> Iterator[Piece]:
+        part, band, namer = self.parts[name], self.band, self._namer_of(name)
         values = [part.spread(bound) for bound in (band.estimate, band.lower, band.upper)]
         label = label_voxels if name == VOLUME else self.meshes[name].label_pieces
-        grid = self.volume(inside, 0).grid if name == VOLUME else None
-        if not grid:
-            # A user's mesh may be inflated, so only fsaverage5 says where a vertex lies.
-            mesh = self.meshes[name]
-            is_placed = namer.to_standard and mesh.anatomical_points is not mesh.points
-            namer = (
-                replace(namer, expected="grey") if is_placed else replace(namer, to_standard=None)
-            )
-        for size, peak, members in find_regions(label(part.spread(inside, 0)), sign * values[0]):
-            at = np.append(peak, members)
-            points = grid.points_at(at) if grid else mesh.anatomical_points[at].T.astype(float)
-            volume_ml, vertex = (size * grid.voxel_ml, np.nan) if grid else (np.nan, peak)
-            at_peak, place = (
-                [float(own.flat[peak]) for own in values],
-                points[:, 0].round(1).tolist(),
-            )
-            yield size, [volume_ml, *at_peak, *place, vertex, *namer(points[:, 0], points[:, 1:])]
+        voxel_ml = self.volume(inside, 0).grid.voxel_ml if name == VOLUME else np.nan
+        locations = part.spread(np.arange(len(inside)), 0).ravel()
+        height = -values[0] if is_below(threshold) else values[0]
+        for size, peak, members in find_regions(label(part.spread(inside, 0)), height):
+            points = self.points(name, np.append(peak, members))
+            row = [
+                *(threshold, set_name, name, size, size * voxel_ml),
+                *(float(own.flat[peak]) for own in values),
+                *points[:, 0].round(1).tolist(),
+                np.nan if name == VOLUME else peak,
+                *namer(points[:, 0], points[:, 1:]),
+            ]
+            yield Piece(threshold, set_name, name, peak, locations[members], row)
 
     def volume(self, values: Array, fill: float) -> Volume:
         part = self.parts[VOLUME]

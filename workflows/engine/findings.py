@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 Cell = str | float
 
+# A journal's two columns are 7 inches wide, and it asks for 300 dots in each.
+_PRINT_DPI, _PRINT_PIXELS = 300, 2100
+
 
 class Measure(NamedTuple):
     """A number that describes a participant, and so a column of a cohort table."""
@@ -33,6 +36,14 @@ class Picture(NamedTuple):
     path: str
 
 
+class Headline(NamedTuple):
+    """What an analysis found, in a sentence. Its first picture goes with it."""
+
+    sentence: str
+    is_telling: bool
+    """False if it only says that nothing was found, or how precise a mean is."""
+
+
 class Table(NamedTuple):
     title: str
     columns: list[str]
@@ -49,13 +60,20 @@ class Findings:
     tables: list[Table] = field(default_factory=list)
     viewers: list[Picture] = field(default_factory=list)
     """Bands for the group page's viewer, each a JSON file."""
+    headlines: list[Headline] = field(default_factory=list)
+    figures: list[Picture] = field(default_factory=list)
+    """The main pictures again, as files for a paper."""
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Findings:
-        kinds = {"measures": Measure, "pictures": Picture, "tables": Table, "viewers": Picture}
-        return cls(
-            **stored | {key: [kind(*row) for row in stored[key]] for key, kind in kinds.items()}
-        )
+        kinds = {"measures": Measure, "tables": Table, "headlines": Headline}
+        kinds |= dict.fromkeys(("pictures", "viewers", "figures"), Picture)
+        rows = {key: [kind(*row) for row in stored.get(key, ())] for key, kind in kinds.items()}
+        return cls(**stored | rows)
+
+    @property
+    def with_files(self) -> tuple[list[Picture], ...]:
+        return self.pictures, self.viewers, self.figures
 
     @classmethod
     def load(cls, path: Path | str) -> Findings:
@@ -81,7 +99,20 @@ class Page(Findings):
         super().__init__()
         self.folder = folder
 
-    def show(self, figure: Figure, title: str, caption: str) -> None:
-        path = self.folder / f"picture{len(self.pictures)}.webp"
-        figure.savefig(path, dpi=100, pil_kwargs={"quality": 88, "method": 2})
+    def show(self, figure: Figure, title: str, caption: str, main: bool = False) -> None:
+        """A `main` picture is also written without loss, as a PNG."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from PIL import Image
+
+        figure.set_dpi(_PRINT_PIXELS / figure.get_figwidth())
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+        image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+        image.save(path := self.folder / f"picture{len(self.pictures)}.webp", quality=75, method=1)
         self.pictures.append(Picture(title, caption, str(path)))
+        if main:
+            image.save(path := path.with_suffix(".png"), dpi=(_PRINT_DPI, _PRINT_DPI))
+            self.figures.append(Picture(title, caption, str(path)))
+
+    def view(self, title: str, content: dict[str, Any]) -> None:
+        (path := self.folder / f"viewer{len(self.viewers)}.json").write_text(json.dumps(content))
+        self.viewers.append(Picture(title, "", str(path)))

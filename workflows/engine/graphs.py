@@ -1,6 +1,7 @@
 """The two ends of every analysis's graph, and the joining of graphs by them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from nipype import IdentityInterface, Merge, Node, Workflow
@@ -70,6 +71,17 @@ def join(
     for graph in graphs:
         _require_mandatory_inputs(graph, fed[graph])
     return whole
+
+
+def feed(finished: Workflow, users: Sequence[Workflow], files: Mapping[str, Path]) -> bool:
+    """Give these graphs files in place of another's results, if the files are all they need."""
+    inputs = [user.get_node("inputnode").inputs for user in users]
+    wanted = [set(own.copyable_trait_names()) & set(results_of(finished)) for own in inputs]
+    if not all(fields <= set(files) for fields in wanted):
+        return False
+    for own, fields in zip(inputs, wanted, strict=True):
+        own.trait_set(**{field: str(files[field]) for field in fields})
+    return True
 
 
 def results_of(graph: Workflow) -> list[str]:

@@ -33,6 +33,13 @@ class Image(Output):
         save_volume(self.volume, path)
 
 
+class RoundedImage(Image):
+    """Rounded to about a four-thousandth of its largest value, which halves the file."""
+
+    def write(self, path: Path) -> None:
+        save_volume(self.volume, path, bits=12)
+
+
 @dataclass(frozen=True)
 class Tsv(Output):
     columns: Sequence[str]

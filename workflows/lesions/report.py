@@ -4,6 +4,7 @@ from isobrain.figures.slices import Outline, mosaic, richest_slices
 from isobrain.images.template import standard_grid, template_mask
 from workflows.anatomy.report import judge_match, template_outlines
 from workflows.engine.findings import Page, Table
+from workflows.engine.packing import packed_image
 from workflows.engine.typed_step import describe
 from workflows.lesions.steps import SegmentLesions
 
@@ -22,6 +23,9 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
         richest_slices(scan.flair, scan.flair.with_data(scan.mask), outline),
         "Lesions",
         "The slices with most lesion, on the bias-corrected FLAIR.",
+    )
+    page.view(
+        "FLAIR", {"kind": "image", **packed_image(scan.flair, scan.flair.with_data(scan.mask))}
     )
     standard = scan.warp.to_standard(scan.flair, standard_grid(2.0))
     page.show(

@@ -22,7 +22,7 @@ from isobrain.registration.transforms import Warp
 from isobrain.tissue.model import segment_tissue
 from workflows.anatomy.places import Placed
 from workflows.engine.findings import Cell, Measure
-from workflows.engine.outputs import Image, Saved, Tsv, regional_table
+from workflows.engine.outputs import Image, RoundedImage, Saved, Tsv, regional_table
 from workflows.engine.typed_step import StepResult, TypedStep
 
 
@@ -81,9 +81,9 @@ class SegmentLesions(TypedStep):
         smooth, measures = lesions.probability.antialiased(given.resolution_mm), _measures(rows)
         return self.Made(
             mask=Image(lesions.mask, {"Type": "Lesion", "ProbabilityCutoff": lesions.cutoff}),
-            probability=Image(lesions.probability),
+            probability=RoundedImage(lesions.probability),
             standard_mask=Image(standard_mask, {"Type": "Lesion"}),
-            standard_probability=Image(space.brain.with_data(smooth.sample(points))),
+            standard_probability=RoundedImage(space.brain.with_data(smooth.sample(points))),
             table=Tsv([*Lesion._fields, *namer.columns], named),
             volumes=Tsv.of_measures(measures),
             transform=transform,

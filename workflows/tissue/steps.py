@@ -16,7 +16,7 @@ from isobrain.registration.transforms import jacobian
 from isobrain.tissue.model import CLASSES, TissueModel, Tissues, segment_tissue
 from workflows.anatomy.places import Placed
 from workflows.engine.findings import Cell, Measure
-from workflows.engine.outputs import Image, Tsv, regional_table
+from workflows.engine.outputs import Image, RoundedImage, Tsv, regional_table
 from workflows.engine.typed_step import StepResult, TypedStep
 
 NAMES = {"GM": "grey matter", "WM": "white matter", "CSF": "cerebrospinal fluid"}
@@ -64,11 +64,12 @@ class SegmentTissue(TypedStep):
             tissues.probabilities.data[load_mask(given.t1w_lesions).data & mask.data] = (0, 1, 0)
 
         space = given.load_space()
-        points, native, standard = space.native_points(warp), {}, {}
+        points, native, standard = space.native_points(warp), dict[str, Image](), dict[str, Image]()
         for number, name in enumerate(CLASSES):
             chances = t1w.with_data(tissues.probabilities.data[..., number])
             moved = chances.antialiased(given.resolution_mm).sample(points).clip(0, 1)
-            native[name], standard[name] = Image(chances), Image(space.brain.with_data(moved))
+            native[name] = RoundedImage(chances)
+            standard[name] = RoundedImage(space.brain.with_data(moved))
         volumes = jacobian(points, space.grid)
         per_voxel = {
             "Description": "The person's volume of this tissue, per volume of the template"
@@ -83,7 +84,9 @@ class SegmentTissue(TypedStep):
             native=native,
             standard=standard,
             density={
-                name: Image(space.brain.with_data(standard[name].volume.data * volumes), per_voxel)
+                name: RoundedImage(
+                    space.brain.with_data(standard[name].volume.data * volumes), per_voxel
+                )
                 for name in ("GM", "WM")
             },
             measures=measures,

@@ -43,7 +43,13 @@ def test_the_outputs_are_valid_and_pybids_finds_them(demo):
         )
         == 6
     )
-    for family in ("label-GM", "label-L", "param-fa", "contrast-listening"):
+    for family in (
+        "GM_meas-probseg",
+        "GM_meas-density",
+        "label-L",
+        "param-fa",
+        "contrast-listening",
+    ):
         assert len(list(demo.glob(f"results/group/*{family}_*stat-lower_statmap.nii.gz"))) == 1
 
 

@@ -5,9 +5,11 @@ import pytest
 
 from bids_app.analyses import plan_group
 from bids_app.discovery.dataset import participants_in
+from bids_app.files.records import Record
 from bids_app.settings import Settings
 from bids_app.user.errors import UserError
 from tests.datasets import said, save, write
+from workflows.engine.findings import Findings, Measure
 from workflows.engine.inputs import Options
 from workflows.engine.tables import table_text
 
@@ -133,3 +135,53 @@ def test_ages_come_from_the_chosen_session_and_scores_from_phenotype(tmp_path, s
 def test_tables_print_no_digits_of_rounding():
     cells = [float(np.float32(0.0792)) * 3.5000002, 1_234_567, 1 / 3]
     assert table_text(["a", "b", "c"], [cells]) == "a\tb\tc\n0.2772\t1234567\t0.333333\n"
+
+
+@pytest.mark.parametrize(
+    ("entity", "expression"),
+    [("task-{}", "b - a"), ("task-t_acq-{}", "acq[b] - acq[a]"), ("ses-{}_task-t", "b - a")],
+)
+def test_a_pair_may_be_of_any_entity_and_its_runs_share_a_weight(tmp_path, entity, expression):
+    for label, run in (("a", 1), ("b", 1), ("b", 2), ("c", 1)):
+        name = f"{entity.format(label)}_run-{run}_space-S"
+        maps(tmp_path, lambda n, name=name: name)
+    (job,) = plan(tmp_path, paired=expression)
+    assert "bMinusA" in str(job.name)
+    assert family(job).weights == ((-1, 0.5, 0.5),) * 24
+    assert "were averaged" in " ".join(job.checks.warnings)
+
+
+def test_a_pair_or_a_choice_of_maps_that_matches_nothing_says_what_there_is(tmp_path):
+    for task in "ab":
+        maps(tmp_path, lambda n, task=task: f"task-{task}_space-S")
+    assert sizes(plan(tmp_path, maps=("task-b",))) == {"task-b": 24}
+    with pytest.raises(UserError, match=r"These maps have: task\[a\], task\[b\]"):
+        plan(tmp_path, paired="a - z")
+    with pytest.raises(UserError, match=r"--maps FA matches no map.*task-a_space-S"):
+        plan(tmp_path, maps=("FA",))
+
+
+def test_what_people_study_comes_first(tmp_path):
+    maps(tmp_path)
+    kinds = ["label-CSF_probseg", "param-md_dwimap", "param-fa_dwimap", "label-L_mask"]
+    for n in PEOPLE:
+        for kind in (*kinds, "label-GM_density"):
+            save(tmp_path / f"sub-{n:02}/anat/sub-{n:02}_space-S_{kind}.nii.gz", np.ones((2, 2, 2)))
+    assert [job.title for job in plan(tmp_path)] == [
+        *("C", "Grey-matter density", "Lesion frequency", "Fractional anisotropy"),
+        *("Mean diffusivity", "CSF probability"),
+    ]
+
+
+def test_our_own_measures_can_be_covariates(tmp_path):
+    table(maps(tmp_path) / "participants.tsv", ["age"], lambda n: [n % 7])
+    for n in PEOPLE:
+        measures = [
+            Measure("intracranial_ml", 1300 + n**2, ""),
+            Measure("has_skull", int(n != 3), ""),
+        ]
+        record = Record(f"sub-{n:02}_tissue", "", "complete", Findings(measures=measures))
+        record.save(tmp_path / f"sub-{n:02}/log/{record.name}.json")
+    (job,) = plan(tmp_path, covariates=("intracranial_ml",), group_contrast="age")
+    assert estimate(job, [n**2 + 2 * (n % 7) for n in PEOPLE]) == pytest.approx(2)
+    assert "sub-03 shows no skull" in " ".join(job.checks.warnings)

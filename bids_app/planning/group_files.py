@@ -1,0 +1,130 @@
+"""The files of a band: whether people's maps fit together, and what its results are called."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bids_app.files.names import BidsName, expression_label, number_label
+from bids_app.files.records import GROUP
+from bids_app.planning.jobs import Product
+from bids_app.reading.families import Family
+from bids_app.reading.scans import check_scan, checksum
+from bids_app.user.checks import Checks
+from bids_app.user.errors import UserError
+from isobrain.maps.gifti import require_gifti_within_limits
+
+FRAME_KEYS = ["Resolution", "Density"]
+
+
+def band_name(kind: BidsName, expression: str | None, effect_size: str) -> BidsName:
+    """The same maps as GIFTI and as CIFTI are two families, so the job's name tells them apart."""
+    name = kind.without("stat")
+    if kind.suffix not in ("statmap", "dwimap", "") and not kind.is_regional:
+        name = name.having(meas=kind.suffix)
+    if terms := f"{expression or ''}{' cohens d' if effect_size == 'cohens-d' else ''}":
+        name = name.having(term=expression_label(terms))
+    return name.ending("confidenceGifti" if kind.extension.endswith(".gii") else "confidence")
+
+
+def band_products(
+    name: BidsName, extension: str, described: dict[str, Any]
+) -> dict[str, Product | Callable[[str], Product]]:
+    if extension == ".tsv":
+        return {"table": Product(Path(GROUP, str(name.ending("band.tsv"))), described)}
+    table = name.having(desc=name.get("desc") or name.suffix).ending("regions.tsv")
+    return {
+        "maps": partial(_product, name, extension, described),
+        "regions": Product(Path(GROUP, str(table))),
+    }
+
+
+def refuse_mixtures(family: Family, families: Sequence[Family]) -> None:
+    if family.doubled:
+        first, second = family.doubled[0]
+        raise UserError(
+            f"{first} and {second} are the same map. Keep one, "
+            "or drop its folder from --derivatives."
+        )
+    frame = ("space", "cohort", "res", "den")
+    spaces = [
+        other for other in families if other.name.without(*frame) == family.name.without(*frame)
+    ]
+    everyone = {person for other in spaces for person in other.people}
+    if all(set(other.people) != everyone for other in spaces):
+        examples = " and ".join(str(next(iter(other.datasets))) for other in spaces[:2])
+        raise UserError(
+            f"People's maps lie in different spaces, as {examples} do. Bring everyone to one."
+        )
+
+
+def check_files(family: Family, files: list[Path], checks: Checks) -> dict[Path, str]:
+    if family.name.extension != ".nii.gz":
+        digests = {path: digest for path in files if (digest := checks.attempt(checksum, path))}
+        for path in digests if family.name.extension.endswith(".gii") else ():
+            checks.attempt(require_gifti_within_limits, path)
+        return digests
+    scans = [scan for path in files if (scan := checks.attempt(check_scan, path, checks))]
+    for scan in scans:
+        if scan.volumes != 1:
+            checks.problems.append(
+                UserError(f"{scan.path} holds {scan.volumes} volumes. Store each map on its own.")
+            )
+    if others := [scan for scan in scans if not scan.grid.matches(scans[0].grid)]:
+        checks.warnings.append(
+            f"{len(others)} map(s), such as {others[0].path.name}, "
+            f"were resampled to the grid of {scans[0].path.name}."
+        )
+    return {scan.path: scan.checksum for scan in scans}
+
+
+def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[str, Any]:
+    """What the sidecars must agree on, lest unlike things be averaged."""
+    shared: dict[tuple[str, str | None], tuple[Path, Any]] = {}
+    recipes: dict[str, Path] = {}
+    for path in files:
+        metadata = family.datasets[path].metadata(path)
+        recipes.setdefault(
+            json.dumps([metadata.get(key) for key in ("Parameters", "SoftwareVersion")]), path
+        )
+        if isinstance(of_column := metadata.get(family.column), dict):
+            metadata |= of_column
+        term = family.pairing and family.pairing.label_of(path)
+        for key in {"Units", "ContrastWeights"} & set(metadata):
+            # The terms of a paired contrast share their units alone.
+            own = key, None if key == "Units" else term
+            first, value = shared.setdefault(own, (path, metadata[key]))
+            if value != metadata[key]:
+                raise UserError(
+                    f"{first} and {path} differ in {key}. Compute everyone's map the same way."
+                )
+    if len(recipes) > 1 and not (family.pairing and family.pairing.key == "task"):
+        first, second, *_ = recipes.values()
+        checks.warnings.append(
+            "The maps were not all made alike: "
+            f"compare the Parameters of {first.name} and {second.name}."
+        )
+    first_sidecar = family.datasets[files[0]].metadata(files[0])
+    frame = {key: first_sidecar[key] for key in FRAME_KEYS if key in first_sidecar}
+    agreed = {key: value for (key, term), (_, value) in shared.items() if not term}
+    if pairing := family.pairing:
+        agreed["PairedWeights"] = {f"{pairing.key}-{k}": own for k, own in pairing.weights.items()}
+    return dict(sorted(agreed.items())) | frame
+
+
+def _product(name: BidsName, extension: str, described: dict[str, Any], key: str) -> Product:
+    what, hemisphere = key.split(":")
+    stem, own_desc = name.having(hemi=hemisphere or None), name.get("desc") or ""
+    if what in ("effect", "lower", "upper"):
+        return Product(
+            Path(GROUP, str(stem.having(stat=what).ending(f"statmap{extension}"))), described
+        )
+    frame = {key: described[key] for key in FRAME_KEYS if key in described}
+    desc, suffix = (
+        ("analysed", "mask")
+        if what == "mask"
+        else (f"threshold{number_label(float(what))}", "dseg")
+    )
+    desc = own_desc + desc[0].upper() + desc[1:] if own_desc else desc
+    return Product(Path(GROUP, str(stem.having(desc=desc).ending(suffix + extension))), frame)

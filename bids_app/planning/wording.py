@@ -1,0 +1,118 @@
+"""Each kind of map, and what is asked of it, in the words of a report."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from bids_app.files.names import BidsName
+from bids_app.files.table import column_key
+from bids_app.planning.question import Question
+from bids_app.reading.families import Family
+from workflows.confidence.inputs import Caption
+
+_TISSUES = {"GM": "Grey-matter", "WM": "White-matter", "CSF": "CSF", "L": "Lesion"}
+_MEASURES = {
+    "probseg": "probability",
+    "mask": "frequency",
+    "volumes": "volume",
+    "fa": "fractional anisotropy",
+    "md": "mean diffusivity",
+    "isotropic": "isotropic share",
+    "thickness": "cortical thickness",
+    "curv": "curvature",
+    "sulc": "sulcal depth",
+    "area": "surface area",
+    "myelinmap": "myelin",
+}
+_REGIONS = {"cerebra": "structure", "lobes": "lobe", "hcp1065": "tract"}
+_ENTITIES = {"ses": "session", "acq": "acquisition", "hemi": "hemisphere", "res": "resolution"}
+_FORMATS = {".nii.gz": "volume", ".dscalar.nii": "grayordinates"}
+_UNITS = {"percent": "%", "percent signal change": "%", "arbitrary": "", "1": "", "mm^2/s": "mm²/s"}
+# What people study, as the entities of its name.
+_ORDER = (
+    {"label": "GM", "meas": "density"},
+    {"label": "L"},
+    {"param": "fa"},
+    {"param": "md"},
+)
+
+
+def priority(name: BidsName) -> tuple[bool, int]:
+    """Of a band's name: contrasts come first, and all maps before the regional tables."""
+    ranks = (
+        rank for rank, own in enumerate(_ORDER, 1) if own.items() <= dict(name.entities).items()
+    )
+    return bool(name.get("seg")), 0 if name.get("contrast") else next(ranks, len(_ORDER) + 1)
+
+
+def analysis_title(name: BidsName) -> str:
+    """Of a participant's job, as "Activation (session 1, task faces)"."""
+    facts = ", ".join(_facts(name.without("sub"))[1:])
+    return name.suffix.capitalize() + (f" ({facts})" if facts else "")
+
+
+def titles(families: Sequence[Family], paired: str | None) -> list[str]:
+    """Those that would read alike also say in what they differ."""
+    plain = [_title(own, paired) for own in families]
+    found, uses = [], Counter(plain)
+    for family, title in zip(families, plain, strict=True):
+        alike = [_facts(own.name) for own, t in zip(families, plain, strict=True) if t == title]
+        apart = [own for own in _facts(family.name) if not all(own in other for other in alike)]
+        found.append(f"{title} ({', '.join(apart)})" if uses[title] > 1 and apart else title)
+    return found
+
+
+def caption_of(title: str, units: object, question: Question, effect_size: str) -> Caption:
+    units = _UNITS.get(units.lower(), units) if isinstance(units, str) else ""
+    subject, slope_of = title, ""
+    if question.expression:
+        subject = f"{title}, {spoken(question.expression)},"
+        for name, column in question.columns.items():
+            if not column.levels and column_key(name) == column_key(question.expression):
+                subject, slope_of = f"The slope of {within(title)} with {name}", name
+                step = "year" if column_key(name) == "age" else f"unit of {name}"
+                units = f"{units} per {step}".strip()
+    if effect_size == "cohens-d":
+        return Caption(title, f"Cohen's d of {within(subject)}", "")
+    return Caption(title, subject, units, slope_of)
+
+
+def spoken(expression: str) -> str:
+    words = re.sub(
+        r"(\w+)\[([^\]]*)\]", lambda m: f"{_ENTITIES.get(m[1], m[1])} {m[2]}", expression
+    )
+    return re.sub(r"^-\s*", "minus ", words).replace(" - ", " minus ").replace(" + ", " plus ")
+
+
+def within(title: str) -> str:
+    """For the middle of a sentence."""
+    return title[0].lower() + title[1:] if title[1:2].islower() else title
+
+
+def _title(family: Family, paired: str | None) -> str:
+    name, key = family.name, family.pairing and family.pairing.key
+    if paired and key == "contrast":
+        title = spoken(paired.replace("contrast[", "").replace("]", ""))
+    elif contrast := name.get("contrast"):
+        path, dataset = next(iter(family.datasets.items()))
+        typed = None if name.is_regional else dataset.metadata(path).get("Contrast")
+        title = spoken(typed) if isinstance(typed, str) and typed.strip() else _split(contrast)
+    else:
+        measure = name.get("param") or (name.get("meas") if name.suffix == "means" else name.suffix)
+        label = name.get("label") or ""
+        measure = "effect" if measure == "statmap" else _MEASURES.get(measure or "", measure)
+        title = f"{'' if key == 'label' else _TISSUES.get(label, label)} {measure}".strip()
+    if atlas := name.get("seg"):
+        title += f" by {_REGIONS.get(atlas, f'region of {atlas}')}"
+    if paired and key != "contrast":
+        title += f" ({spoken(paired)})"
+    return title[0].upper() + title[1:]
+
+
+def _split(label: str) -> str:
+    return re.sub(r"(?<=[a-z0-9])[A-Z](?=[a-z])", lambda letter: f" {letter[0].lower()}", label)
+
+
+def _facts(name: BidsName) -> list[str]:
+    entities = [f"{_ENTITIES.get(key, key)} {label}" for key, label in name.entities]
+    return [_FORMATS.get(name.extension, "surface"), *entities]

@@ -1,0 +1,93 @@
+"""A contrast within each person: which entity it is about, and whose maps it joins."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bids_app.files.names import BidsName, expression_label
+from bids_app.reading.families import Family, Pairing
+from bids_app.user.errors import Exit, UserError
+from bids_app.user.messages import log
+from isobrain.errors import DataError
+from isobrain.expressions import parse_contrast
+
+# Maps that differ in these cannot be subtracted.
+_FRAME = ("sub", "hemi", "space", "cohort", "res", "den", "seg", "stat")
+_LONG_NAMES = {"ses": "session", "acq": "acquisition"}
+
+
+def pair_families(families: Sequence[Family], expression: str) -> list[Family]:
+    """One family of each set of maps that has all of the expression's terms."""
+    pairing = read_pairing(expression, [path for own in families for path in own.datasets])
+    key, terms = pairing.key, expression
+    for spelling in (_LONG_NAMES.get(key, key), key):
+        terms = terms.replace(f"{spelling}[", "[")
+    paired: dict[BidsName, Family] = {}
+    for family in families:
+        name = family.name.having(**{key: expression_label(terms)})
+        own = paired.setdefault(name, Family(name, column=family.column, pairing=pairing))
+        _add(family, own, pairing)
+    whole = [
+        own
+        for own in paired.values()
+        if set(map(pairing.label_of, own.datasets)) == set(pairing.weights)
+    ]
+    if not whole:
+        raise UserError(
+            f"--paired {expression!r}: no maps have each of those {key} labels and are otherwise "
+            "named alike. If they also differ in another entity, pass that to --pool.",
+            Exit.NO_MATCH,
+        )
+    if apart := [str(own.name.without(key)) for own in paired.values() if own not in whole]:
+        log.info("Not analysed, since they lack a term of %r: %s", expression, ", ".join(apart))
+    return whole
+
+
+def read_pairing(expression: str, paths: Sequence[Path]) -> Pairing:
+    labels: dict[str, dict[str, str]] = {}
+    for name in map(BidsName.of, paths):
+        for (key, spelt), (_, label) in zip(
+            name.having().entities, name.unpadded().entities, strict=True
+        ):
+            if key not in _FRAME:
+                own = labels.setdefault(key, {})
+                for text in (spelt, label):
+                    own[f"{key}[{text}]"] = own[f"{_LONG_NAMES.get(key, key)}[{text}]"] = label
+                if not label.isdecimal():  # Or the 2 in `/ 2` would be a label.
+                    own[label] = label
+    found = list(filter(None, (_in_terms_of(expression, *own) for own in labels.items())))
+    if len(found) == 1:
+        return found[0]
+    offered = [
+        f"{key}[{label}]"
+        for key, own in labels.items()
+        if len(set(own.values())) > 1
+        for label in sorted(set(own.values()))
+    ]
+    fault = "could be about several entities" if found else "cannot be read"
+    raise UserError(
+        f"--paired {expression!r} {fault}. Combine two or more labels of one entity with + - * / "
+        f"and brackets. These maps have: {', '.join(offered) or 'no entity with two labels'}.",
+        Exit.USAGE,
+    )
+
+
+def _in_terms_of(expression: str, key: str, labels: dict[str, str]) -> Pairing | None:
+    try:
+        by_spelling = parse_contrast(expression, list(labels))
+    except DataError:
+        return None
+    weights: dict[str, float] = {}
+    for spelling, weight in by_spelling.items():
+        weights[labels[spelling]] = weights.get(labels[spelling], 0) + weight
+    ordered = sorted(weights.items(), key=lambda term: -term[1])
+    return Pairing(key, dict(ordered)) if len(weights) > 1 else None
+
+
+def _add(source: Family, target: Family, pairing: Pairing) -> None:
+    target.doubled += source.doubled
+    for person, occasions in source.people.items():
+        for occasion, files in occasions.items():
+            if (label := pairing.label_of(next(iter(files.values())))) in pairing.weights:
+                when = occasion.having(**{pairing.key: label})
+                target.people.setdefault(person, {})[when] = files
+                target.datasets |= {path: source.datasets[path] for path in files.values()}

@@ -1,0 +1,92 @@
+"""Each kind of result as a layer of the participant's viewer: labels with colours and names."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_rgb
+
+from bids_app.files.text import read_text
+from isobrain.figures.slices import heat_colours
+from isobrain.images.nifti import load_series, load_volume
+from isobrain.images.volumes import Volume
+from workflows.engine.packing import packed_volume
+
+_TISSUES = {"grey matter": "#e69f00", "white matter": "#f5f5f5", "CSF": "#0072b2"}
+_SHADES = 6
+# FA at which a fascicle's colour is at its brightest.
+_BRIGHTEST_FA = 0.7
+
+
+@dataclass(frozen=True)
+class Layer:
+    title: str
+    labels: Volume
+    colours: Sequence[Any]
+    """For the labels from 1 up."""
+    names: Sequence[str] = ()
+    """The same, to be said under the cursor."""
+    key: Sequence[tuple[str, Any]] = ()
+    """Words for the legend, each with a colour or None."""
+
+    def packed(self, shown: bool) -> dict[str, Any]:
+        inside = self.labels.data > 0
+        return {
+            "title": self.title,
+            "shown": shown,
+            **packed_volume(self.labels.cropped_to(inside, 1) if inside.any() else self.labels),
+            "colours": [_bytes(own) for own in self.colours],
+            "names": ["", *self.names],
+            "key": [(name, own and _bytes(own)) for name, own in self.key],
+        }
+
+
+def tissue(dseg: Path) -> Layer:
+    key = list(_TISSUES.items())
+    return Layer("Tissue", load_volume(dseg), list(_TISSUES.values()), list(_TISSUES), key)
+
+
+def structures(dseg: Path) -> Layer:
+    names = _names(dseg)
+    # Both sides of a structure are alike, and neighbours in the list are far apart in colour.
+    kinds = list(dict.fromkeys(own.partition(" ")[2] for own in names))
+    colours = [colormaps["turbo"](kinds.index(own.partition(" ")[2]) * 0.382 % 1) for own in names]
+    return Layer("Atlas", load_volume(dseg), colours, names, [("named under the cursor", None)])
+
+
+def lesions(mask: Path) -> Layer:
+    return Layer("Lesions", load_volume(mask), ["#ff3030"], ["lesion"], [("lesion", "#ff3030")])
+
+
+def level_sets(dseg: Path, contrast: str) -> Layer:
+    names = _names(dseg)
+    colours = heat_colours(len(names))
+    said = [f"{contrast}: {own}" for own in names]
+    key = list(zip(names, colours, strict=True))
+    return Layer(f"Activation: {contrast}", load_volume(dseg), colours, said, key)
+
+
+def fascicles(peaks: Path, fa: Path) -> Layer:
+    """The strongest one's direction, as bright as the voxel's FA."""
+    series = load_series(peaks)
+    strongest = np.abs(series.data[..., :3])
+    strongest /= np.maximum(strongest.max(axis=-1, keepdims=True), 1e-9)
+    brightness = (load_volume(fa).data[..., None] / _BRIGHTEST_FA).clip(0, 1)
+    shades = np.rint(strongest * brightness * (_SHADES - 1)) * (brightness > 0.25)
+    cube = np.indices((_SHADES,) * 3).reshape(3, -1).T / (_SHADES - 1)
+    key = [("left to right", "red"), ("front to back", "lime"), ("up and down", "blue")]
+    labels = series.with_data(shades @ [_SHADES**2, _SHADES, 1])
+    return Layer("Fascicles", labels, list(map(tuple, cube[1:])), key=key)
+
+
+def _names(dseg: Path) -> list[str]:
+    table = read_text(dseg.with_name(dseg.name.replace(".nii.gz", ".tsv")))
+    return [row["name"] for row in csv.DictReader(table.splitlines(), delimiter="\t")]
+
+
+def _bytes(colour: Any) -> list[int]:
+    return [round(255 * own) for own in to_rgb(colour)]

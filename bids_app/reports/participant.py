@@ -1,0 +1,71 @@
+"""What a participant's page holds, and in which order."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from bids_app.analyses import all_analyses
+from bids_app.files.names import BidsName
+from bids_app.files.records import Record
+from bids_app.planning.wording import analysis_title
+from bids_app.reports.scenes import Scenes
+from bids_app.reports.store import Store
+from workflows.engine.findings import Measure, Picture
+
+_VERDICTS = {
+    "failed": ("error", "Failed"),
+    "unfinished": ("error", "Unfinished"),
+    "skipped": ("note", "Skipped"),
+}
+_MOST_NUMBERS = 5
+# Pictures are known by the start of their titles, which records of any version have.
+_CHECKS = ("Brain mask", "Registration", "FA in standard", "Diffusion mask", "Analysed", "Distort")
+_DETAILS = ("Design of", "Head motion", "z map", "Contrasts of")
+
+
+class Verdict(NamedTuple):
+    name: str
+    level: str
+    verdict: str
+    key_numbers: list[Measure]
+    record: Record
+    number: int
+
+
+def in_order(records: Sequence[Record]) -> list[Record]:
+    order = ["anatomy", *(own.name for own in all_analyses())]
+    return sorted(records, key=lambda own: [*order, own.analysis].index(own.analysis))
+
+
+def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], list[Picture]]:
+    """For the template, with the pictures that it shows outside the details."""
+    pictures = [picture for record in records for picture in record.findings.pictures]
+    checks = [own for own in pictures if own.title.startswith(_CHECKS)]
+    results = [own for own in pictures if not own.title.startswith(_CHECKS + _DETAILS)]
+    scenes = Scenes(records, store)
+    return {
+        "verdicts": [
+            _verdict(own, number)
+            for number, own in enumerate(records, start=1)
+            if own.analysis != "unused"
+        ],
+        "unused": [own for own in records if own.analysis == "unused"],
+        "scenes": store.shelved(scenes.found),
+        "gaps": scenes.gaps,
+        "maps": [
+            store.shelved(viewer | {"record": number})
+            for number, record in enumerate(records, start=1)
+            for viewer in store.viewers(record)
+            if viewer["kind"] == "map"
+        ],
+        "results": results,
+        "checks": checks,
+    }, checks + results
+
+
+def _verdict(record: Record, number: int) -> Verdict:
+    complete = ("warning", "Needs a look") if record.findings.warnings else ("sound", "Passed")
+    level, verdict = _VERDICTS.get(record.status, complete)
+    # The sharpness of a match is measured first, but is not what one looks for.
+    measures = sorted(record.findings.measures, key=lambda own: own.name == "match_sharpness")
+    name = analysis_title(BidsName.of(record.name))
+    return Verdict(name, level, verdict, measures[:_MOST_NUMBERS], record, number)

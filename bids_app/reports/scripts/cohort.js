@@ -1,0 +1,36 @@
+// A strip of dots for each quality number and volume.
+{
+  const { tables, pages } = stored("#cohort-data");
+  const hasPage = new Set(pages);
+
+  function strip({ title, values, median, outliers }, people) {
+    const known = values.flatMap((value, i) => value === null ? [] : [i]), isOutlier = new Set(outliers);
+    const x = scale(known.map((i) => values[i]), 10, 290), isCrowded = known.length > 200;
+    const place = (i) => [x(values[i]), 38 + 22 * jitter(i)];
+    const linked = (i, mark) => {
+      const person = people[i].split("_")[0], title = shape("title", {}, `${people[i]}: ${short(values[i], 4)}`);
+      if (!hasPage.has(person)) return shape("g", {}, title, ...mark);
+      return shape("a", { href: `${encodeURIComponent(person)}.html`, tabindex: isOutlier.has(i) ? 0 : -1 }, title, ...mark);
+    };
+    const usual = known.filter((i) => !isOutlier.has(i));
+    // A crowd is one path, since an element for each would take seconds to lay out.
+    const dots = isCrowded
+      ? [shape("path", { d: usual.map((i) => `M${place(i).map((own) => own.toFixed(1))}h0`).join(""), stroke: BLUE, "stroke-width": 2.5, "stroke-linecap": "round", opacity: 0.5 })]
+      : usual.map((i) => linked(i, [shape("circle", { cx: place(i)[0], cy: place(i)[1], r: 3, fill: BLUE, opacity: 0.6 })]));
+    const diamonds = outliers.map((i) => {
+      const [left, top] = place(i), isRight = left > 150;
+      const name = outliers.length > 3 ? [] : [label(left + (isRight ? -8 : 8), top + 4, people[i], isRight ? "end" : "start", { fill: ORANGE, "font-size": 11 })];
+      return linked(i, [shape("path", { d: `M${left} ${top - 6}l6 6l-6 6l-6 -6z`, fill: ORANGE, class: "outlier" }), ...name]);
+    });
+    const svg = chart(300, 76, title, label(2, 14, clipped(title, 50), "start"), line(x(median), 22, x(median), 56, INK), ...axis(x, 56), ...dots, ...diamonds);
+    return make("figure", { className: "chart", title }, svg, saveChart(svg, title));
+  }
+
+  for (const { title, people, measures } of tables) {
+    const varies = ({ values, median }) => values.some((value) => value !== null && value !== median);
+    const alike = measures.filter((own) => !varies(own)).map((own) => `${own.title} is ${short(own.median)} for everyone.`);
+    element("strips").append(make("h3", {}, title),
+      make("div", { className: "strips" }, ...measures.filter(varies).map((own) => strip(own, people))),
+      make("div", { className: "hint" }, alike.join(" ")));
+  }
+}

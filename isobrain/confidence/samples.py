@@ -1,0 +1,124 @@
+"""People's values under a model, and each kind of bounds that can be put on its estimate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from isobrain.confidence import exact
+from isobrain.confidence.band import ConfidenceBand
+from isobrain.confidence.bootstrap import Bootstrap, Standardize, bootstrap_maxima
+from isobrain.confidence.model import FEWEST_PEOPLE, Model, Regression
+from isobrain.confidence.symmetry import MOST_LOCATIONS, Skew, weigh_skew
+from isobrain.numerics.arrays import Array
+
+_BLOCK_VALUES = 100_000
+
+
+class Maps(NamedTuple):
+    """Everyone's map of one kind. Its masks are over the locations, flattened."""
+
+    samples: Array
+    """(people, ...), in which NaN marks missing data."""
+    piled: Array | bool = False
+    """Where values pile up at their limits, so that only exact bounds hold."""
+    limits: tuple[float, float] = (0.0, 1.0)
+    sparse: Array | bool = False
+    """Where too few people have anything but 0. The band is endless there."""
+
+
+class Bounds(NamedTuple):
+    lower: Array
+    upper: Array
+    quantile: float
+    method: str
+    reason: str
+
+
+@dataclass
+class Samples:
+    """The maps are summarised a block at a time, so that they are never copied."""
+
+    maps: Maps
+    model: Model
+    n_boot: int
+    seed: int
+    threads: int | None
+
+    def __post_init__(self) -> None:
+        self.values = self.maps.samples.reshape(len(self.maps.samples), -1)
+        count, (low, high) = self.values.shape[1], self.maps.limits
+        self.estimate, self.error = np.empty(count), np.empty(count)
+        self.people = np.empty(count, int)
+        least, most = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+        self.bounded = not ((least < low) | (most > high)).any()
+        self.binary = self.bounded and (low, high) == (0, 1)
+        step = max(256, _BLOCK_VALUES // len(self.values))
+        for block in (slice(start, start + step) for start in range(0, count, step)):
+            values = self.values[:, block]
+            self.estimate[block], self.error[block], _ = self.model.fit(values)
+            self.people[block] = np.isfinite(values).sum(axis=0)
+            self.binary = self.binary and not ((values > 0) & (values < 1)).any()
+        self.enough = self.people >= max(self.model.fewest_present, FEWEST_PEOPLE)
+        self.enough &= np.logical_not(self.maps.sparse)
+        size = np.maximum(np.abs(least, dtype=float), np.abs(most, dtype=float))
+        # A constant leaves rounding error for residuals, which must not pass for variance.
+        self.usable = self.enough & (self.error > 1e-12 * np.where(np.isfinite(size), size, 0))
+
+    def skew(self) -> Skew:
+        columns = np.flatnonzero(self.usable)
+        if not columns.size:
+            return Skew(0.0, 0.0)
+        # At random, since a stride could fall in step with the image's rows.
+        chosen = np.sort(np.random.default_rng(0).permutation(columns)[:MOST_LOCATIONS])
+        residuals = self.model.fit(self.values[:, chosen]).residuals
+        model = self.model if isinstance(self.model, Regression) else None
+        return weigh_skew(residuals, self.model.effective_people, model)
+
+    def maxima(self, bootstrap: Bootstrap, standardize: Standardize) -> Array:
+        """The draws depend only on the seed and the people, so all kinds of map share them."""
+        return bootstrap_maxima(
+            self.values,
+            self.model,
+            self.people * self.usable,
+            (bootstrap, standardize),
+            self.n_boot,
+            self.seed,
+            self.threads,
+        )
+
+    def around(self, quantile: float, method: str, reason: str) -> Bounds:
+        distance = quantile * np.where(self.usable, self.error, 1)
+        lower, upper = (self.model.shifted(self.estimate, way * distance) for way in (-1, 1))
+        return Bounds(*_endless_outside(self.usable, lower, upper), quantile, method, reason)
+
+    def exact(self, where: Array, alpha: float, reason: str) -> Bounds:
+        """Bonferroni over these locations. A constant one is bounded like any other."""
+        tail, (low, high) = alpha / (2 * max(1, where.sum())), self.maps.limits
+        model, method = self.model, "binomial" if self.binary else "hoeffding"
+        origin = low * (model.weights.sum() if isinstance(model, Regression) else 1)
+        estimate = np.nan_to_num((self.estimate - origin) / (high - low))
+        if not isinstance(model, Regression):
+            of_mean = exact.clopper_pearson if self.binary else exact.hoeffding_mean
+            bounds = of_mean(estimate, self.people, tail)
+        elif self.binary and (groups := model.groups()):
+            shares = [np.nan_to_num(self.values[own].mean(axis=0, dtype=float)) for own in groups]
+            weights = [model.weights[own].sum() for own in groups]
+            bounds = exact.binomial_contrast(shares, [len(own) for own in groups], weights, tail)
+        else:
+            method, bounds = "hoeffding", exact.hoeffding_contrast(estimate, model.weights, tail)
+        lower, upper = (origin + (high - low) * own for own in bounds)
+        return Bounds(*_endless_outside(where, lower, upper), np.nan, method, reason)
+
+    def band(self, bounds: Bounds, alpha: float) -> ConfidenceBand:
+        shape = self.maps.samples.shape[1:]
+        estimate, lower, upper = (
+            np.where(self.people == 0, np.nan, values).reshape(shape)
+            for values in (self.estimate, bounds.lower, bounds.upper)
+        )
+        quantile, method, reason, people = *bounds[2:], self.people.reshape(shape)
+        return ConfidenceBand(estimate, lower, upper, quantile, alpha, method, reason, people)
+
+
+def _endless_outside(known: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    return np.where(known, lower, -np.inf), np.where(known, upper, np.inf)

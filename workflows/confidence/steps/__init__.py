@@ -1,0 +1,1 @@
+"""From people's maps to bands, and from a band to its regions."""

@@ -1,0 +1,138 @@
+"""The steps from a band to the files that a user gets."""
+
+from dataclasses import field
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from isobrain.confidence.band import ConfidenceBand
+from isobrain.confidence.thresholds import is_below
+from isobrain.maps.formats import format_of
+from isobrain.maps.tables import TableFormat
+from isobrain.numerics.arrays import Array
+from workflows.anatomy.places import Placed, namer_for
+from workflows.confidence.inputs import Caption, Predictor
+from workflows.confidence.layout import SET_NAMES, BandLayout, Piece
+from workflows.engine.findings import Cell
+from workflows.engine.inputs import Frame
+from workflows.engine.outputs import Saved, Tsv
+from workflows.engine.typed_step import StepInput, StepResult, TypedStep
+
+
+class Banded(StepInput):
+    band: Path
+    like: dict[str, str]
+    quantity: str = "mean"
+    caption: Caption | None = None
+    predictor: Predictor | None = None
+    samples: Path | None = None
+    """(people, locations with an estimate), to plot against the predictor."""
+
+    @property
+    def words(self) -> Caption:
+        return self.caption or Caption(self.label, f"The {self.quantity}", "")
+
+
+class PublishRegions(TypedStep):
+    """The band and its regions in the input's format, and the table of their pieces."""
+
+    class Given(Banded, Placed):
+        extension: str
+        in_mni: bool = False
+        meshes: list[Path] = field(default_factory=list)
+        thresholds: list[float] = field(default_factory=list)
+        """None, to choose them from the band."""
+        frame: Frame = "native"
+        expected: Literal["grey", "white", "any"] = "any"
+        """The tissue that the maps are of."""
+
+    class Made(StepResult):
+        maps: dict[str, Saved]
+        """By "<what>:<hemisphere>", where what may be a threshold."""
+        regions: Tsv
+        layout: BandLayout
+        thresholds: list[float]
+        pieces: list[Piece]
+
+    def compute(self, given: Given) -> Made:
+        band, form = ConfidenceBand.load(given.band), format_of(given.like)
+        layout = BandLayout(band, form, given.meshes, namer_for(given.frame, given, given.expected))
+        thresholds = given.thresholds or _suggested(band)
+        described = _described(band)
+        maps: dict[str, tuple[Array, dict[str, Any]]] = {
+            "effect": (band.estimate, described),
+            "lower": (band.lower, described),
+            "upper": (band.upper, described),
+            "mask": (np.isfinite(band.estimate), {}),
+        }
+        for threshold in thresholds:
+            key = {"Threshold": threshold, "Labels": dict(enumerate(SET_NAMES, start=1))}
+            maps[repr(threshold)] = (layout.regions(threshold).labels(), described | key)
+
+        def write(values: Array, hemisphere: str, path: Path) -> None:
+            form.write(values, {hemisphere: path})
+
+        pieces = [piece for own in thresholds for piece in layout.pieces(own)]
+        return self.Made(
+            maps={
+                f"{what}:{side}": Saved(partial(write, values, side), given.extension, sidecar)
+                for what, (values, sidecar) in maps.items()
+                for side in given.like
+            },
+            regions=Tsv(
+                [*layout.columns, "direction"],
+                [[*own.row, "below" if is_below(own.threshold) else "above"] for own in pieces],
+            ),
+            layout=layout,
+            thresholds=thresholds,
+            pieces=pieces,
+        )
+
+
+class PublishTable(TypedStep):
+    """The band of a regional measure, with a row a region."""
+
+    class Given(Banded):
+        column: str
+
+    class Made(StepResult):
+        table: Tsv
+        found: ConfidenceBand
+        names: list[str]
+
+    def compute(self, given: Given) -> Made:
+        band, regions = ConfidenceBand.load(given.band), TableFormat(given.like, given.column)
+        numbers = np.column_stack([band.estimate, band.lower, band.upper, band.people])
+        numbers[np.isinf(numbers)] = np.nan
+        rows: list[list[Cell]] = [
+            [index, name, *own]
+            for (name, index), own in zip(regions.indices.items(), numbers.tolist(), strict=True)
+        ]
+        units = {"Units": given.words.units} if given.words.units else {}
+        bound = "bound of the band, or n/a where it is endless"
+        sidecar = {
+            "estimate": {"Description": given.words.subject} | units,
+            "lower": {"Description": f"The lower {bound}"} | units,
+            "upper": {"Description": f"The upper {bound}"} | units,
+            "people": {"Description": "How many people have this region"},
+        }
+        return self.Made(
+            table=Tsv(["index", "name", *sidecar], rows, sidecar | _described(band)),
+            found=band,
+            names=list(regions.indices),
+        )
+
+
+def _suggested(band: ConfidenceBand) -> list[float]:
+    """With the regions below 0 as well, where those are what was found."""
+    thresholds = band.suggested_thresholds()
+    if (band.upper < 0).sum() > (band.lower > 0).sum():
+        return [*(own for own in thresholds if own < 0), -0.0, 0.0]
+    return thresholds
+
+
+def _described(band: ConfidenceBand) -> dict[str, Any]:
+    quantile = band.quantile if np.isfinite(band.quantile) else None
+    return {"Alpha": band.alpha, "Method": band.method, "Quantile": quantile}
