@@ -1,4 +1,8 @@
-"""Rademacher-t beside a plain matrix product, and beside the direct NumPy form."""
+"""Each form of the bootstrap beside its own matrix products, and how it grows with the cohort."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -6,55 +10,64 @@ from benchmarks.harness import peak_memory_mb, print_table, timed
 from isobrain.confidence import confidence_band
 from isobrain.numerics.arrays import Array
 
-VOXELS, PEOPLE, DRAWS = 230_000, 78, 5000
+VOXELS, PEOPLE, DRAWS, COVARIATES = 230_000, 78, 5000, 3
+FEWER_VOXELS = 40_000
+# The bootstrap, whether it has covariates, and how many products of maps and draws it needs.
+FORMS: dict[str, tuple[Any, bool, int]] = {
+    "mean, signs": ("rademacher", False, 1),
+    "mean, resampled": ("nonparametric", False, 2),
+    "regression, signs": ("rademacher", True, 2 * (1 + COVARIATES)),
+    "regression, resampled": ("nonparametric", True, 2 * (1 + COVARIATES) + 1),
+}
 
 
 def maps(people: int, voxels: int) -> Array:
     return np.random.default_rng(0).standard_normal((people, voxels), np.float32)
 
 
-def ours(samples: Array, draws: int) -> float:
-    return confidence_band(samples, n_boot=draws, bootstrap="rademacher").quantile
+def ours(samples: Array, bootstrap: Any = "auto", has_model: bool = False) -> float:
+    design = np.column_stack([np.ones(len(samples)), maps(COVARIATES, len(samples)).T])
+    model: dict[str, Any] = {"design": design, "contrast": np.eye(1 + COVARIATES)[1]}
+    return confidence_band(samples, 0.05, DRAWS, bootstrap, **model if has_model else {}).quantile
 
 
-def ours_on_new_maps(people: int, draws: int) -> None:
-    ours(maps(people, VOXELS), draws)
+def model_of_new_maps(people: int) -> None:
+    ours(maps(people, VOXELS), "rademacher", has_model=True)
 
 
-def plain_product(samples: Array, draws: int, block: int) -> None:
-    """The same multiplications into one reused buffer, and nothing else."""
-    signs, out = maps(draws, len(samples)), np.empty((draws, block), np.float32)
+def plain_product(samples: Array, block: int) -> None:
+    """The multiplications into one reused buffer, and nothing else."""
+    signs, out = maps(DRAWS, len(samples)), np.empty((DRAWS, block), np.float32)
     for start in range(0, samples.shape[1], block):
         np.matmul(signs, samples[:, start : start + block], out=out)
 
 
-def direct(samples: Array, draws: int) -> float:
-    signs = np.random.default_rng(0).choice(np.float32([-1, 1]), (draws, len(samples), 1))
-    flipped = signs * (samples - samples.mean(axis=0))
-    t = np.sqrt(len(samples)) * flipped.mean(axis=1) / flipped.std(axis=1, ddof=1)
+def all_at_once(samples: Array) -> float:
+    """With every bootstrap map in memory, in double precision, as the authors' package works."""
+    people = len(samples)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (DRAWS, people))
+    residuals = samples - samples.mean(axis=0, dtype=float)
+    means, squares = signs @ residuals / people, signs**2 @ residuals**2 / people
+    t = means / np.sqrt((squares - means**2) / (people - 1))
     return float(np.quantile(np.abs(t).max(axis=1), 0.95))
 
 
+def against_products(samples: Array) -> Iterator[list[Any]]:
+    product_s = min(timed(partial(plain_product, samples, own), 3)[1] for own in (1000, 10_000))
+    for name, (bootstrap, has_model, count) in FORMS.items():
+        own_s = timed(partial(ours, samples, bootstrap, has_model), 3)[1]
+        yield [name, own_s, count, count * product_s / own_s]
+
+
+def growth() -> Iterator[list[Any]]:
+    for people in (250, 1000):
+        megabytes, seconds = timed(partial(peak_memory_mb, model_of_new_maps, people))
+        yield [people, seconds, megabytes]
+
+
 if __name__ == "__main__":
-    large, small = maps(PEOPLE, VOXELS), maps(PEOPLE, 5000)
-    own = timed(lambda: ours(large, DRAWS), 3)[1]
-    product = min(timed(lambda b=b: plain_product(large, DRAWS, b), 2)[1] for b in (1000, 10_000))
-    own_small, direct_small = (timed(lambda f=f: f(small, 2000), 2)[1] for f in (ours, direct))
-    print_table(
-        ["voxels x people x samples", "isobrain (s)", "peer", "peer (s)", "peer / isobrain"],
-        [
-            ["230,000 x 78 x 5,000", own, "matrix product", product, product / own],
-            [
-                "5,000 x 78 x 2,000",
-                own_small,
-                "direct NumPy",
-                direct_small,
-                direct_small / own_small,
-            ],
-        ],
-    )
-    sizes = [(PEOPLE, DRAWS), (PEOPLE, 4 * DRAWS), (1000, DRAWS)]
-    print_table(
-        ["people", "samples", "peak MB"],
-        ([*size, peak_memory_mb(ours_on_new_maps, *size)] for size in sizes),
-    )
+    samples = maps(PEOPLE, FEWER_VOXELS)
+    print_table(["form", "seconds", "products", "share of their rate"], against_products(samples))
+    own_s, peer_s = (timed(partial(own, samples), 3)[1] for own in (ours, all_at_once))
+    print_table(["auto (s)", "all at once (s)", "ratio"], [[own_s, peer_s, peer_s / own_s]])
+    print_table(["people", "seconds", "peak MB"], growth())

@@ -8,6 +8,7 @@ What is judged is each person's weighted residual. In a slope or a difference of
 have both signs, and a skew that everyone shares cancels.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -76,20 +77,30 @@ def _under_flips(
     shares = (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
     signs = random.choice(np.array([-1, 1], np.float32), (_FLIPS + 1, people, 1))
     signs[0] = 1
-    if model:
-        basis = model.basis.astype(np.float32)
-        weights = (model.weights / np.sqrt(np.mean(model.weights**2))).astype(np.float32)
     found = np.empty((2, len(signs)))
-    for number, flipped in enumerate(own * unit for own in signs):
-        terms = weights[:, None] * (flipped - basis @ (basis.T @ flipped)) if model else flipped
-        skewness = _skewness(terms, shares)
+    for number, skewness in enumerate(_skewnesses(unit, model, signs, shares)):
         found[:, number] = skewness[-1].mean(), (skewness[:_SPLITS] * skewness[_SPLITS:-1]).mean()
     return found[0], found[1]
 
 
-def _skewness(values: Array, shares: Array) -> Array:
-    """The sample skewness (subsets, locations) among the people in each row of shares."""
-    squares = values * values
-    mean, square, cube = shares @ values, shares @ squares, shares @ (squares * values)
+def _skewnesses(
+    unit: Array, model: Regression | None, signs: Array, shares: Array
+) -> Iterator[Array]:
+    """For each set of signs, the skewness (subsets, locations) among each row of shares."""
+    if not model:
+        # Signs leave the squares alone, and can be put on the shares in place of the values.
+        squares, cubes = shares @ unit**2, unit * unit * unit
+        for signed in (shares * own.T for own in signs):
+            yield _from_moments(signed @ unit, squares, signed @ cubes)
+        return
+    basis = model.basis.astype(np.float32)
+    weights = (model.weights / np.sqrt(np.mean(model.weights**2))).astype(np.float32)
+    for flipped in (own * unit for own in signs):
+        terms = weights[:, None] * (flipped - basis @ (basis.T @ flipped))
+        squares = terms * terms
+        yield _from_moments(shares @ terms, shares @ squares, shares @ (squares * terms))
+
+
+def _from_moments(mean: Array, square: Array, cube: Array) -> Array:
     variance = np.maximum(square - mean * mean, 1e-4)
     return (cube - mean * (3 * square - 2 * mean * mean)) / (variance * np.sqrt(variance))

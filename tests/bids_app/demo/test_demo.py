@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from bids import BIDSLayout
 
 from bids_app.demo.scores import score
 from bids_app.reading.validator import validator_issues
+from isobrain.images.nifti import load_volume
+from tests.bids_app.reports.browser import WEBGL, needs_chromium, opened, saved, settled
 from tests.datasets import load, rows, run
 from tests.promises import interface
 
@@ -90,6 +93,39 @@ def test_regional_measures_add_up_and_reach_the_group(demo):
         float(effects["Left Transverse Temporal"]) > 1.5 > 0.3 > abs(float(effects["Left Cuneus"]))
     )
     assert float(fa["Left Corticospinal Tract"]) > 0.3
+
+
+def test_no_cache_is_left(demo):
+    assert [path for path in (demo / "results/.work").rglob("*") if path.stat().st_size > 1e4] == []
+
+
+@needs_chromium
+def test_the_groups_page_opens_on_its_finding_and_leads_to_each_person(demo):
+    with opened(demo / "results/group.html", "--disable-3d-apis") as page:
+        first = page.locator(".card").first
+        assert re.match(r"Listening is surely above .* mL: .*temporal", first.inner_text())
+        assert first.bounding_box()["y"] < 400
+        assert page.evaluate("document.documentElement.scrollHeight") < 6000
+        assert not re.search("MNI152|label-|_dwimap", page.inner_text("#summary, #viewer"))
+        page.select_option("#measure", "Volume by structure")
+        assert page.locator("#forest circle").count() == 102
+        assert "<svg" in saved(page, "#forest .save").read_text()
+        assert page.locator("#strips figure").first.locator("a[href='sub-03.html']").count() == 1
+
+
+@needs_chromium
+def test_a_participants_layers_lie_where_their_files_do(demo):
+    with opened(demo / "results/sub-01.html", *WEBGL) as page:
+        assert page.locator(".verdict").count() == 5
+        said = page.inner_text("#layer-cursor")
+        assert said.endswith("white matter · lesion")
+        truth = load_volume(demo / "truth/sub-01/anat/sub-01_label-L_mask.nii.gz")
+        assert truth.sample(np.array(re.findall(r"-?\d+", said), float)[:, None])[0] > 0.5
+        pictures = {page.locator("#layer-canvas").screenshot()}
+        for layer in ("Tissue", "Atlas", "Fascicles", "Activation: listening"):
+            page.locator("#layers label", has_text=layer).locator("input").check()
+            pictures.add(settled(page).locator("#layer-canvas").screenshot())
+        assert len(pictures) >= 4
 
 
 def test_evaluate_against_two_raters(demo, tmp_path):

@@ -1,20 +1,19 @@
 """The group page in real Chromium."""
 
 import re
-import shutil
-from contextlib import contextmanager
 
 import nibabel as nib
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+from PIL import Image
 
 from isobrain.confidence import confidence_band
 from isobrain.maps.meshes import fsaverage5
-from tests.datasets import map_dataset, run
+from tests.bids_app.reports.browser import WEBGL, needs_chromium, opened, saved, settled
+from tests.datasets import map_dataset, run, write
 
-pytestmark = pytest.mark.slow
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+pytestmark = [pytest.mark.slow, needs_chromium]
+HOSTILE = "<img src=x onerror=alert(1)></script>$x^$"
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +30,7 @@ def cohort(tmp_path_factory):
             nib.GiftiImage(darrays=[nib.gifti.GiftiDataArray(values)]).to_filename(
                 root / f"sub-{number:02}/func" / name
             )
+    write(root / "task-t_statmap.json", {"Contrast": HOSTILE, "Units": "percent"})
     run(root, folder / "out", "group")
     return folder / "out/group.html", [
         confidence_band(volumes.astype(np.float32)),
@@ -38,21 +38,8 @@ def cohort(tmp_path_factory):
     ]
 
 
-@contextmanager
-def opened(path, *flags):
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page, faults = browser.new_page(offline=True), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("requestfailed", lambda request: faults.append(request.url))
-        page.goto(path.as_uri())
-        yield settled(page)
-        assert not faults
-
-
-def settled(page):
-    page.wait_for_selector("#viewer[aria-busy=false]", timeout=120_000)
-    return page
+def numbers_in(text):
+    return [float(own) for own in re.findall(r"-?[\d.]*\d", text.replace("\N{MINUS SIGN}", "-"))]
 
 
 def check_sizes(page, band, threshold):
@@ -68,8 +55,8 @@ def check_sizes(page, band, threshold):
 @pytest.mark.parametrize("which", [0, 1], ids=["volume", "surface"])
 def test_the_slider_gives_the_librarys_sets_and_the_cursor_its_band(cohort, which):
     path, bands = cohort
-    with opened(path, "--use-angle=swiftshader", "--enable-unsafe-swiftshader") as page:
-        page.select_option("#map", index=1 - which)
+    with opened(path, *WEBGL) as page:
+        page.select_option("#map", index=which)
         pictures = set()
         for threshold in (0.3, 1.5, -0.8):
             check_sizes(settled(page), bands[which], threshold)
@@ -77,9 +64,10 @@ def test_the_slider_gives_the_librarys_sets_and_the_cursor_its_band(cohort, whic
         page.check("#colour-blind")
         pictures.add(settled(page).locator("#canvas").screenshot())
         assert len(pictures) == 4
-        page.click("#canvas", position={"x": 560, "y": 220})
-        page.wait_for_function("cursor.textContent.includes('band from')")
-        *place, estimate, _, _ = map(float, re.findall(r"-?[\d.]*\d", page.inner_text("#cursor")))
+        before = page.inner_text("#cursor")
+        page.click("#canvas", position={"x": 420, "y": 200})
+        page.wait_for_function("before => cursor.textContent != before", arg=before)
+        *place, estimate, _, _ = numbers_in(page.inner_text("#cursor"))
         index = tuple(round(at if which else at / 3) for at in place)
         assert estimate == pytest.approx(bands[which].estimate[index], rel=0.01)
 
@@ -88,5 +76,36 @@ def test_without_webgl_the_sizes_and_the_pictures_remain(cohort):
     path, bands = cohort
     with opened(path, "--disable-3d-apis") as page:
         assert "lacks WebGL" in page.inner_text("#no-picture")
-        check_sizes(page, bands[1], 0.5)
+        check_sizes(page, bands[0], 0.5)
+        assert page.is_visible("#still")
         assert page.locator("figure img").count() >= 2
+
+
+def test_a_reader_with_a_keyboard_finds_a_region_and_saves_it_for_print(cohort):
+    with opened(cohort[0], *WEBGL) as page:
+        row = page.locator("#region-table tbody tr").nth(1)
+        row.press("Enter")
+        name, *_, place = row.locator("td").all_inner_texts()
+        said = settled(page).inner_text("#cursor")
+        assert place in said
+        assert name.splitlines()[0] in said
+        page.press("#canvas", "ArrowRight")
+        assert numbers_in(page.inner_text("#cursor"))[0] == numbers_in(place)[0] + 2
+        for button in ("#save-view", ".card .save"):
+            picture = Image.open(saved(page, button))
+            assert picture.width >= 2100
+            assert np.asarray(picture.convert("L")).std() > 10
+        assert "Qin and Davenport" in saved(page, "a[download]").read_text()
+
+
+def test_the_users_text_stays_text_in_a_narrow_window_and_in_print(cohort):
+    with opened(cohort[0], "--disable-3d-apis") as page:
+        assert f"{HOSTILE} is surely" in page.inner_text("#summary")
+        assert HOSTILE in page.inner_text("#conclusion")
+        page.set_viewport_size({"width": 380, "height": 700})
+        page.locator("#details").scroll_into_view_if_needed()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+        assert page.locator("nav").bounding_box()["y"] == 0
+        page.emulate_media(media="print")
+        assert page.is_visible("#still")
+        assert not page.is_visible("nav")
