@@ -4,6 +4,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from scipy import ndimage
 
 from bids_app.files import atomic
 from isobrain.bold.design import Event
@@ -31,6 +32,8 @@ EFFECT_PERCENT = 3.0
 GRADIENTS = scheme(24, (2000,), 2)
 _ANATOMY_MM, _BOLD_MM, _DWI_MM = 2.0, 4.0, 5.0
 _LESION_SITES_MM = [(x, y, z) for x in (-26, 26) for y, z in ((-40, 28), (-12, 32), (18, 22))]
+# Of the stored values: well under the noise, and coarse enough to compress.
+_STEP = 4
 _VOLUMES, _REPETITION_S = 64, 3.0
 _EVENTS = [Event(onset, 12, CONDITION) for onset in range(6, 180, 24)]
 
@@ -64,6 +67,12 @@ def write_participant(root: Path, truth: Path, label: str) -> None:
         (folder := folder / f"sub-{label}" / datatype).mkdir(parents=True, exist_ok=True)
         return folder / f"sub-{label}_{ending}"
 
+    def save_scan(scan: Volume, datatype: str, ending: str) -> None:
+        # As many scanners do, the air is blanked. Its noise would be most of the file.
+        labelled = head.scan(standard_labels(), scan.grid, order=0).data > 0
+        scan.data[~ndimage.binary_dilation(labelled, iterations=2)] = 0
+        _save_scan(scan, place(root, datatype, ending))
+
     shading = 1 + np.tensordot(random.normal(0, 0.0007, 3), grid.points(), 1)
     sites = random.permutation(_LESION_SITES_MM)[:3]
     balls = np.max([blob(grid, site, random.uniform(4, 7)) for site in sites], axis=0)
@@ -71,7 +80,7 @@ def write_participant(root: Path, truth: Path, label: str) -> None:
     for suffix, brightness, in_lesion in (("T1w", T1W, 700), ("FLAIR", FLAIR, 1700)):
         healthy = head.scan(standard_image(brightness, _ANATOMY_MM), grid).data
         image = rician((healthy + lesions * (in_lesion - healthy)) * shading, 20, random)
-        _save_scan(Volume(image, grid.affine), place(root, "anat", f"{suffix}.nii.gz"))
+        save_scan(Volume(image, grid.affine), "anat", f"{suffix}.nii.gz")
     labels = head.scan(standard_labels(), grid, order=0)
     save_volume(
         labels.with_data(labels.data * (labels.data <= CSF)), place(truth, "anat", "dseg.nii.gz")
@@ -79,7 +88,7 @@ def write_participant(root: Path, truth: Path, label: str) -> None:
     save_volume(Volume(lesions > 0.5, grid.affine), place(truth, "anat", "label-L_mask.nii.gz"))
 
     dwi = simulate_dwi(head, GRADIENTS, _DWI_MM, random)
-    _save_scan(dwi, place(root, "dwi", "dwi.nii.gz"))
+    save_scan(dwi, "dwi", "dwi.nii.gz")
     directions, weights = true_fascicles(head, dwi.grid)
     strongest = directions[..., 0, :] * weights.sum(axis=3, keepdims=True)
     save_volume(dwi.with_data(strongest), place(truth, "dwi", "param-peaks_dwimap.nii.gz"))
@@ -87,11 +96,11 @@ def write_participant(root: Path, truth: Path, label: str) -> None:
     effect = true_effect(head_grid(2.0))
     effect = effect.with_data(effect.data * random.normal(1, 0.1))
     run = simulate_run(head, effect, _EVENTS, (_VOLUMES, _REPETITION_S), _BOLD_MM, random)
-    _save_scan(run, place(root, "func", f"task-{TASK}_bold.nii.gz"))
+    save_scan(run, "func", f"task-{TASK}_bold.nii.gz")
 
 
 def _save_scan(scan: Volume, path: Path) -> None:
-    image = nib.Nifti1Image(np.rint(scan.data).astype(np.int16), scan.affine)
+    image = nib.Nifti1Image(np.rint(scan.data / _STEP).astype(np.int16), scan.affine)
     image.set_qform(scan.affine, "scanner")
     image.header.set_xyzt_units("mm", "sec")
     image.header["pixdim"][4] = _REPETITION_S

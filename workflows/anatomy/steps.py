@@ -21,7 +21,7 @@ from isobrain.registration.itk_files import (
 from isobrain.registration.motion import align_to_first_run
 from isobrain.registration.transforms import Warp
 from workflows.anatomy.places import Placed
-from workflows.engine.outputs import Image, Saved
+from workflows.engine.outputs import Image, RoundedImage, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
 
@@ -79,7 +79,9 @@ class ShowAnatomy(TypedStep):
         space = given.load_space()
         points, direct = space.native_points(warp), space.direct(warp)
         return self.Made(
-            standard_t1w=Image(space.brain.with_data(t1w.sample(points, order=3).clip(min=0))),
+            standard_t1w=RoundedImage(
+                space.brain.with_data(t1w.sample(points, order=3).clip(min=0))
+            ),
             standard_mask=Image(space.brain.with_data(mask.sample(points, order=0))),
             to_space=Saved(partial(save_warp_to_standard, direct), ".h5") if given.space else None,
             from_space=Saved(partial(save_warp_to_native, direct), ".h5") if given.space else None,

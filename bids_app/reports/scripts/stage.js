@@ -40,7 +40,7 @@ class Stage {
     if (!document.createElement("canvas").getContext("webgl2")) return null;
     const stage = Object.assign(new Stage(), { canvas, onCursor, mm: [0, 0, 0] });
     const nv = stage.nv = new niivue.Niivue({
-      backColor: [0, 0, 0, 1], crosshairColor: [1, 1, 1, 0.5], crosshairWidth: 0.8, crosshairGap: 8,
+      backColor: [0, 0, 0, 1], crosshairColor: [1, 1, 1, 0.5], crosshairWidth: 0.7, crosshairWidthUnit: "mm", crosshairGap: 8,
       isNearestInterpolation: true, multiplanarShowRender: niivue.SHOW_RENDER.NEVER,
       showAllOrientationMarkers: true, scrollRequiresFocus: true, dragAndDropEnabled: false, loadingText: "",
       showLegend: false, fontColor: [1, 1, 1, 1], multiplanarPadPixels: 14,
@@ -93,8 +93,11 @@ class Stage {
 
   // Colours are [red, green, blue], for the labels from 1 up.
   colour(image, colours) {
-    const [R, G, B] = [0, 1, 2].map((channel) => [0, ...colours.map((own) => own[channel])]);
-    image.setColormapLabel({ R, G, B, A: R.map((_, label) => label && 255), I: R.map((_, label) => label) });
+    // NiiVue never reads the first 128th of a table, so a long one starts with spare clear entries.
+    const clear = [0, 0, 0];
+    const [R, G, B] = [0, 1, 2].map((channel) => [...clear, ...colours.map((own) => own[channel])]);
+    const I = R.map((_, at) => at + 1 - clear.length);
+    image.setColormapLabel({ R, G, B, A: I.map((label) => label > 0 ? 255 : 0), I });
   }
 
   showMeshes(parts, azimuth) {

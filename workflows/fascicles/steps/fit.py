@@ -12,7 +12,7 @@ from isobrain.fascicles.tensor import TensorFit, fit_tensor
 from isobrain.images.nifti import load_mask, load_series
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
-from workflows.engine.outputs import Image, Saved
+from workflows.engine.outputs import Image, RoundedImage, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
 # Above this b-value the signal is no longer a tensor's, so such shells are left out if they can be.
@@ -98,7 +98,7 @@ def _fascicle_maps(fit: FascicleFit, placed: Callable[[Array, float], Volume]) -
     basis = {"SphericalHarmonicBasis": "MRtrix3", "SphericalHarmonicDegree": mrtrix.HARMONIC_ORDER}
     maps = {
         "ebp:peaks": Image(placed(mrtrix.peaks(directions, shares), np.nan), axes),
-        "ebp:fodf": Image(placed(mrtrix.fodf(directions, shares), 0), axes | basis),
+        "ebp:fodf": RoundedImage(placed(mrtrix.fodf(directions, shares), 0), axes | basis),
         "ebp:count": Image(placed(fit.count.astype(np.uint8), 0)),
     }
     if fit.only_shell is None:
