@@ -1,19 +1,21 @@
-"""Level sets beside smoothing on two phantoms, and the search's time beside the GLM's."""
+"""Level sets beside smoothing on phantoms, and the search's time beside the GLM's."""
 
 from collections.abc import Iterable
 from itertools import product, starmap
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 from scipy.special import ndtr
 
 from benchmarks.harness import print_table, timed
 from isobrain.activation import nested_level_sets
 from isobrain.activation.nested import mean_z_at
+from isobrain.activation.patches import diffused
 from isobrain.bold.design import Event, make_design
 from isobrain.bold.glm import fit_run, pool_contrast
 from isobrain.images.template import template_mask
+from isobrain.maps.meshes import fsaverage5
 from isobrain.numerics.arrays import Array
 from isobrain.simulation.head import blob
 from isobrain.simulation.phantoms import (
@@ -21,6 +23,7 @@ from isobrain.simulation.phantoms import (
     blob_phantom,
     expected_phi,
     smooth_noise,
+    surface_phantom,
 )
 
 
@@ -61,6 +64,42 @@ def blobs(sharp: bool, fwhm: float, level: float) -> list[Any]:
     return [name, f"{fwhm:g}", f"{level:g}", *errors(draws, level, np.geomspace(0.3, 3, 20))]
 
 
+def on_surface(sharp: bool, noise_sigma: float, level: float) -> list[Any]:
+    """Smoothing along the mesh gets its best width, on z or on Phi(z), as in `errors`."""
+    mesh, random, results = fsaverage5("L"), np.random.default_rng(5), []
+    everywhere = np.ones(len(mesh.points), bool)
+    ends = np.vstack([mesh.edges, mesh.edges[:, ::-1]]).T
+    neighbours = 1.0 * (sparse.csr_array((np.ones(ends.shape[1]), tuple(ends))) > 0)
+    for _ in range(30):
+        mean_z, noise = (
+            surface_phantom(mesh.points, random, sharp),
+            random.normal(size=(len(everywhere), 2)),
+        )
+        noise = diffused(neighbours, noise, noise_sigma) if noise_sigma else noise
+        maps = mean_z + (noise / noise.std()).T
+        sets = [
+            nested_level_sets(*maps, [level], everywhere, "z", method, neighbours).counts > 0
+            for method in ("voting", "plain")
+        ]
+        for mean, least in (
+            (maps.mean(axis=0), mean_z_at(level)),
+            (ndtr(maps).mean(axis=0), level),
+        ):
+            sets += [diffused(neighbours, mean, own) >= least for own in np.geomspace(0.3, 4, 20)]
+        results.append([(found != (expected_phi(mean_z) >= level)).mean() for found in sets])
+    ours, plain, *smoothed = np.mean(results, axis=0)
+    name = f"surface, {'sharp' if sharp else 'soft'} patches"
+    return [
+        name,
+        f"{2.355 * noise_sigma:.2g}",
+        f"{level:g}",
+        ours,
+        plain,
+        min(smoothed),
+        ours / min(smoothed),
+    ]
+
+
 def seconds() -> list[float]:
     """A run like `auditory` at 2 mm: the GLM of its two halves, then the search at one level."""
     brain, random = template_mask(2.0), np.random.default_rng(0)
@@ -88,3 +127,4 @@ if __name__ == "__main__":
     columns = ["phantom", "noise FWHM", "level", "isobrain", "plain tree", "smoothing", "ratio"]
     print_table(columns, map(flat, (64, 128, 256)))
     print_table(columns, starmap(blobs, product((False, True), (2, 3.5), (0.8, 0.9, 0.95))))
+    print_table(columns, starmap(on_surface, product((False, True), (0, 0.85), (0.8, 0.9, 0.95))))

@@ -1,12 +1,15 @@
 """From the user's settings to the plan of either stage."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
-from bids_app.analyses import all_analyses, analysis_of, confidence, in_planning_order
+from bids_app.analyses import activation, all_analyses, analysis_of, confidence, in_planning_order
 from bids_app.discovery.participant import find_participants
 from bids_app.discovery.selection import Selection
 from bids_app.planning.confidence import plan_bands
 from bids_app.planning.jobs import Job
+from bids_app.planning.model_group import Asked, questions_of
 from bids_app.planning.participant import Planning
 from bids_app.planning.question import read_question
 from bids_app.planning.unused import UnusedScan, announce_unused, unused_scans
@@ -54,13 +57,27 @@ def plan_and_account(
 def plan_group(settings: Settings, options: Options, participants: Sequence[str]) -> list[Job]:
     """One job for each family of maps."""
     selection, flags = settings.part(Selection), settings.part(confidence.Flags)
+    model = activation.model_of(settings.part(activation.Flags))
+    if model:
+        if flags.covariates or flags.group_contrast or flags.paired:
+            raise UserError(
+                "--model sets the group's design. Leave out --covariates, --group-contrast and "
+                "--paired, or else --model.",
+                Exit.USAGE,
+            )
+        participants = [own for own in participants if own in model.filters.get("sub", [own])]
+        sessions = selection.session_label or model.filters.get("ses", ())
+        # Maps that pool the sessions bear none's name.
+        selection = replace(selection, session_label=() if model.has_level("subject") else sessions)
     families = find_families(selection, participants, analysis_of)
     if flags.paired:
         families = pair_families(families, flags.paired)
     families = choose_families(across_protocols(families), flags.maps)
-    question = read_question(
-        selection, participants, flags.covariates, flags.group_contrast, flags.paired
-    )
+    ask = partial(read_question, selection, participants)
+    if model:
+        asked = list(questions_of(model, families, ask))
+    else:
+        asked = [Asked(families, ask(flags.covariates, flags.group_contrast, flags.paired))]
     choices = ConfidenceOptions(
         flags.thresholds,
         flags.alpha,
@@ -71,6 +88,12 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
         flags.meshes,
         flags.effect_size,
     )
-    return plan_bands(
-        families, participants, question, choices, options, flags.density_fwhm_mm, flags.joint
-    )
+    jobs = [
+        job
+        for own, question in asked
+        for job in plan_bands(
+            own, participants, question, choices, options, flags.density_fwhm_mm, flags.joint
+        )
+    ]
+    # Two nodes of a model may ask the same.
+    return list({job.name: job for job in jobs}.values()) if model else jobs

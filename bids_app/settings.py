@@ -73,6 +73,12 @@ class Settings:
     effect_size: Literal["mean", "cohens-d"] = "mean"
     joint: bool = False
 
+    modulators: tuple[str, ...] = ()
+    time_derivative: bool = False
+    model: Path | None = None
+    bold_smoothing: float = 0.0
+    ignore: tuple[str, ...] = ()
+
     @classmethod
     def of(cls, flags: Mapping[str, Any]) -> Self:
         own = {field.name for field in fields(cls)}

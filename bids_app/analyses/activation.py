@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from bids_app.analyses import confidence
 from bids_app.analyses.analysis import Analysis
 from bids_app.files.names import BidsName
 from bids_app.user import arguments as kind
+from bids_app.user.errors import Exit, UserError
 from bids_app.user.flags import flag
 
 if TYPE_CHECKING:
     from bids_app.planning.jobs import Job
     from bids_app.planning.participant import Planning
+    from bids_app.reading.stats_model.nodes import StatsModel
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,30 @@ class Flags:
         None,
         "the column of the events that names the conditions (default: trial_type)",
         metavar="NAME",
+    )
+    modulators: tuple[str, ...] = flag(
+        (),
+        "numeric columns of the events; each gives every condition a centred parametric "
+        "regressor, named as in face_x_rating",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+    )
+    time_derivative: bool = flag(
+        False, "add the time derivative of each condition's response", action="store_true"
+    )
+    model: Path | None = flag(
+        None,
+        "a BIDS Stats Models file, in place of the flags above and --confounds; "
+        "the group stage runs its Dataset nodes",
+        type=kind.path,
+        metavar="FILE",
+    )
+    bold_smoothing: float = flag(
+        0.0,
+        "FWHM for a person's maps and bands, but not for their level sets (default: none)",
+        type=kind.not_negative,
+        metavar="MM",
     )
     activation_levels: tuple[float, ...] = flag(
         (),
@@ -64,11 +92,24 @@ class Flags:
     )
 
 
+def model_of(flags: Flags) -> StatsModel | None:
+    if not flags.model:
+        return None
+    from bids_app.reading.stats_model.parsing import read_model
+
+    for name in ("contrast", "condition_column", "modulators", "time_derivative", "confounds"):
+        if getattr(flags, name) != getattr(Flags, name):
+            flag = f"--{name.replace('_', '-')}"
+            raise UserError(f"--model sets the design. Leave out {flag}, or --model.", Exit.USAGE)
+    return read_model(flags.model)
+
+
 def plan(planning: Planning) -> list[Job]:
     from bids_app.planning.activation import plan_activation
+    from bids_app.reading.runs import RunChoices
     from workflows.activation.inputs import ActivationOptions
 
-    flags = planning.flags(Flags)
+    flags, shared = planning.flags(Flags), planning.flags(confidence.Flags)
     usual_levels = () if flags.effect_levels else ActivationOptions.phi_levels
     choices = ActivationOptions(
         flags.activation_levels or usual_levels,
@@ -77,8 +118,19 @@ def plan(planning: Planning) -> list[Job]:
         flags.dummy_scans,
         flags.high_pass,
         flags.confounds,
+        flags.time_derivative,
+        flags.bold_smoothing,
+        shared.alpha,
     )
-    return plan_activation(planning, choices, dict(flags.contrast), flags.condition_column)
+    reading = RunChoices(
+        flags.dummy_scans,
+        flags.confounds,
+        flags.condition_column,
+        flags.modulators,
+        "slicetiming" not in planning.selection.ignore,
+        model_of(flags),
+    )
+    return plan_activation(planning, choices, dict(flags.contrast), reading, shared.meshes)
 
 
 def is_group_map(name: BidsName) -> bool:
@@ -87,4 +139,4 @@ def is_group_map(name: BidsName) -> bool:
     return name.suffix == "statmap" and name.get("stat") == "effect"
 
 
-ANALYSIS = Analysis("activation", plan, Flags, is_group_map, ("bold",))
+ANALYSIS = Analysis("activation", plan, Flags, is_group_map, ("bold",), check=model_of)

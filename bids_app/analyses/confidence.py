@@ -37,7 +37,9 @@ class Flags:
         metavar="C",
     )
     alpha: float = flag(
-        0.05, "one minus the confidence level (default: {default})", type=kind.probability
+        0.05,
+        "one minus the confidence level, also of a person's bands (default: {default})",
+        type=kind.probability,
     )
     n_boot: int = flag(5000, "bootstrap samples (default: {default})", type=kind.count, metavar="N")
     bootstrap: Literal["auto", "rademacher", "gaussian", "nonparametric"] = flag(
@@ -94,7 +96,7 @@ class Flags:
     )
     meshes: tuple[Path, ...] = flag(
         (),
-        "the left and the right GIFTI surface on which to show surface maps (default: fsaverage5)",
+        "the left and the right GIFTI surface of surface maps and series (default: fsaverage5)",
         nargs=2,
         type=kind.path,
         metavar="FILE",

@@ -103,6 +103,13 @@ def _add_choosing(group: argparse._ArgumentGroup) -> None:
         help="BOLD or diffusion scans that differ only in these entities are one analysis; "
         "for the group, a person's maps that do are averaged",
     )
+    group.add_argument(
+        "--ignore",
+        nargs="+",
+        action="extend",
+        choices=("fieldmaps", "slicetiming"),
+        help="leave out these corrections of raw scans",
+    )
 
 
 def _add_running(group: argparse._ArgumentGroup) -> None:

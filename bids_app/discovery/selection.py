@@ -24,6 +24,7 @@ class Selection:
     bids_filter_file: Path | None = None
     analyses: tuple[str, ...] = ()
     pool: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
 
     @property
     def is_group(self) -> bool:

@@ -5,24 +5,27 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-from bids_app.discovery.participant import source_of
+from bids_app.discovery.participant import is_preprocessed, source_of
 from bids_app.discovery.selection import Selection, is_asked_for
 from bids_app.files.names import BidsName
 from bids_app.planning.activation_files import regional_products, run_products, task_products
-from bids_app.planning.contrasts import Weights, assign_contrasts
+from bids_app.planning.contrasts import assign_contrasts
 from bids_app.planning.jobs import Job
 from bids_app.planning.participant import Planning
 from bids_app.planning.pooling import suggest_pooling
 from bids_app.reading.preprocessed import frame_metadata
 from bids_app.reading.runs import RunChoices, read_runs
+from bids_app.reading.scans import checksum
+from bids_app.reading.stats_model.nodes import StatsModel
+from bids_app.reading.surfaces import find_surfaces
 from bids_app.user.checks import Checks
 from bids_app.user.errors import UserError
-from isobrain.maps.series import map_extension
 from workflows.activation import init_activation_wf
-from workflows.activation.inputs import ActivationOptions, BoldRun, Task
+from workflows.activation.inputs import ActivationOptions, Task
 from workflows.engine.inputs import Target
 
 _PER_RUN = ("run", "dir", "echo", "part", "desc")
+_OF_DERIVATIVES = ("space", "res", "den", "hemi", "desc", "extension")
 # fMRIPrep leaves a run in these where it was scanned, and so not aligned with the next.
 _SCANNED_SPACES = (None, "orig", "func", "boldref")
 _OWN_SPACES = (*_SCANNED_SPACES, "T1w", "anat", "fsnative")
@@ -32,12 +35,15 @@ def plan_activation(
     planning: Planning,
     choices: ActivationOptions,
     expressions: Mapping[str, str],
-    condition_column: str | None,
+    reading: RunChoices,
+    meshes: tuple[Path, ...],
 ) -> list[Job]:
     """One job for each task of each session, in each of its spaces. Its runs are pooled."""
-    participant = planning.participant
+    participant, selection, model = planning.participant, planning.selection, reading.model
+    if model and model.has_level("subject"):
+        selection = replace(selection, pool=(*selection.pool, "ses"))
     raw, prepared = (
-        _by_task(paths, planning.selection)
+        _by_task(_admitted(paths, model, planning), selection)
         for paths in (participant.scans("bold"), participant.preprocessed("bold"))
     )
     # Where a pipeline gave a task in a standard space, its other forms only repeat it.
@@ -61,27 +67,30 @@ def plan_activation(
             checks[name].warnings.append(
                 "The derivatives lack this task, so its raw runs were preprocessed here."
             )
-    reading = RunChoices(choices.dummy_scans, choices.confounds, condition_column)
     runs = {
         name: read_runs(paths, name in prepared, participant, reading, checks[name])
         for name, paths in series.items()
     }
     readable = {name: own for name, own in runs.items() if own and not checks[name].problems}
-    contrasts = assign_contrasts(readable, expressions, checks)
-    jobs = [
-        _job(
-            planning,
-            name,
-            runs[name],
-            contrasts.get(name, {}),
-            choices,
-            condition_column,
-            checks[name],
-        )
+    contrasts = {} if model else assign_contrasts(readable, expressions, checks)
+    tasks = {
+        name: Task(tuple(runs[name]), contrasts.get(name, {}), "given", meshes=meshes)
         for name in series
+    }
+    jobs = [
+        _job(planning, name, own, choices, reading, checks[name]) for name, own in tasks.items()
     ]
     suggest_pooling(jobs)
     return jobs
+
+
+def _admitted(paths: list[Path], model: StatsModel | None, planning: Planning) -> list[Path]:
+    def is_admitted(name: BidsName) -> bool:
+        return not model or model.admits(name, *(() if is_preprocessed(name) else _OF_DERIVATIVES))
+
+    refused = [path for path in paths if not is_admitted(BidsName.of(path))]
+    planning.set_aside |= dict.fromkeys(refused, "the model's Input leaves it out")
+    return [path for path in paths if path not in refused]
 
 
 def _account_for_raw_runs(raw: list[Path], prepared: list[Path], checks: Checks) -> None:
@@ -113,26 +122,30 @@ def _task_of(name: BidsName) -> BidsName:
 def _job(
     planning: Planning,
     name: BidsName,
-    runs: list[BoldRun],
-    contrasts: dict[str, Weights],
+    task: Task,
     choices: ActivationOptions,
-    condition_column: str | None,
+    reading: RunChoices,
     checks: Checks,
 ) -> Job:
-    title = f"Activation in {name.without('sub').ending('')}"
-    if not contrasts:
+    title, runs = f"Activation in {name.without('sub').ending('')}", task.runs
+    if reading.model and runs and not checks.problems:
+        from bids_app.planning.model_task import modelled, with_high_pass  # Slow to load.
+
+        checks.warnings += reading.model.warnings
+        choices = with_high_pass(reading.model, choices, checks)
+        task = checks.attempt(modelled, reading.model, task, checks) or task
+    if not task.contrasts:
         if not checks.problems:
             checks.unused |= {run.scan.path: "no contrast applies to its task" for run in runs}
         return Job(name, title, checks)
     target: Target = "given"
     needs: tuple[Job, ...] = ()
-    is_volume = map_extension(runs[0].scan.path) == ".nii.gz"
     if not runs[0].preprocessed:
         target, needs = planning.place(
             name.get("ses"), min(run.scan.grid.extent_mm.min() for run in runs), checks
         )
         planning.warn_of_field_maps(name.get("ses"), "fMRIPrep", checks)
-    elif len(runs) > 1 and name.get("space") in _SCANNED_SPACES and is_volume:
+    elif len(runs) > 1 and name.get("space") in _SCANNED_SPACES and task.is_volume:
         target = "native"
     elif odd := [run for run in runs if not run.scan.grid.matches(runs[0].scan.grid)]:
         checks.problems.append(
@@ -143,14 +156,23 @@ def _job(
         )
     if checks.problems:
         return Job(name, title, checks)
-    if not is_volume:
-        choices = replace(choices, phi_levels=(), effect_levels=())
-        checks.notes.append("Level sets need a grid, so surface series get statistical maps only.")
-    task = Task(tuple(runs), contrasts, target, name.get("space") if runs[0].preprocessed else None)
+    if choices.smoothing_mm and not task.is_volume:
+        choices = replace(choices, smoothing_mm=0.0)
+        checks.warnings.append("--bold-smoothing applies to volumes only. This was not smoothed.")
+    task = replace(
+        task,
+        target=target,
+        space=name.get("space") if runs[0].preprocessed else None,
+        meshes=() if task.is_volume else task.meshes or find_surfaces(name, planning.participant),
+    )
     products = run_products(task) | task_products(name, task, choices, planning.options.space_name)
     first = runs[0].scan
     frame = frame_metadata(name, planning.participant.dataset_of(first.path), first)
-    column = {"condition_column": condition_column} if condition_column else {}
+    asked = {
+        "condition_column": reading.condition_column,
+        "modulators": reading.modulators,
+        "ignore": planning.selection.ignore,
+    }
     return Job(
         name,
         title,
@@ -160,7 +182,10 @@ def _job(
             **{key: product.described(frame) for key, product in products.items()},
             **regional_products(name, task, planning.options),
         },
-        {path: digest for run in runs for path, digest in run.sources.items()},
-        asdict(choices) | {"registered_to": task.target} | column,
+        {path: digest for run in runs for path, digest in run.sources.items()}
+        | {path: checksum(path) for path in task.meshes},
+        asdict(choices)
+        | {"registered_to": task.target}
+        | {key: own for key, own in asked.items() if own},
         needs,
     )

@@ -1,14 +1,16 @@
 """The names of a task's results."""
 
 from collections.abc import Callable
+from itertools import product
 
 from bids_app.files.names import BidsName, file_labels
 from bids_app.planning.anatomy import by_atlas, transform_name
 from bids_app.planning.jobs import Product
 from isobrain.images.template import SPACE
-from isobrain.maps.series import map_extension
 from workflows.activation.inputs import ActivationOptions, Task, has_regional_means
 from workflows.engine.inputs import Options
+
+_UNITS = {"effect": "%", "variance": "%^2", "z": "1"}
 
 
 def run_products(task: Task) -> dict[str, Product]:
@@ -33,7 +35,7 @@ def task_products(
     name: BidsName, task: Task, choices: ActivationOptions, space: str
 ) -> dict[str, Product]:
     stem = name.having(space=space) if task.target in ("t1w", "template") else name
-    extension, products = map_extension(task.runs[0].scan.path), {}
+    extension, products = task.extension, {}
     if extension == ".nii.gz":
         products["mask"] = Product.of(
             "func", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"
@@ -45,14 +47,14 @@ def task_products(
             stem.having(contrast=labels[contrast]),
             {"Contrast": contrast, "ContrastWeights": weights},
         )
-        for stat, units in (("effect", "%"), ("variance", "%^2"), ("z", "1")):
+        for stat, units in (_UNITS | {"lower": "%", "upper": "%"}).items():
             file = own.having(stat=stat).ending(f"statmap{extension}")
             products[f"contrast{number}_{stat}"] = Product.of(
                 "func", file, **described, Units=units
             )
         for scale, desc in zip(choices.levels_by_scale(), ("activation", "effect"), strict=False):
             for field, ending in (
-                ("sets", "dseg.nii.gz"),
+                ("sets", f"dseg{extension}"),
                 ("key", "dseg.tsv"),
                 ("regions", "regions.tsv"),
             ):
@@ -60,6 +62,16 @@ def task_products(
                 products[f"contrast{number}_{scale}_{field}"] = Product.of(
                     "func", file, **described
                 )
+    for at, part in enumerate(task.parts):
+        for (number, contrast), (stat, units) in product(enumerate(part.contrasts), _UNITS.items()):
+            file = stem.having(**part.entities, contrast=labels[contrast], stat=stat)
+            products[f"part{at}_{number}_{stat}"] = Product.of(
+                "func",
+                file.ending(f"statmap{extension}"),
+                Contrast=contrast,
+                ContrastWeights=task.contrasts[contrast],
+                Units=units,
+            )
     return products
 
 

@@ -19,7 +19,7 @@ def assign_contrasts(
 ) -> dict[BidsName, dict[str, Weights]]:
     """Each contrast goes to the tasks that have its conditions. To fit none is a mistake."""
     conditions = {
-        name: sorted({e.condition for run in runs for e in run.events})
+        name: sorted({own for run in runs for own in run.conditions})
         for name, runs in tasks.items()
     }
     if not expressions:

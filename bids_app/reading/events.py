@@ -1,7 +1,9 @@
 """A run's events."""
 
 import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -18,20 +20,33 @@ AnyEvent = Event | ModulatedEvent
 
 
 def read_events(
-    path: Path, run_length_s: float, checks: Checks, condition_column: str | None = None
+    path: Path,
+    run_length_s: float,
+    checks: Checks,
+    condition_column: str | None = None,
+    modulators: Sequence[str] = (),
+    only_timing: bool = False,
 ) -> tuple[AnyEvent, ...]:
-    """The distinct events that begin before the run ends, in order of time."""
+    """The distinct events that begin before the run ends, in order of time.
+
+    Each of the `modulators` adds a condition for each condition in which it varies.
+    """
     table = read_table(path, "onset")
     if "duration" not in table:
         raise UserError(f"{path} has no duration column. Add one, with 0 for instant events.")
     read = ["onset", "duration", condition_column or _CONDITIONS, _AMPLITUDES]
-    unused = table.headings_besides(read)
-    conditions = _conditions(table, condition_column, unused, checks)
-    amplitudes = _amplitudes(table, conditions, checks)
+    unused = table.headings_besides([*read, *modulators])
+    conditions: list[str | None] = [_UNNAMED_CONDITION] * len(table.lines)
+    amplitudes = [1.0] * len(table.lines)
+    if not only_timing:
+        conditions = _conditions(table, condition_column, unused, checks)
+        if _AMPLITUDES not in modulators:
+            amplitudes = _amplitudes(table, conditions, checks)
     if unused:
         checks.notes.append(f"Columns of the events that were left unused: {', '.join(unused)}.")
 
     events: list[AnyEvent] = []
+    line_of: dict[AnyEvent, int] = {}
     onsets, durations = table.numbers("onset"), np.nan_to_num(table.numbers("duration")).tolist()
     for line, onset, duration, condition, amplitude in zip(
         table.lines, onsets, durations, conditions, amplitudes, strict=True
@@ -41,6 +56,7 @@ def read_events(
         if condition is not None and not math.isnan(onset + amplitude):
             event = Event(onset, duration, condition)
             events.append(event if amplitude == 1 else ModulatedEvent(*event, amplitude))
+            line_of.setdefault(events[-1], line)
     distinct = sorted(set(events))
     if len({event.condition for event in distinct}) > limits.CONDITIONS:
         raise UserError(
@@ -56,7 +72,39 @@ def read_events(
     ):
         if count:
             checks.warnings.append(f"{path.name}: left out {count} row(s) that {why}.")
-    return tuple(kept)
+    lines = {event: line_of[event] for event in kept}
+    return (*kept, *(own for name in modulators for own in _modulated(table, name, lines, checks)))
+
+
+def _modulated(
+    table: Table, column: str, lines: dict[AnyEvent, int], checks: Checks
+) -> Iterator[ModulatedEvent]:
+    """Centred within each condition of the run, so that its own effect is for the mean value."""
+    if column not in table:
+        raise UserError(
+            f"{table.path} has no column {column}. It has: {', '.join(table.headings)}. Correct "
+            "--modulators, or choose the tasks that have it with --task-id.",
+            Exit.USAGE,
+        )
+    values = dict(zip(table.lines, table.numbers(column), strict=True))
+    for condition in sorted({event.condition for event in lines}):
+        own = {event: values[line] for event, line in lines.items() if event.condition == condition}
+        known = {event: value for event, value in own.items() if not math.isnan(value)}
+        said = f"{table.path.name}: {column}"
+        if len(set(known.values())) < 2:
+            checks.notes.append(
+                f"{said} does not vary in {condition}, and so does not modulate it."
+            )
+            continue
+        if len(known) < len(own):
+            checks.warnings.append(
+                f"{said} is missing in {len(own) - len(known)} event(s) of {condition}, "
+                "which count as its mean."
+            )
+        mean = fmean(known.values())
+        for event, value in known.items():
+            if amplitude := event.amplitude * (value - mean):
+                yield ModulatedEvent(*event[:2], f"{condition}_x_{column}", amplitude)
 
 
 def _conditions(

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bids_app.discovery.dataset import Dataset
 from bids_app.discovery.participant import Participant, source_of
@@ -36,24 +39,45 @@ def read_preprocessed(
     mask = find_brain_mask(scan.path, participant, checks) if is_volume else None
     sources = {mask: check_scan(mask, checks).checksum} if mask else {}
     confounds, dropped = {_DISPLACEMENT: (math.nan,) * scan.volumes}, 0
-    stem = scan.path.with_name(str(source_of(scan.path).having(desc="confounds")))
-    # fMRIPrep called them regressors before its version 20.2.
-    tables = [
-        path
-        for suffix in ("timeseries", "regressors")
-        for path in dataset.inherited(Path(f"{stem}_bold.nii"), suffix, ".tsv")
-    ]
-    if tables:
-        found, dropped = _read_confounds(tables[-1], scan, participant, strategy)
+    if table := find_confounds(scan, participant):
+        found, dropped = _read_confounds(table, scan, participant, strategy)
         confounds |= found
-        sources[tables[-1]] = checksum(tables[-1])
+        sources[table] = checksum(table)
     elif set(strategy) != {"none"}:
         raise UserError(
-            f"{stem}_timeseries.tsv is missing. Supply it, or pass --confounds none.",
+            f"{_stem(scan)}_timeseries.tsv is missing. Supply it, or pass --confounds none.",
             Exit.INPUT_MISSING,
         )
     dropped = dropped if dummy_scans is None else dummy_scans
     return Preprocessed(dataset.pipeline, mask, confounds, dropped, name.get("hemi")), sources
+
+
+def find_confounds(scan: Scan, participant: Participant) -> Path | None:
+    dataset = participant.dataset_of(scan.path)
+    # fMRIPrep called them regressors before its version 20.2.
+    tables = [
+        path
+        for suffix in ("timeseries", "regressors")
+        for path in dataset.inherited(Path(f"{_stem(scan)}_bold.nii"), suffix, ".tsv")
+    ]
+    return tables[-1] if tables else None
+
+
+def _stem(scan: Scan) -> Path:
+    return scan.path.with_name(str(source_of(scan.path).having(desc="confounds")))
+
+
+def with_confounds(
+    prepared: Preprocessed, columns: dict[str, tuple[float, ...]]
+) -> tuple[Preprocessed, tuple[str, ...]]:
+    """With a model's columns added, and their names. The report needs the plain displacement."""
+    jumps = columns.get(_DISPLACEMENT, prepared.confounds[_DISPLACEMENT])
+    if not np.array_equal(jumps, prepared.confounds[_DISPLACEMENT], equal_nan=True):
+        columns = {
+            f"{name}_transformed" if name == _DISPLACEMENT else name: own
+            for name, own in columns.items()
+        }
+    return replace(prepared, confounds={**prepared.confounds, **columns}), tuple(columns)
 
 
 def frame_metadata(name: BidsName, dataset: Dataset, scan: Scan) -> dict[str, Any]:

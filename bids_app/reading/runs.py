@@ -1,14 +1,18 @@
 """A task's BOLD runs, each with its timing and its events."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bids_app.discovery.participant import Participant, source_of
 from bids_app.files.names import BidsName
+from bids_app.files.table import read_table
+from bids_app.reading.echoes import check_echoes, choose_echoes
 from bids_app.reading.events import read_events
-from bids_app.reading.preprocessed import read_preprocessed
+from bids_app.reading.preprocessed import find_confounds, read_preprocessed, with_confounds
 from bids_app.reading.scans import check_scan, checksum
+from bids_app.reading.stats_model.nodes import StatsModel
 from bids_app.reading.timing import read_timing
 from bids_app.user.checks import Checks
 from bids_app.user.errors import Exit, UserError
@@ -18,14 +22,15 @@ from workflows.activation.inputs import BoldRun
 
 # Each half of a run must leave a few degrees of freedom beside motion and drift.
 _FEWEST_VOLUMES = 20
-# BOLD contrast peaks at grey matter's T2*, which is about this at 3 T.
-_BEST_ECHO_S = 0.030
 
 
 class RunChoices(NamedTuple):
     dummy_scans: int | None
     confounds: Sequence[str]
     condition_column: str | None
+    modulators: Sequence[str] = ()
+    shift_slices: bool = True
+    model: StatsModel | None = None
 
 
 def read_runs(
@@ -35,7 +40,7 @@ def read_runs(
     choices: RunChoices,
     checks: Checks,
 ) -> list[BoldRun]:
-    """The runs that have events, with one echo of each."""
+    """The runs that have events."""
     echoes: dict[BidsName, list[Path]] = {}
     for path in paths:
         name = BidsName.of(path).without("echo", "part").ending("")
@@ -49,13 +54,13 @@ def read_runs(
 
 
 def _read_run(
-    echoes: list[Path],
+    paths: list[Path],
     preprocessed: bool,
     participant: Participant,
     choices: RunChoices,
     checks: Checks,
 ) -> BoldRun | None:
-    path, raw = _choose_echo(echoes, participant, checks), participant.dataset
+    (path, echoes), raw = choose_echoes(paths, participant, checks), participant.dataset
     dataset = participant.dataset_of(path)
     # Derivatives leave the events, and sometimes the timing, with the raw scan.
     original = (
@@ -78,7 +83,11 @@ def _read_run(
         if preprocessed:
             metadata = _over_raw(metadata, raw.metadata(original))
             prepared, sources = read_preprocessed(
-                scan, participant, choices.confounds, choices.dummy_scans, checks
+                scan,
+                participant,
+                ("none",) if choices.model else choices.confounds,
+                choices.dummy_scans,
+                checks,
             )
         else:
             _require_own_confounds(path, choices)
@@ -89,11 +98,22 @@ def _read_run(
                 "Leave it out with --bids-filter-file."
             )
         timing = checks.attempt(
-            read_timing, scan, metadata, dataset if preprocessed else None, checks
+            read_timing,
+            scan,
+            metadata,
+            dataset if preprocessed else None,
+            checks,
+            choices.shift_slices,
         )
     # The events are read even so, because all problems are to be reported at once.
     length_s = timing.length_s(scan.volumes) if scan and timing else float("inf")
-    if not (events := read_events(tables[-1], length_s, checks, choices.condition_column)):
+    if choices.model:  # Its own transformations make the conditions.
+        events = read_events(tables[-1], length_s, Checks(), only_timing=True)
+    else:
+        events = read_events(
+            tables[-1], length_s, checks, choices.condition_column, choices.modulators
+        )
+    if not events:
         checks.warnings.append(
             f"{tables[-1].name} lists no event within {path.name}, so that run was skipped."
         )
@@ -106,7 +126,39 @@ def _read_run(
         *dataset.inherited(path, "bold", ".json"),
     ]
     sources = {path: scan.checksum} | sources | {text: checksum(text) for text in texts}
-    return BoldRun(scan, path.name, timing, events, sources, prepared)
+    sources |= check_echoes(echoes, scan, participant, checks)
+    run = BoldRun(scan, path.name, timing, events, sources, prepared, echoes)
+    return _modelled(run, choices.model, tables[-1], participant, checks) if choices.model else run
+
+
+def _modelled(
+    run: BoldRun, model: StatsModel, events: Path, participant: Participant, checks: Checks
+) -> BoldRun:
+    from bids_app.reading.stats_model.design import design_of  # pybids' modelling is slow to load.
+
+    path = find_confounds(run.scan, participant) if run.preprocessed else None
+    design = design_of(
+        model.nodes[0],
+        read_table(events, "onset"),
+        read_table(path, "trans_x", "framewise_displacement") if path else None,
+        not run.preprocessed,
+        run.timing,
+        run.scan.volumes,
+        checks,
+    )
+    if not design.conditions:
+        raise model.nodes[0].fault(f"nothing in X has an event in {events}. Check their names.")
+    prepared, confounds = run.preprocessed, tuple(design.confounds)
+    if prepared:
+        prepared, confounds = with_confounds(prepared, design.confounds)
+    return replace(
+        run,
+        events=(),
+        sources={**run.sources, model.path: model.checksum},
+        preprocessed=prepared,
+        regressors=design.conditions,
+        confounds=confounds or ("none",),
+    )
 
 
 def _over_raw(own: dict[str, Any], raw: dict[str, Any]) -> dict[str, Any]:
@@ -122,25 +174,3 @@ def _require_own_confounds(path: Path, choices: RunChoices) -> None:
         needed_columns([*MOTION_COLUMNS, "framewise_displacement"], choices.confounds)
     except DataError as error:
         raise UserError(f"{path} is raw. {error}", Exit.USAGE) from error
-
-
-def _choose_echo(echoes: list[Path], participant: Participant, checks: Checks) -> Path:
-    if len(echoes) == 1:
-        return echoes[0]
-    numbers = {BidsName.of(path).get("echo"): path for path in echoes}
-    if len(numbers) < len(echoes):
-        raise UserError(f"{echoes[0]} and {echoes[1]} are the same run. Remove or rename one.")
-    if None in numbers:  # The echoes, already combined.
-        checks.unused |= dict.fromkeys(set(echoes) - {numbers[None]}, "its echoes come combined")
-        return numbers[None]
-    times = {path: participant.dataset_of(path).metadata(path).get("EchoTime") for path in echoes}
-    known = {path: time for path, time in times.items() if isinstance(time, float)}
-    chosen = min(
-        known, key=lambda path: abs(known[path] - _BEST_ECHO_S), default=echoes[len(echoes) // 2]
-    )
-    checks.warnings.append(
-        f"Of {len(echoes)} echoes, only {chosen.name} was used. "
-        "Choose another with --bids-filter-file."
-    )
-    checks.unused |= dict.fromkeys(set(echoes) - {chosen}, "only one echo of a run is used")
-    return chosen

@@ -26,7 +26,13 @@ _LAST_FMRIPREP_WITHOUT_START_TIME = (20, 2, 3)
 _Metadata = dict[str, Any]
 
 
-def read_timing(scan: Scan, metadata: _Metadata, made_by: Dataset | None, checks: Checks) -> Timing:
+def read_timing(
+    scan: Scan,
+    metadata: _Metadata,
+    made_by: Dataset | None,
+    checks: Checks,
+    shift_slices: bool = True,
+) -> Timing:
     """The sidecar's timing, which wins over the header's. `made_by` holds a preprocessed run."""
     bold = scan.path
     _say_what_was_discarded(metadata, checks)
@@ -40,7 +46,7 @@ def read_timing(scan: Scan, metadata: _Metadata, made_by: Dataset | None, checks
         return replace(timing, reference_time_s=start_s)
     if made_by and _was_shifted_to_zero(made_by, metadata, checks):
         return timing
-    if not made_by and metadata.get("SliceTiming"):
+    if not made_by and shift_slices and metadata.get("SliceTiming"):
         return _with_slice_times(timing, bold, metadata)
     checks.notes.append(
         "Without slice timing, each volume stands for the middle of its acquisition."

@@ -19,7 +19,7 @@ _VERDICTS = {
 _MOST_NUMBERS = 5
 # Pictures are known by the start of their titles, which records of any version have.
 _CHECKS = ("Brain mask", "Registration", "FA in standard", "Diffusion mask", "Analysed", "Distort")
-_DETAILS = ("Design of", "Head motion", "z map", "Contrasts of")
+_DETAILS = ("Design of", "Head motion", "z map", "Contrasts of", "Confidence regions of")
 
 
 class Verdict(NamedTuple):

@@ -5,10 +5,14 @@ outline better, but flattens small peaks and so shrinks their sets. Near a true 
 unsmoothed map is on average at the level, so whatever it has left over there is that bias.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from isobrain.images.smoothing import gaussian
 from isobrain.numerics.arrays import Array
+
+Blur = Callable[[Array, float], Array]
 
 # The bias is measured along a stretch of the outline this many times the smoothing's width,
 _STRETCH = 1.6
@@ -19,13 +23,15 @@ _NEARNESS = 0.6
 class SmoothedMap:
     """`excess` is the map less the level, and `noise` its deviation. `sigma` is in voxels."""
 
-    def __init__(self, excess: Array, mask: Array, sigma: float, noise: float) -> None:
-        self._mask = mask
+    def __init__(
+        self, excess: Array, mask: Array, sigma: float, noise: float, blur: Blur | None = None
+    ) -> None:
+        self._mask, blur = mask, blur or _blurred
         excess = np.where(mask, excess, 0).astype(np.float32)
-        self._smooth = _blurred(excess, sigma) / np.maximum(_blurred(mask, sigma), 1e-6)
+        self._smooth = blur(excess, sigma) / np.maximum(blur(mask, sigma), 1e-6)
         near_outline = mask * np.exp(-0.5 * (self._smooth / np.float32(_NEARNESS * noise)) ** 2)
-        self._left_over = _blurred(near_outline * (excess - self._smooth), _STRETCH * sigma)
-        self._support = _blurred(near_outline, _STRETCH * sigma)
+        self._left_over = blur(near_outline * (excess - self._smooth), _STRETCH * sigma)
+        self._support = blur(near_outline, _STRETCH * sigma)
 
     def region(self, damping: float) -> Array:
         """`damping` holds the correction back where little of the outline is there to measure."""

@@ -1,13 +1,16 @@
 """Choosing among estimates of a level set, on data that they have not seen."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from isobrain.activation.contours import SmoothedMap
+from isobrain.activation.contours import Blur, SmoothedMap
+from isobrain.activation.patches import DEEPEST, Patches, PatchTrees, diffused
 from isobrain.activation.tree import DyadicTree, ShiftedTrees
 from isobrain.numerics.arrays import Array, bounding_box
 
@@ -51,6 +54,14 @@ class _Fold(NamedTuple):
     held_out: Array
 
 
+class _Domain(NamedTuple):
+    """A grid or a mesh."""
+
+    trees: Callable[[Array, Array, int], DyadicTree]
+    depth: int
+    blur: Blur | None = None
+
+
 class _Trees(NamedTuple):
     risk: float
     attenuation: float
@@ -69,6 +80,7 @@ def estimate_level_set(
     level: float = 0.9,
     mask: Array | None = None,
     method: Method = "voting",
+    neighbours: sparse.csr_array | None = None,
 ) -> LevelSet:
     """Estimate where the expectation of a map is at least `level`.
 
@@ -76,49 +88,69 @@ def estimate_level_set(
     "voting" lets each map validate the other, chooses between trees that vote over all shifts of
     the grid and a smoothed outline, and then uses both maps. "plain" is the paper's single tree,
     grown on `training` alone. For z maps, `nested_level_sets` finds more than Phi(z) here does.
+
+    Maps on a mesh are 1-D, and `neighbours` is a sparse matrix that is 1 where two vertices touch.
     """
     if method not in ("voting", "plain"):
         raise ValueError(f"method must be 'voting' or 'plain', not {method!r}")
-    maps, inside = _checked(training, validation, level, mask)
-    box = bounding_box(inside) if method == "voting" else (slice(None),) * inside.ndim
+    maps, inside = _checked(training, validation, level, mask, neighbours is not None)
+    box: tuple[slice | Array, ...] = (slice(None),) * inside.ndim
+    if neighbours is not None:
+        box = (inside,)
+    elif method == "voting":
+        box = bounding_box(inside)
     first, second, kept = (
-        np.ascontiguousarray(np.atleast_2d(np.squeeze(array[box])))
-        for array in (*(np.where(inside, values - level, 0) for values in maps), inside)
+        own[box] if own.ndim == 1 else np.ascontiguousarray(np.atleast_2d(np.squeeze(own[box])))
+        for own in (*(np.where(inside, values - level, 0) for values in maps), inside)
     )
+    if neighbours is None:
+        domain = _grid(kept, method)
+    else:
+        domain = _mesh(sparse.csr_array(neighbours)[inside][:, inside], method)
     grow = _voting_trees if method == "voting" else _single_tree
-    trees, own_votes = grow(first, second, kept)
+    trees, own_votes = grow(first, second, kept, domain)
     risk, sigma = trees.risk, 0.0
     if method == "voting" and (noise := float((first - second)[kept].std() / math.sqrt(2))):
-        smoothing = _best_smoothing(first, second, kept, noise)
+        smoothing = _best_smoothing(first, second, kept, noise, domain.blur)
         if smoothing.risk < trees.risk:
             risk, sigma = smoothing.risk, smoothing.sigma * _SIGMA_FOR_MEAN
-            mean = SmoothedMap((first + second) / 2, kept, sigma, noise)
+            mean = SmoothedMap((first + second) / 2, kept, sigma, noise, domain.blur)
             own_votes = mean.region(smoothing.damping)
     votes = np.zeros(inside.shape, np.float32)
     votes[box] = (own_votes * kept).reshape(votes[box].shape)
     return LevelSet(votes > 0.5, votes, level, trees.attenuation, 2**trees.depth, risk, sigma)
 
 
-def _single_tree(first: Array, second: Array, mask: Array) -> tuple[_Trees, Array]:
-    tree = DyadicTree(first, mask, depth := _depth_of_grid(mask))
-    best = _best_trees([_Fold(tree, second)], [depth])
+def _grid(mask: Array, method: Method) -> _Domain:
+    depth = max(1, math.ceil(math.log2(max(mask.shape))))
+    if method == "plain":
+        return _Domain(DyadicTree, depth)
+    return _Domain(ShiftedTrees, min(depth, _DEEPEST[mask.ndim]))
+
+
+def _mesh(neighbours: sparse.csr_array, method: Method) -> _Domain:
+    neighbours = (neighbours != 0).astype(np.float32)
+    patches = Patches(neighbours, 1) if method == "plain" else Patches(neighbours)
+    return _Domain(partial(PatchTrees, patches), DEEPEST, partial(diffused, neighbours))
+
+
+def _single_tree(first: Array, second: Array, mask: Array, domain: _Domain) -> tuple[_Trees, Array]:
+    tree = domain.trees(first, mask, domain.depth)
+    best = _best_trees([_Fold(tree, second)], [domain.depth])
     return best, tree.votes(tree.prune(best.attenuation))
 
 
-def _voting_trees(first: Array, second: Array, mask: Array) -> tuple[_Trees, Array]:
-    deepest = min(_depth_of_grid(mask), _DEEPEST[mask.ndim])
+def _voting_trees(
+    first: Array, second: Array, mask: Array, domain: _Domain
+) -> tuple[_Trees, Array]:
     folds = [
-        _Fold(ShiftedTrees(grown_on, mask, deepest), held_out)
+        _Fold(domain.trees(grown_on, mask, domain.depth), held_out)
         for grown_on, held_out in ((first, second), (second, first))
     ]
-    best = _best_trees(folds, list(range(1, deepest + 1)))
-    trees = ShiftedTrees((first + second) / 2, mask, best.depth)
+    best = _best_trees(folds, list(range(1, domain.depth + 1)))
+    trees = domain.trees((first + second) / 2, mask, best.depth)
     # The mean of the maps has 1/sqrt(2) of their noise, so it needs that much of the penalty.
     return best, trees.votes(trees.prune(best.attenuation / math.sqrt(2)))
-
-
-def _depth_of_grid(mask: Array) -> int:
-    return max(1, math.ceil(math.log2(max(mask.shape))))
 
 
 def _best_trees(folds: list[_Fold], depths: list[int]) -> _Trees:
@@ -127,12 +159,14 @@ def _best_trees(folds: list[_Fold], depths: list[int]) -> _Trees:
     return min(coarse, _search(folds, nearby, [coarse.depth]), key=lambda choice: choice.risk)
 
 
-def _best_smoothing(first: Array, second: Array, mask: Array, noise: float) -> _Smoothing:
+def _best_smoothing(
+    first: Array, second: Array, mask: Array, noise: float, blur: Blur | None
+) -> _Smoothing:
     choices = []
     for sigma in _SIGMAS:
         risks = np.zeros(len(_DAMPINGS))
         for grown_on, held_out in ((first, second), (second, first)):
-            smoothed = SmoothedMap(grown_on, mask, sigma, noise)
+            smoothed = SmoothedMap(grown_on, mask, sigma, noise, blur)
             risks -= [held_out[smoothed.region(damping)].sum() / 2 for damping in _DAMPINGS]
         choices += [
             _Smoothing(float(risk), sigma, damping)
@@ -157,13 +191,16 @@ def _search(folds: list[_Fold], attenuations: Iterable[float], depths: list[int]
 
 
 def _checked(
-    training: Array, validation: Array, level: float, mask: Array | None
+    training: Array, validation: Array, level: float, mask: Array | None, on_mesh: bool
 ) -> tuple[list[Array], Array]:
     maps = [np.asarray(values, dtype=float) for values in (training, validation)]
     inside = np.ones(maps[0].shape, bool) if mask is None else np.asarray(mask, dtype=bool)
-    if inside.ndim not in (2, 3) or not maps[0].shape == maps[1].shape == inside.shape:
+    if (
+        inside.ndim not in ((1,) if on_mesh else (2, 3))
+        or not maps[0].shape == maps[1].shape == inside.shape
+    ):
         raise ValueError(
-            "The two maps and the mask must be 2-D or 3-D arrays of one shape, not "
+            "The two maps and the mask must be 2-D or 3-D arrays (1-D on a mesh) of one shape, not "
             f"{maps[0].shape}, {maps[1].shape} and {inside.shape}."
         )
     if not inside.any():

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 from scipy.special import ndtr, ndtri
 
 from isobrain.activation.holdout import LevelSet, Method, estimate_level_set
+from isobrain.activation.patches import dilated
 from isobrain.numerics.arrays import Array, robust_deviation
 
 Scale = Literal["z", "effect"]
@@ -37,11 +38,13 @@ def nested_level_sets(
     mask: Array,
     scale: Scale = "z",
     method: Method = "voting",
+    neighbours: sparse.csr_array | None = None,
 ) -> NestedSets:
     """Nested sets from two independent z maps (levels on Phi(z)) or percent signal change maps.
 
     Whatever reaches a level reaches all below it, so each estimate keeps the one above. The
     paper's "plain" trees are grown apart and may cross; counting them nests them all the same.
+    `neighbours` is for maps on a mesh, as in `estimate_level_set`.
     """
     ordered = tuple(sorted(set(levels)))
     # Far enough from every level that clipping barely moves a mean across it.
@@ -49,10 +52,10 @@ def nested_level_sets(
     estimates: list[LevelSet] = []
     for level in reversed(ordered):
         if scale == "z":
-            found = _from_z(first, second, level, np.asarray(mask, bool), method)
+            found = _from_z(first, second, level, np.asarray(mask, bool), method, neighbours)
         else:
             training, validation = (np.clip(effect / unit, -1, 1) for effect in (first, second))
-            found = estimate_level_set(training, validation, level / unit, mask, method)
+            found = estimate_level_set(training, validation, level / unit, mask, method, neighbours)
         if estimates and method == "voting":
             found = _including(found, estimates[0].region)
         estimates.insert(0, found)
@@ -68,28 +71,39 @@ def mean_z_at(level: float) -> float:
     return float(np.sqrt(2) * ndtri(level))
 
 
-def _from_z(first: Array, second: Array, level: float, mask: Array, method: Method) -> LevelSet:
+def _from_z(
+    first: Array,
+    second: Array,
+    level: float,
+    mask: Array,
+    method: Method,
+    neighbours: sparse.csr_array | None,
+) -> LevelSet:
     """The paper works on Phi(z), where a voxel gains at most 1 - level however strong it is, and
     may lose nearly 1. So a small region cannot pay for its border. In z the stakes are even."""
     if method == "plain":
-        return estimate_level_set(ndtr(first), ndtr(second), level, mask, method)
+        return estimate_level_set(ndtr(first), ndtr(second), level, mask, method, neighbours)
     least = mean_z_at(level)
     training, validation = (np.clip((z - least) / _REACH, -1, 1) for z in (first, second))
-    found = replace(estimate_level_set(training, validation, 0.0, mask, method), level=level)
-    return _including(found, _overlooked_peaks(first, second, least, mask, found.region))
+    found = estimate_level_set(training, validation, 0.0, mask, method, neighbours)
+    peaks = _overlooked_peaks(first, second, least, mask) & ~found.region
+    slopes = mask & (np.minimum(first, second) >= least)
+    if neighbours is None:
+        peaks = ndimage.binary_dilation(peaks, iterations=_RIM_VOXELS, mask=slopes)
+    else:
+        peaks = dilated(neighbours, peaks, _RIM_VOXELS, slopes)
+    return _including(replace(found, level=level), peaks)
 
 
-def _overlooked_peaks(first: Array, second: Array, least: float, mask: Array, held: Array) -> Array:
-    """Peaks that noise cannot explain, with a rim where both maps reach `least`.
+def _overlooked_peaks(first: Array, second: Array, least: float, mask: Array) -> Array:
+    """Peaks that noise cannot explain.
 
     One penalty serves the whole brain, and where noise comes in wide patches the hold-out sets it
     too high for a small region, however strong. What passes Bonferroni's bound needs no penalty.
     """
     noise = max(robust_deviation((first - second)[mask]), np.sqrt(2)) / 2
     beyond_noise = -noise * ndtri(_FALSE_PEAKS / mask.sum())
-    peaks = mask & ~held & ((first + second) / 2 > max(beyond_noise, least))
-    slopes = mask & (np.minimum(first, second) >= least)
-    return ndimage.binary_dilation(peaks, iterations=_RIM_VOXELS, mask=slopes)
+    return mask & ((first + second) / 2 > max(beyond_noise, least))
 
 
 def _including(found: LevelSet, more: Array) -> LevelSet:

@@ -12,7 +12,18 @@ import numpy as np
 from isobrain.bold.response import IMPULSE_S, response_to
 from isobrain.numerics.arrays import Array
 
-__all__ = ["IMPULSE_S", "Design", "Event", "ModulatedEvent", "brief_conditions", "make_design"]
+__all__ = [
+    "IMPULSE_S",
+    "Design",
+    "Event",
+    "ModulatedEvent",
+    "brief_conditions",
+    "convolved",
+    "make_design",
+]
+
+DERIVATIVE = "_derivative"
+_STEP_S = 0.05
 
 
 class Event(NamedTuple):
@@ -40,6 +51,7 @@ class Design:
     conditions: Mapping[str, Array]
     confounds: Mapping[str, Array]
     high_pass_s: float
+    """0 for no drifts."""
 
     def part(self, volumes: slice) -> Design:
         return Design(
@@ -63,6 +75,8 @@ class Design:
 
 def _cosines(times_s: Array, shortest_period_s: float) -> Array:
     """The discrete cosine basis, at the volumes' own times, which need not be even."""
+    if not shortest_period_s:
+        return np.empty((0, len(times_s)))
     count = len(times_s)
     step_s = (times_s[-1] - times_s[0]) / (count - 1)
     orders = 1 + np.arange(min(count - 1, int(2 * count * step_s / shortest_period_s + 1e-9)))
@@ -85,8 +99,24 @@ def make_design(
     high_pass_s: float = 128.0,
 ) -> Design:
     """Convolve each condition with SPM's response, scaled so that a long block reaches 1."""
-    conditions = {}
+    return Design(times_s, convolved(times_s, events), confounds, high_pass_s)
+
+
+def convolved(
+    times_s: Array, events: Sequence[Event | ModulatedEvent], derivative: bool = False
+) -> dict[str, Array]:
+    """Each condition's regressor, and if asked for its time derivative.
+
+    That is made orthogonal to the regressor, so that the condition's effect keeps its meaning.
+    """
+    times_s, columns = np.asarray(times_s), {}
     for name in sorted({event.condition for event in events}):
         rows = [(e.onset_s, e.duration_s, e.amplitude) for e in events if e.condition == name]
-        conditions[name] = response_to(np.asarray(times_s), *np.array(rows, float).T)
-    return Design(times_s, conditions, confounds, high_pass_s)
+        timing = np.array(rows, float).T
+        columns[name] = column = response_to(times_s, *timing)
+        if derivative:
+            after, before = (response_to(times_s + own, *timing) for own in (_STEP_S, -_STEP_S))
+            slope, centred = (after - before) / (2 * _STEP_S), column - column.mean()
+            overlap = centred @ slope / max(centred @ centred, 1e-30)
+            columns[name + DERIVATIVE] = slope - overlap * centred
+    return columns

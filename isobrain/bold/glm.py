@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from isobrain.bold.design import Design
+from isobrain.bold.noise import RunNoise, run_noise, summarise_residuals
 from isobrain.errors import DataError
 from isobrain.numerics.arrays import Array
 
@@ -46,6 +47,14 @@ class RunFit:
         with np.load(path) as stored:
             return cls(**stored)
 
+    def tagged(self, tag: str) -> RunFit:
+        """With its conditions told apart from those of runs that have another tag."""
+        return replace(self, conditions=np.array([tagged(own, tag) for own in self.conditions]))
+
+
+def tagged(condition: str, tag: str) -> str:
+    return f"{condition} in {tag}" if tag else condition
+
 
 class ContrastMaps(NamedTuple):
     effect: Array
@@ -55,6 +64,17 @@ class ContrastMaps(NamedTuple):
 
 def fit_run(courses: Array, design: Design) -> RunFit:
     """Fit time courses (volumes, v) with nilearn's AR(1) model. Their means must be positive."""
+    return _fit(courses, design, with_noise=False)[0]
+
+
+def fit_run_and_noise(courses: Array, design: Design) -> tuple[RunFit, RunNoise]:
+    """The same, with what a simultaneous band needs of the residuals."""
+    fit, noise = _fit(courses, design, with_noise=True)
+    assert noise
+    return fit, noise
+
+
+def _fit(courses: Array, design: Design, with_noise: bool) -> tuple[RunFit, RunNoise | None]:
     from nilearn.glm import ARModel
 
     # An orthonormal basis, because confounds are often collinear.
@@ -75,13 +95,16 @@ def fit_run(courses: Array, design: Design) -> RunFit:
 
     count = courses.shape[1]
     effects, noise = np.empty((task.shape[1], count), np.float32), np.empty(count, np.float32)
-    model_of = np.empty(count, np.int32)
+    model_of, all_rhos = np.empty(count, np.int32), np.empty(count)
     covariances: list[Array] = []
+    summaries = []
     block = max(1, _BLOCK_VALUES // len(courses))
     for start in range(0, count, block):
         values = courses[:, start : start + block].astype(float)
         values = 100 * values / values.mean(axis=0) - 100
         rhos = _autocorrelation(values - matrix @ (matrix.T @ values))
+        all_rhos[start : start + block] = rhos
+        whitened = np.empty(values.shape[::-1], np.float32)
         for rho in np.unique(rhos):
             result = ARModel(matrix, rho).fit(values[:, rhos == rho])
             members = start + np.flatnonzero(rhos == rho)
@@ -89,9 +112,15 @@ def fit_run(courses: Array, design: Design) -> RunFit:
             noise[members] = result.dispersion
             model_of[members] = len(covariances)
             covariances.append(to_conditions @ result.cov[:rank, :rank] @ to_conditions.T)
+            if with_noise:
+                whitened[rhos == rho] = result.whitened_residuals.T
+        if with_noise:
+            summaries.append(summarise_residuals(whitened))
     root = directions[:rank].T * sizes[:rank]
     names = np.array(list(design.conditions))
-    return RunFit(names, effects, noise, np.array(covariances), model_of, root @ root.T, spare)
+    fit = RunFit(names, effects, noise, np.array(covariances), model_of, root @ root.T, spare)
+    to_effects = np.pad(to_conditions, ((0, 0), (0, nuisance.shape[1])))
+    return fit, run_noise(summaries, all_rhos, matrix, to_effects) if with_noise else None
 
 
 def _autocorrelation(residuals: Array) -> Array:

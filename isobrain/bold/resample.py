@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from isobrain.images.volumes import Volume
-from isobrain.numerics.arrays import Array
+from isobrain.numerics.arrays import Array, unmask
 
 # Of the bright tissue. In a dimmer voxel, noise becomes a huge percentage.
 _DIMMEST_BRAIN = 0.25
@@ -45,3 +45,14 @@ def has_signal(courses: Array) -> Array:
     if not lit.any():
         return lit
     return lit & (mean > _DIMMEST_BRAIN * np.percentile(mean[lit], 90))
+
+
+def smooth_courses(courses: Array, mask: Volume, fwhm_mm: float) -> Array:
+    """Time courses (volumes, a mask's voxels), each volume smoothed inside that mask alone."""
+    inside = mask.cropped_to(mask.data)
+    weights = inside.smoothed(fwhm_mm).data[inside.data]
+    smooth = np.empty(courses.shape, np.float32)
+    for own, values in zip(smooth, courses, strict=True):
+        image = inside.with_data(unmask(values, inside.data))
+        own[:] = image.smoothed(fwhm_mm).data[inside.data] / weights
+    return smooth

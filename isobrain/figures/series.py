@@ -1,11 +1,13 @@
 """Pictures of a run's time axis."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from isobrain.numerics.arrays import Array
+
+_MOST_LABELS = 24
 
 
 def motion_plot(parameters: Array, displacement_mm: Array, first_volume: int) -> Figure:
@@ -34,4 +36,35 @@ def design_plot(names: Sequence[str], rows: Array) -> Figure:
     axes.imshow(rows, aspect="auto", cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
     axes.set_yticks(range(len(rows)), names, fontsize=8, parse_math=False)
     axes.set_xlabel("steady-state volume")
+    return figure
+
+
+def contrast_plot(
+    contrasts: Mapping[str, Mapping[str, float]], conditions: Sequence[str], correlations: Array
+) -> Figure:
+    """The contrasts' weights, beside the correlations between the conditions."""
+    terms = list(dict.fromkeys([*conditions, *(own for row in contrasts.values() for own in row)]))
+    weights = np.array([[row.get(own, 0) for own in terms] for row in contrasts.values()])
+    height = 1.6 + 0.3 * min(max(len(contrasts), len(conditions)), _MOST_LABELS)
+    figure = Figure(figsize=(12, height), layout="constrained")
+    for axes, title, values, rows, columns in zip(
+        figure.subplots(1, 2),
+        ("weights", "correlations"),
+        (weights, correlations),
+        (list(contrasts), conditions),
+        (terms, conditions),
+        strict=True,
+    ):
+        most = 1.5 * np.abs(values).max()
+        axes.imshow(values, aspect="auto", cmap="RdBu_r", vmin=-most, vmax=most)
+        axes.set_title(title)
+        if max(values.shape) > _MOST_LABELS:
+            continue
+        axes.set_yticks(range(len(rows)), rows, fontsize=8, parse_math=False)
+        axes.set_xticks(
+            range(len(columns)), columns, fontsize=8, parse_math=False, rotation=30, ha="right"
+        )
+        for row, column in np.argwhere(np.abs(values) >= 0.005):
+            shown = f"{values[row, column].round(2):g}"
+            axes.text(column, row, shown, fontsize=7, ha="center", va="center")
     return figure

@@ -1,7 +1,8 @@
 """The surfaces on which surface maps are shown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import nibabel as nib
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from isobrain.errors import DataError
 from isobrain.images.template import nilearn_file
-from isobrain.maps.formats import HEMISPHERES
+from isobrain.maps.formats import HEMISPHERES, VOLUME, MapFormat
 from isobrain.maps.gifti import open_gifti
 from isobrain.numerics.arrays import Array
 
@@ -24,10 +25,13 @@ class Mesh:
     """Where the vertices lie in the brain, if that is known, and else `points` again."""
     in_sulcus: Array
 
+    @cached_property
+    def edges(self) -> Array:
+        return np.vstack([self.triangles[:, pair] for pair in ([0, 1], [1, 2], [2, 0])])
+
     def label_pieces(self, mask: Array) -> Array:
         """Number the connected pieces of a set of vertices, with 0 outside it."""
-        edges = np.vstack([self.triangles[:, pair] for pair in ([0, 1], [1, 2], [2, 0])])
-        edges = edges[mask[edges].all(axis=1)]
+        edges = self.edges[mask[self.edges].all(axis=1)]
         graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), (len(mask),) * 2)
         return (sparse.csgraph.connected_components(graph, directed=False)[1] + 1) * mask
 
@@ -56,3 +60,19 @@ def find_mesh(hemisphere: str, vertices: int, given: Sequence[Path | str]) -> Me
     meshes = [load_mesh(given[list(HEMISPHERES).index(hemisphere)])] if given else []
     meshes.append(fsaverage5(hemisphere))
     return next((mesh for mesh in meshes if len(mesh.points) == vertices), None)
+
+
+def neighbours_in(form: MapFormat, meshes: Mapping[str, Mesh]) -> sparse.csr_array:
+    """1 where two of a flat map's locations touch: along a mesh's edge, or by a voxel's face."""
+    pairs = []
+    for name, part in form.parts.items():
+        places = part.spread(np.arange(form.size), -1)
+        if name == VOLUME:
+            along = (np.moveaxis(places, axis, 0) for axis in range(3))
+            pairs += [np.column_stack([own[1:].ravel(), own[:-1].ravel()]) for own in along]
+        else:
+            pairs.append(places[meshes[name].edges])
+    edges = np.vstack(pairs)
+    edges = edges[(edges >= 0).all(axis=1)]
+    graph = sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), (form.size,) * 2)
+    return (graph + graph.T > 0).astype(np.float32)

@@ -54,3 +54,14 @@ def disc_and_ring(
     return np.array([30, 110, 190])[labels] * shading + random.normal(
         0, noise, labels.shape
     ), labels
+
+
+def surface_phantom(points: Array, random: np.random.Generator, sharp: bool = False) -> Array:
+    """The mean z at an inflated mesh's points (n, 3): six patches, 8 to 20 mm in radius."""
+    mean_z = np.zeros(len(points))
+    for centre in random.choice(points, 6):
+        reach = np.linalg.norm(points - centre, axis=1) / random.uniform(8, 20)
+        mean_z = np.maximum(
+            mean_z, random.uniform(2.5, 5) * (reach < 1 if sharp else 0.5**reach**2)
+        )
+    return mean_z

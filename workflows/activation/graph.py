@@ -1,19 +1,16 @@
 """The graph from a task's runs, raw or preprocessed, to its contrasts and their level sets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nipype import Node, Workflow
 
-from isobrain.bold.halves import assign_halves
+from workflows.activation.contrast_nodes import ContrastNodes, roles_of
 from workflows.activation.inputs import (
     ActivationOptions,
     BoldRun,
     Task,
-    frame_of,
-    has_regional_means,
 )
-from workflows.activation.steps.level_sets import EstimateLevelSets, MeasureEffects
-from workflows.activation.steps.model import CombineRuns, FitRun, PoolContrast
+from workflows.activation.steps.model import CombineRuns, FitRun
 from workflows.activation.steps.preprocessed import ReadPreprocessed
 from workflows.activation.steps.raw import Realign, ResampleBold
 from workflows.anatomy import NATIVE_FIELDS
@@ -37,7 +34,7 @@ class _Prepared(NamedTuple):
 def init_activation_wf(
     name: str, task: Task, choices: ActivationOptions, options: Options
 ) -> Workflow:
-    """Results are `mask` and `boldref`, then `run<i>_*` and `contrast<i>_*` in the task's order."""
+    """Results are `mask` and `boldref`, then `run<i>_*`, `contrast<i>_*` and `part<i>_*`."""
     workflow, inputnode = Workflow(name), input_node([*NATIVE_FIELDS, "standard_t1w"])
     combine = step_node(CombineRuns(), "combine")
     results = {"mask": (combine, "mask"), "boldref": (combine, "boldref")}
@@ -65,7 +62,7 @@ def init_activation_wf(
     ):
         workflow.connect(gather(workflow, field, sources), "out", combine, field)
 
-    fits, gathered = _add_fits(workflow, task, runs, combine, choices)
+    fits = _add_fits(workflow, task, runs, combine, choices)
     results |= {f"run{i}_design": (fit, "design") for i, fit in enumerate(fits)}
     steps = [
         *(node for run, fit in zip(runs, fits, strict=True) for node in (*run.steps, fit)),
@@ -74,33 +71,16 @@ def init_activation_wf(
     underlay = (
         (inputnode, "standard_t1w") if task.target in ("t1w", "template") else (combine, "boldref")
     )
-    placed = placing(options) | {"frame": frame_of(task, options)}
-    for i, (label, weights) in enumerate(task.contrasts.items()):
-        pooling = PoolContrast(label=label, weights=dict(weights))
-        steps.append(pool := step_node(pooling, f"contrast{i}_pool"))
-        workflow.connect([(merge, pool, [("out", field)]) for field, merge in gathered.items()])
-        workflow.connect(combine, "mask", pool, "mask")
-        results |= {f"contrast{i}_{field}": (pool, field) for field in ("effect", "variance", "z")}
-        if has_regional_means(task, options):
-            steps.append(measure := step_node(MeasureEffects(**placed), f"contrast{i}_means"))
-            workflow.connect(
-                [(pool, measure, [("effect", "effect")]), (combine, measure, [("mask", "mask")])]
-            )
-            results[f"contrast{i}_regional"] = (measure, "regional")
-        for scale, levels in choices.levels_by_scale().items():
-            step = EstimateLevelSets(
-                label=label, scale=scale, levels=list(levels), method=choices.method, **placed
-            )
-            steps.append(sets := step_node(step, f"contrast{i}_{scale}_sets"))
-            workflow.connect([
-                (pool, sets, [("halves", "halves"), (scale, "statistic")]),
-                (pool, sets, [("z", "z"), ("effect", "effect")]),
-                (combine, sets, [("mask", "mask")]),
-            ])  # fmt: skip
-            workflow.connect(*underlay, sets, "underlay")
-            results |= {f"contrast{i}_{scale}_{f}": (sets, f) for f in ("sets", "key", "regions")}
-    finish(workflow, results, steps)
+    contrasts = ContrastNodes(workflow, task, choices, options, fits, combine, underlay)
+    finish(workflow, results | contrasts.results, [*steps, *contrasts.steps])
     return workflow
+
+
+def _echoes(run: BoldRun) -> dict[str, Any]:
+    return {
+        "echoes": [own.path for own in run.echoes],
+        "echo_times_s": [own.time_s for own in run.echoes],
+    }
 
 
 def _read(name: str, run: BoldRun) -> _Prepared:
@@ -114,9 +94,14 @@ def _read(name: str, run: BoldRun) -> _Prepared:
         confounds={column: list(values) for column, values in run.preprocessed.confounds.items()},
         hemisphere=run.preprocessed.hemisphere,
         pipeline=run.preprocessed.pipeline,
+        **_echoes(run),
     )
-    node = step_node(step, f"{name}_read", 0.4 + 2 * run.scan.size_gb)
+    node = step_node(step, f"{name}_read", 0.4 + (2 + len(run.echoes)) * run.scan.size_gb)
     return _Prepared(node, node, [node], run.scan.size_gb / 2)
+
+
+def _checksums(run: BoldRun) -> str:
+    return " ".join(run.sources[own.path] for own in run.echoes) or run.scan.checksum
 
 
 def _preprocess(
@@ -128,7 +113,7 @@ def _preprocess(
     options: Options,
 ) -> _Prepared:
     scan, timing = run.scan, run.timing
-    source = {"bold": scan.path, "checksum": scan.checksum, "label": run.label}
+    source = {"bold": scan.path, "checksum": _checksums(run), "label": run.label}
     resampling = ResampleBold(
         **source,
         repetition_time_s=timing.repetition_time_s,
@@ -136,6 +121,7 @@ def _preprocess(
         slice_axis=timing.slice_axis,
         volume_onsets_s=list(timing.volume_onsets_s),
         **placing(options),
+        **_echoes(run),
     )
     courses_gb = 4 * scan.volumes * _BRAIN_MM3 / options.resolution_mm**3 / 2**30
     realign = step_node(
@@ -148,7 +134,8 @@ def _preprocess(
         f"{name}_register",
         0.8,
     )
-    resample = step_node(resampling, f"{name}_resample", 0.5 + 2 * (scan.size_gb + courses_gb))
+    memory_gb = 0.5 + 2 * scan.size_gb + (2 + len(run.echoes)) * courses_gb
+    resample = step_node(resampling, f"{name}_resample", memory_gb)
     workflow.connect([
         (realign, register, [("boldref", "mean")]),
         (realign, resample, [("pulls", "pulls"), ("dropped", "dropped")]),
@@ -159,41 +146,27 @@ def _preprocess(
 
 def _add_fits(
     workflow: Workflow, task: Task, runs: list[_Prepared], combine: Node, choices: ActivationOptions
-) -> tuple[list[Node], dict[str, Node]]:
-    """Each run's GLM, and the nodes that list the whole fits and those of either half."""
-    roles, fits = (
-        assign_halves([{event.condition for event in run.events} for run in task.runs]),
-        [],
-    )
-    halved = bool(choices.levels_by_scale())
-    for i, (run, prepared, role) in enumerate(zip(task.runs, runs, roles, strict=True)):
+) -> list[Node]:
+    fits = []
+    for i, (run, prepared, role) in enumerate(zip(task.runs, runs, roles_of(task), strict=True)):
         step = FitRun(
             label=run.label,
             events=[event[:3] for event in run.events],
             amplitudes=[event.amplitude for event in run.events],
+            regressors={name: list(own) for name, own in run.regressors.items()},
+            derivative=choices.derivative,
             volume_onsets_s=list(run.timing.volume_onsets_s),
             repetition_time_s=run.timing.repetition_time_s,
             reference_time_s=run.timing.reference_time_s,
             high_pass_s=choices.high_pass_s,
-            strategy=list(choices.confounds),
-            split=halved and role == "split",
+            strategy=list(run.confounds or choices.confounds),
+            smoothing_mm=choices.smoothing_mm,
+            split=bool(choices.levels_by_scale()) and role == "split",
         )
-        fits.append(fit := step_node(step, f"run{i}_fit", 0.7 + 2 * prepared.courses_gb))
-        workflow.connect(
-            [(prepared.confounds, fit, [("confounds", "confounds"), ("dropped", "dropped")])]
-        )
-        workflow.connect(
-            [
-                (prepared.courses, fit, [("courses", "courses"), ("mean", "mean")]),
-                (combine, fit, [("mask", "mask")]),
-            ]
-        )
-    gathered = {"wholes": gather(workflow, "wholes", [(fit, "whole") for fit in fits])}
-    for half in ("first", "second") if halved else ():
-        sources = [
-            (fit, half if role == "split" else "whole")
-            for fit, role in zip(fits, roles, strict=True)
-            if role in (half, "split")
-        ]
-        gathered[f"{half}s"] = gather(workflow, f"{half}s", sources)
-    return fits, gathered
+        fits.append(fit := step_node(step, f"run{i}_fit", 0.7 + 3 * prepared.courses_gb))
+        workflow.connect([
+            (prepared.confounds, fit, [("confounds", "confounds"), ("dropped", "dropped")]),
+            (prepared.courses, fit, [("courses", "courses"), ("mean", "mean")]),
+            (combine, fit, [("mask", "mask")]),
+        ])  # fmt: skip
+    return fits

@@ -1,8 +1,9 @@
 """The checked description of a task, from which its graph is built."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from isobrain.activation.holdout import Method
 from isobrain.activation.nested import Scale
@@ -37,6 +38,11 @@ class Preprocessed:
     hemisphere: str | None
 
 
+class Echo(NamedTuple):
+    path: Path
+    time_s: float
+
+
 @dataclass(frozen=True)
 class BoldRun:
     scan: Scan
@@ -46,6 +52,24 @@ class BoldRun:
     sources: Mapping[Path, str]
     """Every file that it was read from, with its checksum."""
     preprocessed: Preprocessed | None = None
+    echoes: tuple[Echo, ...] = ()
+    """All that are to be combined, if there are several. Motion is taken from `scan`."""
+    regressors: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """Conditions that a model file made, with a value for every volume."""
+    confounds: tuple[str, ...] | None = None
+    """The model file's, in place of the options'."""
+
+    @property
+    def conditions(self) -> set[str]:
+        return {event.condition for event in self.events} | set(self.regressors)
+
+
+class Part(NamedTuple):
+    """A run or a session that gets maps of its own, beside the pooled ones."""
+
+    entities: Mapping[str, str | None]
+    runs: tuple[int, ...]
+    contrasts: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -60,6 +84,19 @@ class Task:
     Runs that another pipeline has preprocessed take only these two."""
     space: str | None = None
     """The one that such runs came in."""
+    tags: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a contrast between sessions, each run's session. Its conditions are `glm.tagged`."""
+    parts: tuple[Part, ...] = ()
+    meshes: tuple[Path, ...] = ()
+    """The left and the right surface, for series that lie on another than fsaverage5."""
+
+    @property
+    def extension(self) -> str:
+        return map_extension(self.runs[0].scan.path)
+
+    @property
+    def is_volume(self) -> bool:
+        return self.extension == ".nii.gz"
 
 
 @dataclass(frozen=True)
@@ -70,6 +107,9 @@ class ActivationOptions:
     dummy_scans: int | None = None
     high_pass_s: float = 128.0
     confounds: tuple[str, ...] = ("motion",)
+    derivative: bool = False
+    smoothing_mm: float = 0.0
+    alpha: float = 0.05
 
     def levels_by_scale(self) -> dict[Scale, tuple[float, ...]]:
         asked: dict[Scale, tuple[float, ...]] = {"z": self.phi_levels, "effect": self.effect_levels}
@@ -77,10 +117,10 @@ class ActivationOptions:
 
 
 def frame_of(task: Task, options: Options) -> Frame:
+    if not task.is_volume and (task.space or "").startswith(("fsaverage", "fsLR")):
+        return "other_mni"
     return "output" if task.target in ("t1w", "template") else options.frame_of(task.space)
 
 
 def has_regional_means(task: Task, options: Options) -> bool:
-    return (
-        frame_of(task, options) != "native" and map_extension(task.runs[0].scan.path) == ".nii.gz"
-    )
+    return task.is_volume and frame_of(task, options) != "native"

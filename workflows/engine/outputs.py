@@ -78,9 +78,13 @@ class Saved(Output):
         self.save(path)
 
 
-def map_like(like: Path, values: Array, hemisphere: str = "") -> Saved:
+def map_like(
+    like: Path, values: Array, hemisphere: str = "", sidecar: Mapping[str, Any] | None = None
+) -> Saved:
     """A flat map, on the grid or the vertices of another file, and in its format."""
-    return Saved(lambda path: save_map(values, like, path, hemisphere), map_extension(like))
+    return Saved(
+        lambda path: save_map(values, like, path, hemisphere), map_extension(like), sidecar or {}
+    )
 
 
 def regional_table(

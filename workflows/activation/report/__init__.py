@@ -1,5 +1,5 @@
 """What the report shows and says of activation."""
 
-from workflows.activation.report import contrasts, runs
+from workflows.activation.report import bands, contrasts, runs
 
-__all__ = ["contrasts", "runs"]
+__all__ = ["bands", "contrasts", "runs"]

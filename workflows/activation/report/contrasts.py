@@ -1,10 +1,12 @@
 """What the report shows and says of each contrast: its maps and its level sets."""
 
-from isobrain.figures.slices import Outline
+from isobrain.figures.slices import Outline, heat_colours
 from isobrain.figures.statistics import SignedMap, map_mosaic, set_colours, strongest_places
+from isobrain.figures.surfaces import surface_views
 from isobrain.images.nifti import load_mask, load_volume
 from workflows.activation.steps.level_sets import EstimateLevelSets, set_name
 from workflows.activation.steps.model import PoolContrast
+from workflows.activation.steps.surface_sets import EstimateSurfaceSets
 from workflows.engine.findings import Measure, Page, Table
 from workflows.engine.typed_step import describe
 
@@ -20,7 +22,7 @@ def _pooling(made: PoolContrast.Made, given: PoolContrast.Given, page: Page) -> 
         )
         return
     if len(given.wholes) > 1:
-        page.methods.append(f"The {len(given.wholes)} runs were pooled by fixed effects.")
+        page.methods.append("Runs were pooled by fixed effects.")
     if given.firsts and not made.halves:
         page.warnings.append(
             f"{given.label} has maps but no level sets: they need two independent halves of "
@@ -59,6 +61,35 @@ def _level_sets(made: EstimateLevelSets.Made, given: EstimateLevelSets.Given, pa
     page.methods.append(_method(given, [outline.name for outline in outlines]))
 
 
+@describe.register
+def _surface_sets(
+    made: EstimateSurfaceSets.Made, given: EstimateSurfaceSets.Given, page: Page
+) -> None:
+    layout, nested = made.layout, made.nested
+    if layout.lacks_mesh:
+        page.warnings.append(
+            "No mesh has this series' vertices, so it gets maps and bands but no level sets. "
+            "Name the left and the right surface with --meshes."
+        )
+    if not (nested and made.regions):
+        return
+    names = [set_name(given.scale, level) for level in nested.levels]
+    painted = {
+        name: (mesh, layout.parts[name].spread(nested.counts, 0))
+        for name, mesh in layout.meshes.items()
+    }
+    if painted:
+        page.show(
+            surface_views(painted, heat_colours(len(names)), names),
+            f"Level sets of {given.label}",
+            "Where the response is estimated to reach each level. They are not tests.",
+        )
+    by_level = ([list(row) for row in made.regions.rows if row[0] == own] for own in nested.levels)
+    shown = [row for rows in by_level for row in rows[:_REGIONS_SHOWN]]
+    page.tables.append(Table(f"Largest regions of {given.label}", [*made.regions.columns], shown))
+    page.methods.append(_method(given, names))
+
+
 def _show_maps(given: EstimateLevelSets.Given, sets: list[Outline], page: Page) -> None:
     if not (given.statistic or given.z):
         return
@@ -78,16 +109,19 @@ def _show_maps(given: EstimateLevelSets.Given, sets: list[Outline], page: Page) 
         )
 
 
-def _method(given: EstimateLevelSets.Given, names: list[str]) -> str:
+def _method(given: EstimateLevelSets.Given | EstimateSurfaceSets.Given, names: list[str]) -> str:
     sets = f"The sets {', '.join(names)} were estimated (Harmany et al. 2008)"
+    tree, voting = "dyadic tree", "dyadic trees voting over all shifts of the grid"
+    if isinstance(given, EstimateSurfaceSets.Given):
+        tree, voting = "tree of patches", "trees of random patches on the mesh, which voted"
     if given.method == "plain":
         return (
-            f"{sets} by one penalised dyadic tree, with the penalty's attenuation chosen on a "
+            f"{sets} by one penalised {tree}, with the penalty's attenuation chosen on a "
             "held-out half of the data."
         )
     peaks = " Peaks beyond Bonferroni's bound were always kept." if given.scale == "z" else ""
     return (
-        f"{sets} by penalised dyadic trees voting over all shifts of the grid, or by a smoothed "
+        f"{sets} by penalised {voting}, or by a smoothed "
         "outline where that did better, with the choice and its parameters made on a held-out "
         f"half of the data.{peaks}"
     )

@@ -16,6 +16,8 @@ from workflows.anatomy.report import template_outlines
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
 
+_COMBINED = "Echoes were combined, weighted by each voxel's T2* (Posse et al. 1999)."
+
 
 @describe.register
 def _motion(made: Realign.Made, given: Realign.Given, page: Page) -> None:
@@ -43,9 +45,9 @@ def _motion(made: Realign.Made, given: Realign.Given, page: Page) -> None:
 def _resampling(made: ResampleBold.Made, given: ResampleBold.Given, page: Page) -> None:
     if given.slice_times_s:
         page.methods.append("Slices were shifted to the middle of each acquisition.")
-    page.methods.append(
-        "Motion and registration were applied in one cubic-spline resampling, without smoothing."
-    )
+    page.methods.append("Motion and registration were applied in one cubic-spline resampling.")
+    if given.echoes:
+        page.methods.append(_COMBINED)
     if not given.native_grid:
         space = given.load_space()
         page.show(
@@ -59,6 +61,8 @@ def _resampling(made: ResampleBold.Made, given: ResampleBold.Given, page: Page) 
 def _taking_over(made: ReadPreprocessed.Made, given: ReadPreprocessed.Given, page: Page) -> None:
     if given.first_run:
         page.methods.append("Runs were aligned rigidly to the first.")
+    if given.echoes:
+        page.methods.append(_COMBINED)
     page.notes.append(f"Opening volumes dropped from {given.label}: {made.dropped}.")
     page.methods.append(f"BOLD runs had been preprocessed by {given.pipeline}.")
 
@@ -88,11 +92,19 @@ def _design(made: FitRun.Made, given: FitRun.Given, page: Page) -> None:
         f"Design of {given.label}",
         "Conditions, confounds and drift. Each row is scaled to its own range.",
     )
+    response = "SPM's canonical response" + (" and its time derivative" if given.derivative else "")
+    if given.regressors:
+        response = "the regressors of a BIDS Stats Model, made with pybids"
+    drifts = f" cosine drifts slower than {given.high_pass_s:g} s," if given.high_pass_s else ""
     page.methods.append(
-        "Each run was scaled to percent of each voxel's mean, and fitted in nilearn with SPM's "
-        f"canonical response, {confounds.describe(given.strategy)}, cosine drifts slower than "
-        f"{given.high_pass_s:g} s, and AR(1) noise."
+        f"Each run was scaled to percent of each voxel's mean, and fitted in nilearn with "
+        f"{response}, {confounds.describe(given.strategy)},{drifts} and AR(1) noise."
     )
+    if given.smoothing_mm:
+        page.methods.append(
+            f"For maps and bands, but not for level sets, the runs were first smoothed inside the "
+            f"brain by a Gaussian of {given.smoothing_mm:g} mm FWHM."
+        )
     if made.brief_conditions:
         page.notes.append(
             f"The events of {', '.join(made.brief_conditions)} are briefer than {IMPULSE_S:g} s. "

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from isobrain.activation.holdout import Method
-from isobrain.activation.nested import Scale, nested_level_sets
+from isobrain.activation.nested import NestedSets, Scale, nested_level_sets
 from isobrain.atlases.cerebra import cerebra
 from isobrain.atlases.measures import mean_rows
 from isobrain.atlases.naming import Namer
@@ -58,25 +59,32 @@ class EstimateLevelSets(TypedStep):
             first, second, given.levels, upright.data, given.scale, given.method
         )
         counts = upright.with_data(nested.counts).reoriented_like(mask.affine)
-        sidecar = {
-            "Scale": "Phi(z)" if given.scale == "z" else "percent signal change",
-            "Levels": nested.levels,
-            "Method": given.method,
-            "Attenuation": [found.attenuation for found in nested.estimates],
-            "LargestCell": [found.largest_cell for found in nested.estimates],
-            "Smoothing": [found.smoothing for found in nested.estimates],
-            "HoldOutRisk": [found.risk for found in nested.estimates],
-        }
-        names = [set_name(given.scale, level) for level in nested.levels]
         namer = namer_for(given.frame, given, "grey")
         return self.Made(
-            sets=Image(counts, sidecar),
-            key=Tsv(["index", "name"], list(enumerate(names, start=1))),
+            sets=Image(counts, sidecar_of(nested, given.scale, given.method)),
+            key=key_of(nested, given.scale),
             regions=Tsv(
                 ["level", "volume_ml", f"peak_{given.scale}", "x", "y", "z", *namer.columns],
                 list(_region_rows(counts, nested.levels, load_volume(given.statistic).data, namer)),
             ),
         )
+
+
+def sidecar_of(nested: NestedSets, scale: Scale, method: Method) -> dict[str, Any]:
+    return {
+        "Scale": "Phi(z)" if scale == "z" else "percent signal change",
+        "Levels": nested.levels,
+        "Method": method,
+        "Attenuation": [found.attenuation for found in nested.estimates],
+        "LargestCell": [found.largest_cell for found in nested.estimates],
+        "Smoothing": [found.smoothing for found in nested.estimates],
+        "HoldOutRisk": [found.risk for found in nested.estimates],
+    }
+
+
+def key_of(nested: NestedSets, scale: Scale) -> Tsv:
+    names = [set_name(scale, level) for level in nested.levels]
+    return Tsv(["index", "name"], list(enumerate(names, start=1)))
 
 
 def set_name(scale: Scale, level: float) -> str:

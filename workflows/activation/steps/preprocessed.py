@@ -1,9 +1,11 @@
 """The step that takes over a run from another pipeline."""
 
+from dataclasses import field
 from pathlib import Path
 
 import numpy as np
 
+from isobrain.bold.echoes import combine_echoes
 from isobrain.bold.resample import has_signal, sample_series
 from isobrain.bold.timing import volumes_with_signal
 from isobrain.errors import DataError
@@ -30,6 +32,9 @@ class ReadPreprocessed(TypedStep):
         pipeline: str
         first_run: Path | None = None
         """The `boldref` of a run with which to align this one."""
+        echoes: list[Path] = field(default_factory=list)
+        """To be combined, in place of `bold`."""
+        echo_times_s: list[float] = field(default_factory=list)
 
     class Made(StepResult):
         courses: Npy
@@ -45,6 +50,9 @@ class ReadPreprocessed(TypedStep):
         lit = volumes_with_signal(series, given.label)
         used = slice(max(lit.start, given.dropped), lit.stop)
         courses, like = series[:, used].T, given.first_run or given.bold
+        if given.echoes:
+            echoes = [load_courses(path)[:, used].T for path in given.echoes]
+            courses = combine_echoes(echoes, given.echo_times_s)
         mask = load_mask_on(given.mask, load_grid(given.bold)) if given.mask else None
         if given.first_run:
             first = load_volume(given.first_run)

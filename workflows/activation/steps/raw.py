@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from isobrain.bold.confounds import MOTION_COLUMNS
+from isobrain.bold.echoes import combine_echoes
 from isobrain.bold.resample import has_signal, mean_image, sample_series
 from isobrain.bold.timing import (
     correct_slice_timing,
@@ -16,6 +17,7 @@ from isobrain.bold.timing import (
 from isobrain.errors import DataError
 from isobrain.images.nifti import load_volume
 from isobrain.images.scans import load_scan
+from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.motion import estimate_motion, framewise_displacement_mm
 from isobrain.registration.transforms import rigid_parameters
@@ -84,6 +86,9 @@ class ResampleBold(TypedStep):
         to_native: Path | None = None
         native_grid: Path | None = None
         """An image whose grid to use in place of the standard one."""
+        echoes: list[Path] = field(default_factory=list)
+        """To be combined, in place of `bold`."""
+        echo_times_s: list[float] = field(default_factory=list)
 
     class Made(StepResult):
         courses: Npy
@@ -91,15 +96,6 @@ class ResampleBold(TypedStep):
         mean: Image
 
     def compute(self, given: Given) -> Made:
-        series, pulls = load_scan(given.bold), np.load(given.pulls)
-        used = slice(given.dropped, given.dropped + len(pulls))
-        series = series.with_data(series.data[..., used])
-        slices = (series.data, given.slice_times_s, given.slice_axis)
-        if given.slice_times_s and given.volume_onsets_s:
-            correct_uneven_slice_timing(*slices, np.array(given.volume_onsets_s)[used])
-        elif given.slice_times_s:
-            correct_slice_timing(*slices, given.repetition_time_s)
-
         if given.native_grid:
             reference = load_volume(given.native_grid)
             domain = reference.with_data(reference.data > 0)
@@ -110,9 +106,26 @@ class ResampleBold(TypedStep):
         points = scan_warp(given.transform, given.to_standard, given.to_native).native_points(
             points
         )
-        courses = sample_series(series.canonical(), pulls, points, given.threads)
+        pulls = np.load(given.pulls)
+        echoes = [
+            sample_series(self._timed(path, len(pulls), given), pulls, points, given.threads)
+            for path in given.echoes or [given.bold]
+        ]
+        courses = combine_echoes(echoes, given.echo_times_s) if given.echoes else echoes[0]
         if not (kept := has_signal(courses)).any():
             raise DataError("No voxel of the brain has signal. Check the run's registration.")
         mean = np.zeros(domain.grid.shape, np.float32)
         mean[domain.data] = np.where(kept, courses.mean(axis=0), 0)
         return self.Made(courses=Npy(courses[:, kept]), mean=Image(domain.with_data(mean)))
+
+    @staticmethod
+    def _timed(path: Path, volumes: int, given: Given) -> Volume:
+        """The volumes that are kept, with their slices moved to one time."""
+        series, used = load_scan(path), slice(given.dropped, given.dropped + volumes)
+        series = series.with_data(series.data[..., used])
+        slices = (series.data, given.slice_times_s, given.slice_axis)
+        if given.slice_times_s and given.volume_onsets_s:
+            correct_uneven_slice_timing(*slices, np.array(given.volume_onsets_s)[used])
+        elif given.slice_times_s:
+            correct_slice_timing(*slices, given.repetition_time_s)
+        return series.canonical()

@@ -1,17 +1,14 @@
 """What a band found, in a sentence."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
 from isobrain.confidence.band import ConfidenceBand
 from isobrain.confidence.thresholds import is_below
+from workflows.bands.words import number
 from workflows.confidence.inputs import Caption
 
-_MOST_NAMED = 3
-_APPROXIMATE = " (approximate)"
 # Beyond this many times the people, the estimate is as likely noise as an effect.
 _MOST_TIMES = 100
 _WHY = {
@@ -19,11 +16,6 @@ _WHY = {
     "the density maps or --smoothing)",
     "binomial": "so few people at each voxel allow only wide bounds (try the regional band)",
 }
-
-
-def number(value: float, digits: int = 3) -> str:
-    text = np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
-    return text.replace("-", "\N{MINUS SIGN}")
 
 
 def amount(value: float, units: str) -> str:
@@ -37,20 +29,6 @@ def claim(words: Caption, threshold: float, surely: str = "surely") -> str:
         return f"{words.title} {surely} {'falls' if below else 'rises'} with {words.slope_of}"
     side = "below" if below else "above"
     return f"{words.subject} is {surely} {side} {amount(threshold, words.units)}"
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first few, with both sides of a structure said as one."""
-    plain = [own.removesuffix(_APPROXIMATE) for own in names]
-    sides = Counter(_structure(own) for own in plain)
-    said = list(
-        dict.fromkeys(
-            f"left and right {_structure(own)}" if sides[_structure(own)] > 1 else own
-            for own in plain
-        )
-    )
-    more = f", and {len(said) - _MOST_NAMED} more" if len(said) > _MOST_NAMED else ""
-    return ", ".join(map(_lower, said[:_MOST_NAMED])) + more
 
 
 def says_nothing(band: ConfidenceBand, words: Caption) -> str | None:
@@ -69,13 +47,3 @@ def says_nothing(band: ConfidenceBand, words: Caption) -> str | None:
         f"{opening}, since {why}; it would take {least} or more, "
         "if the strongest effects are as large as they look."
     )
-
-
-def _structure(name: str) -> str:
-    side, _, rest = name.partition(" ")
-    return rest if side in ("Left", "Right") and rest else name
-
-
-def _lower(name: str) -> str:
-    """Abbreviations and Roman numerals keep their capitals."""
-    return " ".join(word.lower() if word[1:].islower() else word for word in name.split())

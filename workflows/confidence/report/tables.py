@@ -5,8 +5,9 @@ import numpy as np
 from isobrain.confidence.band import ConfidenceBand
 from isobrain.figures.forest import forest
 from isobrain.numerics.arrays import Array
+from workflows.bands.words import listed
 from workflows.confidence.inputs import Caption
-from workflows.confidence.report.sentences import claim, listed, says_nothing
+from workflows.confidence.report.sentences import claim, says_nothing
 from workflows.confidence.report.viewer import table_viewer
 from workflows.confidence.steps.regions import PublishTable
 from workflows.engine.findings import Headline, Page

@@ -13,8 +13,8 @@ from isobrain.maps.formats import format_of
 from isobrain.maps.tables import TableFormat
 from isobrain.numerics.arrays import Array
 from workflows.anatomy.places import Placed, namer_for
+from workflows.bands.layout import SET_NAMES, BandLayout, Piece
 from workflows.confidence.inputs import Caption, Predictor
-from workflows.confidence.layout import SET_NAMES, BandLayout, Piece
 from workflows.engine.findings import Cell
 from workflows.engine.inputs import Frame
 from workflows.engine.outputs import Saved, Tsv

@@ -11,7 +11,7 @@ import numpy as np
 from isobrain.atlases.naming import UNKNOWN, Namer
 from isobrain.confidence.band import ConfidenceBand, ConfidenceRegions
 from isobrain.confidence.thresholds import is_below
-from isobrain.images.regions import find_regions, label_voxels
+from isobrain.images.regions import Region, find_regions, label_voxels
 from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.formats import VOLUME, MapFormat
 from isobrain.maps.meshes import find_mesh
@@ -36,12 +36,11 @@ class Piece(NamedTuple):
     row: list[Cell]
 
 
-class BandLayout:
-    def __init__(
-        self, band: ConfidenceBand, form: MapFormat, meshes: Sequence[Path], namer: Namer
-    ) -> None:
-        self.band, self.parts = band, form.parts
-        self.columns, self._namer = [*_COLUMNS, *namer.columns], namer
+class MapLayout:
+    """Where a flat map's locations lie: in a volume, or on the hemispheres that have a mesh."""
+
+    def __init__(self, form: MapFormat, meshes: Sequence[Path], namer: Namer) -> None:
+        self.parts, self._namer = form.parts, namer
         found = {
             name: find_mesh(name, part.shape[0], meshes)
             for name, part in form.parts.items()
@@ -49,6 +48,34 @@ class BandLayout:
         }
         self.meshes = {name: mesh for name, mesh in found.items() if mesh}
         self.lacks_mesh = len(self.meshes) < len(found)
+
+    def regions_in(self, name: str, inside: Array, height: Array) -> list[Region]:
+        """The pieces of a flat set within one part."""
+        label = label_voxels if name == VOLUME else self.meshes[name].label_pieces
+        part = self.parts[name]
+        return find_regions(label(part.spread(inside, 0)), part.spread(height))
+
+    def points(self, name: str, indices: Array) -> Array:
+        """World coordinates (3, n) of a part's voxels or vertices."""
+        if (affine := self.parts[name].affine) is None:
+            return self.meshes[name].anatomical_points[indices].T.astype(float)
+        return Grid(self.parts[name].shape, affine).points_at(indices)
+
+    def namer_of(self, name: str) -> Namer:
+        if name == VOLUME:
+            return self._namer
+        # A user's mesh may be inflated, so only fsaverage5 says where a vertex lies.
+        if self.meshes[name].anatomical_points is self.meshes[name].points:
+            return replace(self._namer, to_standard=None)
+        return replace(self._namer, expected="grey")
+
+
+class BandLayout(MapLayout):
+    def __init__(
+        self, band: ConfidenceBand, form: MapFormat, meshes: Sequence[Path], namer: Namer
+    ) -> None:
+        super().__init__(form, meshes, namer)
+        self.band, self.columns = band, [*_COLUMNS, *namer.columns]
 
     @property
     def analysed(self) -> Volume:
@@ -60,10 +87,11 @@ class BandLayout:
     def region_rows(self, threshold: float) -> list[list[Cell]]:
         return [piece.row for piece in self.pieces(threshold)]
 
-    def pieces(self, threshold: float) -> list[Piece]:
+    def pieces(self, threshold: float, inner_only: bool = False) -> list[Piece]:
         """Those of the inner set and then of the estimate, the largest first."""
         regions, pieces = self.regions(threshold), []
-        for set_name, inside in (("inner", regions.inner), ("estimate", regions.estimated)):
+        sets = {"inner": regions.inner} | ({} if inner_only else {"estimate": regions.estimated})
+        for set_name, inside in sets.items():
             own = [
                 piece
                 for name in self.parts
@@ -80,32 +108,17 @@ class BandLayout:
         for name, part in self.parts.items():
             if name == VOLUME or name in self.meshes:
                 known = np.isfinite(self.band.estimate[part.locations])
-                own, listed = self._namer_of(name).name_each(self.points(name, part.indices[known]))
+                own, listed = self.namer_of(name).name_each(self.points(name, part.indices[known]))
                 numbers[part.locations[known]], names = own, max(names, listed, key=len)
         return numbers, names
 
-    def points(self, name: str, indices: Array) -> Array:
-        """World coordinates (3, n) of a part's voxels or vertices."""
-        if (affine := self.parts[name].affine) is None:
-            return self.meshes[name].anatomical_points[indices].T.astype(float)
-        return Grid(self.parts[name].shape, affine).points_at(indices)
-
-    def _namer_of(self, name: str) -> Namer:
-        if name == VOLUME:
-            return self._namer
-        # A user's mesh may be inflated, so only fsaverage5 says where a vertex lies.
-        if self.meshes[name].anatomical_points is self.meshes[name].points:
-            return replace(self._namer, to_standard=None)
-        return replace(self._namer, expected="grey")
-
     def _pieces(self, threshold: float, set_name: str, name: str, inside: Array) -> Iterator[Piece]:
-        part, band, namer = self.parts[name], self.band, self._namer_of(name)
+        part, band, namer = self.parts[name], self.band, self.namer_of(name)
         values = [part.spread(bound) for bound in (band.estimate, band.lower, band.upper)]
-        label = label_voxels if name == VOLUME else self.meshes[name].label_pieces
         voxel_ml = self.volume(inside, 0).grid.voxel_ml if name == VOLUME else np.nan
         locations = part.spread(np.arange(len(inside)), 0).ravel()
-        height = -values[0] if is_below(threshold) else values[0]
-        for size, peak, members in find_regions(label(part.spread(inside, 0)), height):
+        height = -band.estimate if is_below(threshold) else band.estimate
+        for size, peak, members in self.regions_in(name, inside, height):
             points = self.points(name, np.append(peak, members))
             row = [
                 *(threshold, set_name, name, size, size * voxel_ml),

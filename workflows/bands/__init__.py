@@ -1,0 +1,1 @@
+"""Showing a band, whether of a group or of one person."""
