@@ -81,22 +81,33 @@ def csd_model(gradients: Gradients, response: Any) -> ConstrainedSphericalDeconv
     )
 
 
+def csd_peaks(model: ConstrainedSphericalDeconvModel, signal: Array) -> list[_Peaks]:
+    """By each of 12 peak finders."""
+    odfs, found = model.fit(signal).odf(_SPHERE), []
+    for angle in (15, 25):
+        peaks = [
+            peak_directions(own, _SPHERE, relative_peak_threshold=0.1, min_separation_angle=angle)[
+                :2
+            ]
+            for own in odfs
+        ]
+        found += [
+            [
+                (axes[sizes >= share * sizes[:1]], sizes[sizes >= share * sizes[:1]])
+                for axes, sizes in peaks
+            ]
+            for share in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
+        ]
+    return found
+
+
 def brain_like(bval: int, snr: int) -> list[Any]:
     """CSD is given the true mean response, and for each score the best of 12 peak finders."""
     gradients = scheme(64, (bval,), 4)
     signal, truth = brain_voxels(gradients, 500, snr, np.random.default_rng(bval + snr))
     fit = FascicleModel(gradients.bvals, gradients.bvecs).fit(signal)
     ours = list(zip(fit.directions, fit.weights, strict=True))
-    odfs = csd_model(gradients, (np.array([1.65e-3, 3e-4, 3e-4]), 0.9)).fit(signal).odf(_SPHERE)
-    peers = [
-        [
-            peak_directions(
-                odf, _SPHERE, relative_peak_threshold=share, min_separation_angle=angle
-            )[:2]
-            for odf in odfs
-        ]
-        for share, angle in product((0.1, 0.2, 0.3, 0.4, 0.5, 0.6), (15, 25))
-    ]
+    peers = csd_peaks(csd_model(gradients, (np.array([1.65e-3, 3e-4, 3e-4]), 0.9)), signal)
     best = min(emd(peer, truth) for peer in peers), max(right_count(peer, truth) for peer in peers)
     return [bval, snr, emd(ours, truth), best[0], right_count(ours, truth), best[1]]
 

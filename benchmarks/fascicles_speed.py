@@ -1,13 +1,14 @@
 """Voxels a second beside DIPY's CSD and MRtrix3, on two threads, and the memory of a large fit."""
 
 import subprocess
+from functools import partial
 from tempfile import TemporaryDirectory
 
 import numpy as np
 from dipy.data import default_sphere
 from dipy.direction import peaks_from_model
 
-from benchmarks.fascicles import csd_model
+from benchmarks.fascicles import csd_model, stanford
 from benchmarks.harness import peak_memory_mb, print_table, timed
 from isobrain.fascicles import FascicleModel
 from isobrain.images.nifti import save_volume
@@ -25,6 +26,16 @@ def ours(signal: Array, threads: int = 1) -> None:
 def dipy(signal: Array) -> None:
     model = csd_model(GRADIENTS, (np.array([1.65e-3, 3e-4, 3e-4]), 0.9))
     peaks_from_model(model, signal, default_sphere, 0.3, 25, return_sh=False)
+
+
+def on_stanford() -> list[float]:
+    gradients, signal = stanford(1)
+    response = (np.array([1.65e-3, 3e-4, 3e-4]), signal[..., ~gradients.weighted].mean())
+    own_s = timed(lambda: FascicleModel(gradients.bvals, gradients.bvecs).fit(signal), 3)[1]
+    peer = partial(
+        peaks_from_model, csd_model(gradients, response), signal, default_sphere, 0.3, 25
+    )
+    return [signal[..., 0].size / own_s, timed(partial(peer, return_sh=False), 3)[1] / own_s]
 
 
 def mrtrix_seconds(signal: Array) -> float:
@@ -73,4 +84,5 @@ if __name__ == "__main__":
         ["fit", "voxels/s", "time over isobrain's"],
         ([name, VOXELS / s, s / seconds["isobrain"]] for name, s in seconds.items()),
     )
+    print_table(["sub-stanford, voxels/s", "DIPY's time over isobrain's"], [on_stanford()])
     print(f"200,000 voxels x 160 volumes: {peak_memory_mb(large_fit):.0f} MB")

@@ -59,10 +59,6 @@ class Participant:
         ]
         return max(holding, key=lambda dataset: len(dataset.root.parts))
 
-    def has_field_maps(self, session: str | None) -> bool:
-        found = self.dataset.find(subject=self.label, datatype="fmap", extension=NIFTI)
-        return any(BidsName.of(path).get("ses") == session for path in found)
-
     def _raw_filter(self, kind: str) -> dict[str, Any]:
         """What a filter says of spaces is meant for derivatives."""
         return {key: own for key, own in self.filters.get(kind, {}).items() if key not in _FRAME}

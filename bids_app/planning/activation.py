@@ -21,7 +21,7 @@ from bids_app.reading.surfaces import find_surfaces
 from bids_app.user.checks import Checks
 from bids_app.user.errors import UserError
 from workflows.activation import init_activation_wf
-from workflows.activation.inputs import ActivationOptions, Task
+from workflows.activation.inputs import ActivationOptions, BoldRun, Task
 from workflows.engine.inputs import Target
 
 _PER_RUN = ("run", "dir", "echo", "part", "desc")
@@ -119,6 +119,15 @@ def _task_of(name: BidsName) -> BidsName:
     return source_of(Path(str(name))).ending("activation")
 
 
+def _corrected(run: BoldRun, planning: Planning, checks: Checks) -> BoldRun:
+    names = [own.path for own in run.echoes]
+    if correction := planning.field_maps.correction_for(run.scan.path, checks, names):
+        return replace(
+            run, correction=correction, sources={**run.sources, **dict(correction.source.checksums)}
+        )
+    return run
+
+
 def _job(
     planning: Planning,
     name: BidsName,
@@ -144,7 +153,9 @@ def _job(
         target, needs = planning.place(
             name.get("ses"), min(run.scan.grid.extent_mm.min() for run in runs), checks
         )
-        planning.warn_of_field_maps(name.get("ses"), "fMRIPrep", checks)
+        task = replace(
+            task, runs=(runs := tuple(_corrected(run, planning, checks) for run in runs))
+        )
     elif len(runs) > 1 and name.get("space") in _SCANNED_SPACES and task.is_volume:
         target = "native"
     elif odd := [run for run in runs if not run.scan.grid.matches(runs[0].scan.grid)]:

@@ -5,7 +5,7 @@ from itertools import product
 
 from bids_app.files.names import BidsName, file_labels
 from bids_app.planning.anatomy import by_atlas, transform_name
-from bids_app.planning.jobs import Product
+from bids_app.planning.jobs import Product, fieldmap_product
 from isobrain.images.template import SPACE
 from workflows.activation.inputs import ActivationOptions, Task, has_regional_means
 from workflows.engine.inputs import Options
@@ -28,6 +28,10 @@ def run_products(task: Task) -> dict[str, Product]:
         products |= {
             f"run{number}_{field}": Product.of("func", file) for field, file in names.items()
         }
+        if run.correction:
+            corrected = source.having(desc="coreg").ending("boldref.nii.gz")
+            products[f"run{number}_corrected"] = Product.of("func", corrected)
+            products[f"run{number}_fieldmap"] = fieldmap_product(source.without("echo", "part"))
     return products
 
 

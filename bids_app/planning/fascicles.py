@@ -1,7 +1,7 @@
 """Planning the fit of fascicles."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from bids_app.discovery.participant import source_of
 from bids_app.discovery.selection import is_asked_for
 from bids_app.files.names import BidsName
 from bids_app.planning.anatomy import by_atlas, transform_name
-from bids_app.planning.jobs import Job, Product
+from bids_app.planning.jobs import Job, Product, fieldmap_product
 from bids_app.planning.participant import REPLACED, Planning
 from bids_app.planning.pooling import suggest_pooling
 from bids_app.reading.gradients import read_diffusion
@@ -34,7 +34,9 @@ def plan_fascicles(planning: Planning, choices: FascicleOptions) -> list[Job]:
     ]
     jobs = [
         _job(planning, scan, scan.parts[0] in prepared, choices)
-        for scan in sort_into_scans(series, planning.participant, planning.selection.pool)
+        for scan in sort_into_scans(
+            series, planning.participant, planning.selection.pool, planning.field_maps
+        )
     ]
     suggest_pooling(jobs)
     return jobs
@@ -43,7 +45,7 @@ def plan_fascicles(planning: Planning, choices: FascicleOptions) -> list[Job]:
 def _job(
     planning: Planning, scan: DiffusionScan, preprocessed: bool, choices: FascicleOptions
 ) -> Job:
-    stem, parts, checks = scan
+    stem, parts, checks, corrections = scan
     name = stem.ending("fascicles")
     title = f"Fascicles in {', '.join(path.name for path in parts)}"
     run = checks.attempt(read_diffusion, parts, planning.participant, preprocessed, checks)
@@ -60,8 +62,8 @@ def _job(
             f"The field of view is only {thinnest_mm:.0f} mm thick, so it is fitted as it is, "
             "without motion correction or registration."
         )
-    if not preprocessed:
-        planning.warn_of_field_maps(name.get("ses"), "QSIPrep", checks)
+    fields = dict(file for own in corrections for file in own.source.checksums)
+    run = replace(run, corrections=corrections, sources={**run.sources, **fields})
     if checks.problems:
         return Job(name, title, checks)
     source = source_of(Path(str(name)))
@@ -72,6 +74,13 @@ def _job(
         "maps": partial(_map, stem),
         "fixels": partial(_fixel_file, stem),
     }
+    if not preprocessed:
+        for field, extension in (("corrected", "nii.gz"), ("bval", "bval"), ("bvec", "bvec")):
+            products[field] = Product.of(
+                "dwi", stem.having(desc="preproc").ending(f"dwi.{extension}")
+            )
+    if corrections:
+        products["fieldmap"] = fieldmap_product(stem)
     if target != "native":
         transform = transform_name(source, "dwiref", "T1w" if needs else SPACE, ".txt")
         products["transform"] = Product.of("dwi", transform)

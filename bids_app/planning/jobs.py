@@ -31,6 +31,11 @@ class Product:
         return replace(self, metadata={**self.metadata, **more})
 
 
+def fieldmap_product(series: BidsName) -> Product:
+    """The field as it was applied, under the series' own entities."""
+    return Product.of("fmap", series.having(desc="preproc").ending("fieldmap.nii.gz"))
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """One analysis of one set of files. It succeeds or fails as a whole."""

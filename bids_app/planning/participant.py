@@ -11,6 +11,7 @@ from bids_app.discovery.selection import Selection, is_asked_for
 from bids_app.files.names import BidsName
 from bids_app.planning.anatomy import plan_anatomy
 from bids_app.planning.jobs import Job
+from bids_app.reading.fieldmaps.finding import FieldMaps
 from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM
 from bids_app.user.checks import Checks
 from workflows.engine.inputs import Options, Target
@@ -42,6 +43,10 @@ class Planning:
     @property
     def all_jobs(self) -> list[Job]:
         return [*self.anatomies.values(), *self.jobs]
+
+    @cached_property
+    def field_maps(self) -> FieldMaps:
+        return FieldMaps(self.participant, ignored="fieldmaps" in self.selection.ignore)
 
     @cached_property
     def t1ws(self) -> dict[str | None, list[Path]]:
@@ -96,10 +101,3 @@ class Planning:
             "Results stay in native space, and cannot enter the group stage."
         )
         return "native", ()
-
-    def warn_of_field_maps(self, session: str | None, pipeline: str, checks: Checks) -> None:
-        if self.participant.has_field_maps(session):
-            checks.warnings.append(
-                "The field maps were not used, so susceptibility distortion remains. To correct "
-                f"it, run {pipeline} and name its results with --derivatives."
-            )

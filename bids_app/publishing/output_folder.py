@@ -28,6 +28,7 @@ group
 *_volumes.*
 *_means.*
 *_density.*
+*_fieldmap.*
 *_dwimap.*
 *_dwiref.*
 *_fixels

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bids_app.discovery.participant import Participant
+from bids_app.discovery.participant import Participant, is_preprocessed
 from bids_app.files.names import BidsName
+from bids_app.reading.fieldmaps.finding import FieldMaps
 from bids_app.user.checks import Checks
+from workflows.distortion.inputs import Correction
 
 
 class DiffusionScan(NamedTuple):
@@ -15,17 +17,26 @@ class DiffusionScan(NamedTuple):
     """The entities that its parts share."""
     parts: list[Path]
     checks: Checks
+    corrections: tuple[Correction, ...] = ()
+    """One for each part, or none."""
 
 
 def sort_into_scans(
-    series: Sequence[Path], participant: Participant, pool: Sequence[str]
+    series: Sequence[Path], participant: Participant, pool: Sequence[str], field_maps: FieldMaps
 ) -> list[DiffusionScan]:
-    """Series join if they share a MultipartID, or differ only in the entities of `pool`."""
+    """Series join if they share a MultipartID, or differ only in the entities of `pool`.
+
+    Those of different phase-encoding directions join only if each can be undistorted.
+    """
     wholes: dict[object, dict[object, list[Path]]] = {}
     checks = {path: Checks() for path in series}
+    corrections: dict[Path, Correction] = {}
     for path in series:
         name = BidsName.of(path).without("desc").ending("")
         sidecar = checks[path].attempt(participant.dataset_of(path).metadata, path) or {}
+        is_raw = not (checks[path].problems or is_preprocessed(BidsName.of(path)))
+        if is_raw and (found := field_maps.correction_for(path, checks[path])):
+            corrections[path] = found
         whole: object = name.without(*pool) if pool else path
         if label := sidecar.get("MultipartID"):
             whole = (str(label), name.get("ses"), name.get("space"))
@@ -34,16 +45,26 @@ def sort_into_scans(
 
     scans = []
     for by_direction in wholes.values():
-        for parts in by_direction.values():
-            own = Checks([problem for path in parts for problem in checks[path].problems])
-            if len(by_direction) > 1:
+        groups = list(by_direction.values())
+        everything = [path for path in series if any(path in parts for parts in groups)]
+        if all(path in corrections or is_preprocessed(BidsName.of(path)) for path in everything):
+            groups = [everything]
+        for parts in groups:
+            own = Checks.merged([checks[path] for path in parts])
+            applied = tuple(corrections[path] for path in parts if path in corrections)
+            if 0 < len(applied) < len(parts):
+                applied, own.notes = (), []
+                own.warnings.append(
+                    "Since some parts of this scan have no field, none was undistorted."
+                )
+            if len(groups) > 1:
                 own.warnings.append(
                     "This scan's phase-encoding directions were fitted apart, since each is "
-                    "distorted in its own way. To join them, run QSIPrep."
+                    "distorted in its own way. Give each a field to have them joined."
                 )
             if len(parts) > 1:
                 own.notes.append(f"Joined as one scan: {', '.join(path.name for path in parts)}.")
-            scans.append(DiffusionScan(_shared_name(parts), parts, own))
+            scans.append(DiffusionScan(_shared_name(parts), parts, own, applied))
     # Two joined scans may share all that their parts share. Then each goes by its first part.
     uses = Counter(scan.name for scan in scans)
     return [

@@ -38,7 +38,7 @@ def read_timing(
     _say_what_was_discarded(metadata, checks)
     timing = _volume_times(scan, metadata, checks)
     if made_by and "StartTime" in metadata:
-        if not 0 <= (start_s := _seconds(metadata["StartTime"])) <= timing.repetition_time_s:
+        if not 0 <= (start_s := as_number(metadata["StartTime"])) <= timing.repetition_time_s:
             raise UserError(
                 f"{bold}: StartTime must lie between 0 and {timing.repetition_time_s:g} s. "
                 "Correct it."
@@ -58,7 +58,7 @@ def _volume_times(scan: Scan, metadata: _Metadata, checks: Checks) -> Timing:
     """With each volume standing for its own start."""
     if "VolumeTiming" in metadata:
         return _listed_times(scan, metadata, checks)
-    repetition_s = _seconds(metadata.get("RepetitionTime"))
+    repetition_s = as_number(metadata.get("RepetitionTime"))
     if not 0 < repetition_s <= _LONGEST_REPETITION_S:
         raise UserError(
             f"{scan.path}: RepetitionTime is {metadata.get('RepetitionTime', 'missing')}. "
@@ -105,14 +105,14 @@ def _middle_s(bold: Path, metadata: _Metadata, timing: Timing) -> float:
     if slice_times_s and all(0 <= time <= repetition_s for time in slice_times_s):
         return reference_time_s(slice_times_s)
     if "VolumeTiming" not in metadata:
-        if not 0 <= (silence_s := _seconds(metadata.get("DelayTime") or 0)) < repetition_s:
+        if not 0 <= (silence_s := as_number(metadata.get("DelayTime") or 0)) < repetition_s:
             raise UserError(
                 f"{bold}: DelayTime is {metadata['DelayTime']}. It is the silent part of the "
                 f"RepetitionTime of {repetition_s:g} s, so give it in seconds, and below that."
             )
         return (repetition_s - silence_s) / 2
     for key in ("FrameAcquisitionDuration", "AcquisitionDuration"):  # Its name before BIDS 1.10.
-        if 0 < (length_s := _seconds(metadata.get(key))) <= repetition_s + _EVEN_WITHIN_S:
+        if 0 < (length_s := as_number(metadata.get(key))) <= repetition_s + _EVEN_WITHIN_S:
             return length_s / 2
     raise UserError(
         f"{bold}: VolumeTiming needs SliceTiming, or a FrameAcquisitionDuration of at most "
@@ -174,7 +174,7 @@ def _say_what_was_discarded(metadata: _Metadata, checks: Checks) -> None:
         ("NumberOfVolumesDiscardedByScanner", checks.notes),
         ("NumberOfVolumesDiscardedByUser", checks.warnings),
     ):
-        if (count := _seconds(metadata.get(key))) > 0:
+        if (count := as_number(metadata.get(key))) > 0:
             said.append(
                 f"{key} is {count:g}. By BIDS, those volumes are gone and onsets count from the "
                 "first that is stored. Any that remain are dropped if they hold only noise or are "
@@ -193,10 +193,10 @@ def _compare_header(bold: Path, repetition_s: float, checks: Checks) -> None:
 
 
 def _all_seconds(listed: Any) -> list[float]:
-    return [_seconds(time) for time in listed] if isinstance(listed, list) else []
+    return [as_number(time) for time in listed] if isinstance(listed, list) else []
 
 
-def _seconds(value: Any) -> float:
+def as_number(value: Any) -> float:
     """A number, even one that was typed as text. Anything else is NaN."""
     try:
         return float(str(value).replace(",", "."))

@@ -1,6 +1,6 @@
 """Collecting what is wrong with the input, so that all of it is reported at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -22,6 +22,15 @@ class Checks:
     """The scans that were set aside, each with the reason."""
     represented: set[Path] = field(default_factory=set)
     """The raw scans that are used, but in the form that another pipeline gave them."""
+
+    @classmethod
+    def merged(cls, parts: Sequence["Checks"]) -> "Checks":
+        """What they all have to say."""
+        return cls(
+            [own for part in parts for own in part.problems],
+            [own for part in parts for own in part.warnings],
+            [own for part in parts for own in part.notes],
+        )
 
     def attempt(self, read: Callable[_P, _R], *args: _P.args, **kwargs: _P.kwargs) -> _R | None:
         """What `read` returns, or None after noting its complaint."""

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from isobrain.distortion.field import Distortion
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array, unmask
 
@@ -12,16 +13,27 @@ _DIMMEST_BRAIN = 0.25
 _REFERENCE_VOLUMES = 30
 
 
-def sample_series(series: Volume, pulls: Array, points: Array, threads: int = 1) -> Array:
+def sample_series(
+    series: Volume,
+    pulls: Array,
+    points: Array,
+    threads: int = 1,
+    distortion: Distortion | None = None,
+) -> Array:
     """Time courses (volumes, points), at points (3, n) of the motion reference's world.
 
     A point that ever leaves the field of view has NaN there.
     """
     courses = np.empty((len(pulls), points.shape[1]), np.float32)
+    shifts_mm, jacobian = distortion.at(points) if distortion else (None, None)
 
     def sample_frame(index: int) -> None:
         frame = Volume(series.data[..., index], np.linalg.inv(pulls[index]) @ series.affine)
-        courses[index] = frame.sample(points, order=3, outside=np.nan)
+        if shifts_mm is None:
+            courses[index] = frame.sample(points, order=3, outside=np.nan)
+        else:  # The field moves with the head, but the phase direction stays with the scanner.
+            turned = pulls[index, :3, :3].T.astype(np.float32) @ shifts_mm
+            courses[index] = frame.sample(points + turned, order=3, outside=np.nan) * jacobian
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(sample_frame, range(len(pulls))))

@@ -15,6 +15,9 @@ from isobrain.numerics.arrays import Array
 # Kernels this close are one fanning fascicle, and those this weak beside the strongest are noise.
 _SAME_FASCICLE = np.cos(np.radians(20))
 _LEAST_SHARE = 0.25
+# A weaker one counts if it stands this far from the others, and this many deviations above noise.
+_APART = np.cos(np.radians(30))
+_LEAST_CLEAR_SHARE, _CLEAR = 0.1, 2.5
 _BLOCK = 2000
 
 
@@ -43,16 +46,16 @@ class Kernels(NamedTuple):
             signal += self.weights[:, k, None] * np.exp(-gradients.b * diffusivity)
         return signal
 
-    def merged(self) -> Kernels:
+    def merged(self, noise: float = np.inf) -> Kernels:
         """As fascicles, strongest first: kernels along one axis become one, and faint ones go."""
         kernels = self.by_weight()
         weights, directions, anisotropy, radial = (array.copy() for array in kernels[:4])
         for weak in range(1, weights.shape[1]):
             for strong in range(weak):
                 cosine = (directions[:, weak] * directions[:, strong]).sum(axis=1)
-                at = (np.abs(cosine) > _SAME_FASCICLE) & (weights[:, [weak, strong]] > 0).all(
-                    axis=1
-                )
+                is_faint = weights[:, weak] < _LEAST_SHARE * weights[:, strong]
+                at = np.abs(cosine) > np.where(is_faint, _APART, _SAME_FASCICLE)
+                at &= (weights[:, [weak, strong]] > 0).all(axis=1)
                 weights[at, strong] += weights[at, weak]
                 share, weights[at, weak] = weights[at, weak] / weights[at, strong], 0
                 for values in (anisotropy, radial):
@@ -62,7 +65,10 @@ class Kernels(NamedTuple):
                     + directions[at, weak] * (share * np.sign(cosine[at]))[:, None]
                 )
                 directions[at, strong] = mean / np.linalg.norm(mean, axis=1, keepdims=True)
-        weights[weights < _LEAST_SHARE * weights.max(axis=1, keepdims=True)] = 0
+        most = weights.max(axis=1, keepdims=True)
+        weights[
+            weights < np.clip(_CLEAR * noise, _LEAST_CLEAR_SHARE * most, _LEAST_SHARE * most)
+        ] = 0
         return Kernels(weights, directions, anisotropy, radial, self.isotropic).by_weight()
 
     def by_weight(self) -> Kernels:

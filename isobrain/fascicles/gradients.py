@@ -104,3 +104,7 @@ def fsl_to_scanner(bvecs: Array, affine: Array) -> Array:
     left, _, right = np.linalg.svd(affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0))
     rotation = left @ right
     return (bvecs * [-np.sign(np.linalg.det(rotation)), 1, 1]) @ rotation.T
+
+
+def scanner_to_fsl(bvecs: Array, affine: Array) -> Array:
+    return bvecs @ fsl_to_scanner(np.eye(3), affine).T

@@ -8,10 +8,11 @@ from isobrain.errors import DataError
 from isobrain.fascicles.family import Family
 from isobrain.fascicles.fit import FascicleFit
 from isobrain.fascicles.gradients import FEWEST_DIRECTIONS, Gradients
+from isobrain.fascicles.neighbours import neighbours_of
 from isobrain.fascicles.published import fit_published
 from isobrain.fascicles.refined import RefinedPursuit
 from isobrain.fascicles.tensor import fit_tensor
-from isobrain.numerics.arrays import Array
+from isobrain.numerics.arrays import Array, unmask
 
 Method = Literal["ebp", "nnls", "tensor"]
 # A fascicle has up to five parameters, and each needs about two measurements.
@@ -24,7 +25,8 @@ class FascicleModel:
     "ebp" refines its kernels jointly and chooses their number; with `refine` off it is the
     paper's. `anisotropy` bounds axial less radial diffusivity, in µm²/ms. `radial` fixes radial
     diffusivity, which is otherwise fitted where there are several shells. `noise` is the
-    deviation behind the Rician floor, and is otherwise measured.
+    deviation behind the Rician floor, and is otherwise measured. With `neighbours`, the voxels
+    of a 2-D or 3-D image inform each other, if that predicts held-out volumes better.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class FascicleModel:
         rician: bool = True,
         noise: float | None = None,
         threads: int = 1,
+        neighbours: bool = True,
     ) -> None:
         if method not in ("ebp", "nnls", "tensor"):
             raise ValueError(f"method must be 'ebp', 'nnls' or 'tensor', not {method!r}.")
@@ -58,11 +61,17 @@ class FascicleModel:
             noise,
             threads,
         )
+        self.neighbours = neighbours
         self.max_fascicles = int(np.clip(directions // _DIRECTIONS_A_FASCICLE, 1, max_fascicles))
         self._family = Family.for_acquisition(self.gradients, anisotropy, radial, isotropic)
 
-    def fit(self, signal: Array, mask: Array | None = None) -> FascicleFit:
-        """Fit a signal (..., volumes). Voxels outside `mask`, or with NaN, get no fascicle."""
+    def fit(
+        self, signal: Array, mask: Array | None = None, places: Array | None = None
+    ) -> FascicleFit:
+        """Fit a signal (..., volumes). Voxels outside `mask`, or with NaN, get no fascicle.
+
+        If the signal was taken from an image by a mask, `places` is that mask.
+        """
         signal, family = np.asarray(signal), self._family
         if signal.shape[-1:] != self.gradients.b.shape:
             raise ValueError(
@@ -87,8 +96,12 @@ class FascicleModel:
         signals, floor = signals[:, family.fitted], 0.0
         if self.method == "ebp" and self.refine:
             pursuit = RefinedPursuit(family, self.max_fascicles, self.rician, self.threads)
-            kernels, noise = pursuit.fit(signals, self.noise)
-            fascicles, floor = kernels.merged(), noise * self.rician
+            image = inside if places is None else unmask(inside, places) > 0
+            is_image = self.neighbours and image.ndim in (2, 3)
+            kernels, noise = pursuit.fit(
+                signals, self.noise, neighbours_of(image) if is_image else None
+            )
+            fascicles, floor = kernels.merged(noise), noise * self.rician
         else:
             kernels = fascicles = fit_published(
                 family, signals, pursue=self.method == "ebp"

@@ -10,6 +10,7 @@ from isobrain.fascicles.gradients import Gradients
 from isobrain.images.noise_volumes import holds_only_noise
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+from isobrain.registration.motion import align_to_first_run
 
 # Less than this is the drift that any one series has as well.
 _LEAST_CHANGE_OF_GAIN = 0.05
@@ -17,8 +18,11 @@ _LEAST_CHANGE_OF_GAIN = 0.05
 
 def join_parts(
     parts: Sequence[Volume], volumes: Sequence[int], gradients: Gradients
-) -> tuple[Volume, Gradients]:
-    """These volumes, counted on through the parts, on the first part's grid and at its gain."""
+) -> tuple[Volume, Gradients, Array]:
+    """These volumes, counted on through the parts, on the first part's grid and at its gain.
+
+    Also returns the part that each came from.
+    """
     grid = parts[0].grid
     frames = [
         (number, part.with_data(frame))
@@ -39,7 +43,7 @@ def join_parts(
         data, gradients, part_of = data[..., ~noise], gradients[~noise], part_of[~noise]
     if len(parts) > 1:
         _match_gains(data, gradients, part_of)
-    return Volume(data, grid.affine), gradients
+    return Volume(data, grid.affine), gradients, part_of
 
 
 def _noise_volumes(data: Array, gradients: Gradients, part_of: Array) -> Array:
@@ -73,3 +77,17 @@ def _match_gains(data: Array, gradients: Gradients, part_of: Array) -> None:
             data[..., own] /= gain
             message = f"Part {part + 1} of the scan was {gain:.2f} times as bright, and was scaled."
         warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def rough_alignment(series: Volume, gradients: Gradients, part_of: Array) -> Array:
+    """For each volume, the rigid pull from the first part to its own, by a shell that they share.
+
+    Without one it is left to the alignment of the shells.
+    """
+    pulls, shell_of = np.tile(np.eye(4), (len(part_of), 1, 1)), gradients.shell_of
+    first = part_of == part_of[0]
+    for own in (part_of == part for part in np.unique(part_of)[1:]):
+        if (shared := np.intersect1d(shell_of[own], shell_of[first])).size:
+            chosen = (series.data[..., each & (shell_of == shared[0])] for each in (own, first))
+            pulls[own] = align_to_first_run(*(series.with_data(x.mean(axis=3)) for x in chosen))
+    return pulls

@@ -1,15 +1,17 @@
 """From a raw diffusion series to one that can be fitted."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import linalg, ndimage
 from skimage.filters import threshold_otsu
 
+from isobrain.distortion.field import Distortion
 from isobrain.errors import DataError
 from isobrain.fascicles.gradients import Gradients
 from isobrain.images.morphology import dilate, largest_piece
-from isobrain.images.volumes import Volume
+from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.ants import register_linear
 from isobrain.registration.motion import Aligner
@@ -107,14 +109,14 @@ def _align_shell(
 
     # First to the plain mean: a prediction made from a moved volume would drag its neighbours.
     everyone = np.full((len(frames),) * 2, 1 / len(frames), np.float32)
-    for predictors in (everyone, _predictors(gradients)) if len(frames) > 1 else ():
+    for predictors in (everyone, predictors_of(gradients)) if len(frames) > 1 else ():
         targets = np.tensordot(predictors, aligned(), 1)
         pulls = np.array(list(pool.map(align, frames, targets, pulls)))
         pulls = pulls @ np.linalg.inv(pulls.mean(axis=0))  # The shell as a whole must not wander.
     return pulls, Volume(aligned().mean(axis=0), grid.affine)
 
 
-def _predictors(gradients: Gradients) -> Array:
+def predictors_of(gradients: Gradients) -> Array:
     """Row i predicts volume i from the others, as a Gaussian process on the sphere."""
     covariance = 10 + (gradients.bvecs @ gradients.bvecs.T) ** 2
     precision = np.linalg.inv(covariance + 0.3 * np.eye(len(covariance)))
@@ -122,15 +124,25 @@ def _predictors(gradients: Gradients) -> Array:
 
 
 def undo_distortions(
-    series: Volume, gradients: Gradients, pulls: Array, threads: int = 1
+    series: Volume,
+    gradients: Gradients,
+    pulls: Array,
+    threads: int = 1,
+    fields: Sequence[Distortion] = (),
 ) -> Gradients:
-    """Resample the series in place, and return the gradients as the unmoved head met them."""
+    """Resample the series in place, and return the gradients as the unmoved head met them.
+
+    `fields` has each volume's susceptibility distortion, which the same resampling undoes.
+    """
+    points = series.grid.points()
 
     def resample(index: int) -> None:
-        frame = series.with_data(series.data[..., index]).resampled(
-            series.grid, pulls[index], 3, None
-        )
-        series.data[..., index] = np.maximum(frame.data, 0) * np.linalg.det(pulls[index])
+        moved, jacobian = transform_points(pulls[index], points), np.linalg.det(pulls[index])
+        if fields:
+            shifts_mm, stretch = fields[index].at(moved)
+            moved, jacobian = moved + shifts_mm, jacobian * stretch
+        frame = series.with_data(series.data[..., index]).sample(moved, 3, None)
+        series.data[..., index] = np.maximum(frame, 0) * jacobian
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(resample, range(len(pulls))))

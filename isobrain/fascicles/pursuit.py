@@ -27,16 +27,18 @@ def pursue(
     atoms: Array,
     most: int,
     price: float,
+    noise_left: Array | None = None,
 ) -> tuple[Array, Array]:
     """Each voxel's state (see `refinement`), and its residual's estimate of the noise.
 
     `atoms` (volumes, n) are typical kernels along `axes` (n, 3). A kernel must lower
-    volumes * log(cost) by `price` to be kept, as in Akaike's criterion.
+    volumes * log(cost) by `price` to be kept, as in Akaike's criterion. An average of voxels has
+    only the share `noise_left` of the noise, but the whole of its floor.
     """
     parts, volumes = problem.isotropic.shape
     work = new_workspace(problem, most)
     states, deviations = np.zeros((len(signals), len(work.trial))), np.zeros(len(signals))
-    state, y = np.zeros(len(work.trial)), np.zeros(volumes)
+    state, y = np.zeros(len(work.trial)), np.zeros(volumes, np.float32)
     projections = np.zeros((len(work.trial) + 2, len(axes)), np.float32)
     for voxel in range(len(signals)):
         scale = signals[voxel].mean()
@@ -45,6 +47,8 @@ def pursue(
         for i in range(volumes):
             y[i] = signals[voxel, i] / scale
         own, floor = noise / scale, rician * noise / scale
+        if noise_left is not None:
+            own *= noise_left[voxel]
         state[:] = 0
         state[:parts], state[parts] = 1 / max(parts, 1), problem.radial[2]
         best, count, cost = np.inf, 0, 0.0
@@ -90,7 +94,7 @@ def _add_kernel(
     parts, volumes = problem.isotropic.shape
     size, correlation, novelty = parts + 1 + 4 * count, projections[-1], projections[-2]
     linearise(problem, noise, state, count, work)
-    cholesky(work.normal, 1e-6, size, work.factor)
+    cholesky(work.normal, 1e-5 * volumes, size, work.factor)
     projections[:] = 0
     for i in range(volumes):
         atom, slope, residual = (

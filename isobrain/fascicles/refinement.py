@@ -3,20 +3,21 @@
 The signal is the sum of w exp(-b (radial + anisotropy (g.u)²)) over the kernels, and of isotropic
 parts; then the Rician floor lifts it. A state holds the isotropic weights, the radial
 diffusivity, and for each kernel (w, anisotropy, ux, uy, uz). A step turns u in its tangent plane,
-so it has four numbers for each kernel. Loops run over volumes innermost, so that they vectorise.
+so it has four numbers for each kernel. Loops run over volumes innermost, so that they vectorise,
+and in single precision, which fits twice as many volumes into each instruction.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from isobrain.fascicles.rician import expected_magnitude
 from isobrain.numerics.arrays import Array
 from isobrain.numerics.compiled import vectorised
 
 _MOST_STEPS = 30
 _LARGEST_TURN = 0.5
+_single = np.float32
 
 
 class Problem(NamedTuple):
@@ -50,8 +51,8 @@ def new_workspace(problem: Problem, kernels: int) -> Workspace:
     size, volumes = len(problem.isotropic) + 1 + 5 * kernels, len(problem.b)
     square, line = np.zeros((size, size)), np.zeros(size)
     return Workspace(
-        np.zeros((size, volumes)),
-        np.zeros(volumes),
+        np.zeros((size, volumes), _single),
+        np.zeros(volumes, _single),
         square,
         square.copy(),
         line,
@@ -61,16 +62,22 @@ def new_workspace(problem: Problem, kernels: int) -> Workspace:
 
 
 @vectorised
-def decay(exponent: float) -> float:
-    """exp(-exponent) to seven digits. A call to the C library would not vectorise."""
-    t = -min(exponent, 30.0) / 64
-    e = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720))))))
+def decay(exponent: float) -> Any:
+    """exp(-exponent) to five decimals. A call to the C library would not vectorise."""
+    t = min(_single(exponent), _single(30)) * _single(-1 / 32)
+    e = _single(1 / 24) + t * (_single(1 / 120) + t * _single(1 / 720))
+    e = _single(1) + t * (_single(1) + t * (_single(1 / 2) + t * (_single(1 / 6) + t * e)))
     e = (e * e) * (e * e)
     e = (e * e) * (e * e)
-    return (e * e) * (e * e)
+    return e * e
 
 
-_lifted = vectorised(expected_magnitude)
+@vectorised
+def _lifted(signal: Any, variance: Any) -> Any:
+    """`expected_magnitude`, whose constants would bring double precision."""
+    power = signal * signal
+    lift = _single(0.571) * variance / (variance + _single(0.5) * power)
+    return np.sqrt(power + variance + variance * lift)
 
 
 @vectorised
@@ -94,20 +101,18 @@ def evaluate(
     """Fill the residual and the Jacobian, and return the cost: the squares plus the priors."""
     b, g, jacobian, signal = problem.b, problem.g, work.jacobian, work.residual
     parts, volumes = problem.isotropic.shape
-    radial = state[parts]
+    radial = _single(state[parts])
     cost = (noise * (radial - problem.radial[2]) / problem.radial[3]) ** 2
     signal[:] = 0
     ridge = noise * noise * problem.weight_ridge
     for k in range(count):
         at, row = parts + 1 + 5 * k, parts + 1 + 4 * k
-        w, anisotropy, ux, uy, uz = (
-            state[at],
-            state[at + 1],
-            state[at + 2],
-            state[at + 3],
-            state[at + 4],
-        )
-        px, py, pz, qx, qy, qz = _tangents(ux, uy, uz)
+        w, anisotropy = _single(state[at]), _single(state[at + 1])
+        ux, uy, uz = _single(state[at + 2]), _single(state[at + 3]), _single(state[at + 4])
+        across = _tangents(state[at + 2], state[at + 3], state[at + 4])
+        px, py, pz = _single(across[0]), _single(across[1]), _single(across[2])
+        qx, qy, qz = _single(across[3]), _single(across[4]), _single(across[5])
+        twice = anisotropy + anisotropy
         cost += (noise * (anisotropy - problem.anisotropy[2]) / problem.anisotropy[3]) ** 2
         cost += ridge * w * w
         shape, cosine, first, second = (
@@ -124,28 +129,28 @@ def evaluate(
             signal[i] += w * shape[i]
             second[i] = -w * b[i] * cosine[i] * shape[i]
         for i in range(volumes):
-            first[i] = 2 * anisotropy * second[i] * (g[0, i] * px + g[1, i] * py + g[2, i] * pz)
+            first[i] = twice * second[i] * (g[0, i] * px + g[1, i] * py + g[2, i] * pz)
         for i in range(volumes):
             cosine[i] *= second[i]
-            second[i] *= 2 * anisotropy * (g[0, i] * qx + g[1, i] * qy + g[2, i] * qz)
+            second[i] *= twice * (g[0, i] * qx + g[1, i] * qy + g[2, i] * qz)
     for i in range(volumes):
         jacobian[parts, i] = -b[i] * signal[i]
     for part in range(parts):
-        weight = state[part]
+        weight = _single(state[part])
         cost += noise * noise * problem.isotropic_prices[part] * weight
         for i in range(volumes):
             jacobian[part, i] = problem.isotropic[part, i]
             signal[i] += weight * problem.isotropic[part, i]
-    slope = jacobian[-1]
+    slope, variance, squares = jacobian[-1], _single(floor * floor + 1e-30), _single(0)
     for i in range(volumes):
-        lifted = _lifted(signal[i], floor)
-        slope[i] = (signal[i] + 1e-15) / lifted
+        lifted = _lifted(signal[i], variance)
+        slope[i] = (signal[i] + _single(1e-15)) / lifted
         signal[i] = y[i] - lifted
-        cost += signal[i] * signal[i]
+        squares += signal[i] * signal[i]
     for row in range(parts + 1 + 4 * count):
         for i in range(volumes):
             jacobian[row, i] *= slope[i]
-    return cost
+    return cost + squares
 
 
 @vectorised
@@ -154,12 +159,12 @@ def linearise(problem: Problem, noise: float, state: Array, count: int, work: Wo
     jacobian, normal, gradient = work.jacobian, work.normal, work.gradient
     parts, volumes = problem.isotropic.shape
     for row in range(parts + 1 + 4 * count):
-        total = 0.0
+        total = _single(0)
         for i in range(volumes):
             total += jacobian[row, i] * work.residual[i]
         gradient[row] = total
         for column in range(row + 1):
-            total = 0.0
+            total = _single(0)
             for i in range(volumes):
                 total += jacobian[row, i] * jacobian[column, i]
             normal[row, column] = total

@@ -58,7 +58,7 @@ def register_to_brain(
             results.append(register_linear(brain, with_rim, scan, start, kind, (60, 30), seed))
     best = max(
         results,
-        key=lambda pull: _mutual_information(brain.data[with_rim], _seen(scan, pull, points)),
+        key=lambda pull: mutual_information(brain.data[with_rim], _seen(scan, pull, points)),
     )
     if kind == "Affine":
         return best
@@ -66,7 +66,7 @@ def register_to_brain(
     blurred, inner = even.antialiased(spacing_mm), brain.grid.points_in(inside)
 
     def fit(pull: Array) -> float:
-        return _mutual_information(brain.data[inside], _seen(blurred, pull, inner))
+        return mutual_information(brain.data[inside], _seen(blurred, pull, inner))
 
     rival = max(starts, key=fit)
     if _distance_mm(rival, best, points) < spacing_mm or fit(rival) <= fit(best):
@@ -85,7 +85,7 @@ def match_sharpness(scan: Volume, t1w: Volume, mask: Array, pull: Array) -> floa
     values = brain.sample(points)
     shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]).astype(np.float32) * _SAME_PLACE_MM
     here, *around = (
-        _mutual_information(values, _seen(scan, pull, points + own[:, None])) for own in shifts
+        mutual_information(values, _seen(scan, pull, points + own[:, None])) for own in shifts
     )
     return here / max(float(np.mean(around)), 1e-9)
 
@@ -108,7 +108,7 @@ def _distance_mm(first: Array, second: Array, points: Array) -> float:
     return float(np.linalg.norm(transform_points(first - second, points), axis=0).mean())
 
 
-def _mutual_information(first: Array, second: Array) -> float:
+def mutual_information(first: Array, second: Array) -> float:
     if not (known := np.isfinite(second)).any():
         return 0.0
     joint = np.histogram2d(first[known], second[known], bins=32)[0]

@@ -16,6 +16,8 @@ from workflows.activation.steps.raw import Realign, ResampleBold
 from workflows.anatomy import NATIVE_FIELDS
 from workflows.anatomy.places import placing
 from workflows.anatomy.steps import RegisterScan
+from workflows.distortion.nodes import field_nodes
+from workflows.distortion.steps import PlaceField
 from workflows.engine.graphs import finish, gather, input_node, step_node
 from workflows.engine.inputs import Options
 
@@ -29,6 +31,8 @@ class _Prepared(NamedTuple):
     courses: Node
     steps: list[Node]
     courses_gb: float
+    reference: Node
+    """Its `boldref` is the run's mean, as free of distortion as it will be."""
 
 
 def init_activation_wf(
@@ -39,6 +43,7 @@ def init_activation_wf(
     combine = step_node(CombineRuns(), "combine")
     results = {"mask": (combine, "mask"), "boldref": (combine, "boldref")}
     runs: list[_Prepared] = []
+    fields = field_nodes(run.correction for run in task.runs)
     for i, run in enumerate(task.runs):
         if run.preprocessed:
             runs.append(_read(f"run{i}", run))
@@ -46,10 +51,14 @@ def init_activation_wf(
                 workflow.connect(runs[0].courses, "boldref", runs[i].courses, "first_run")
             continue
         runs.append(own := _preprocess(workflow, f"run{i}", run, task, choices, options))
-        realign, register, resample = own.steps
+        realign, *_, register, resample = own.steps
+        if run.correction:
+            workflow.connect(fields[run.correction.source], "field", own.reference, "field")
+            results[f"run{i}_fieldmap"] = (own.reference, "fieldmap")
+            results[f"run{i}_corrected"] = (own.reference, "boldref")
         if task.target == "native":
-            workflow.connect(runs[0].confounds, "boldref", register, "first_run")
-            workflow.connect(runs[0].confounds, "boldref", resample, "native_grid")
+            workflow.connect(runs[0].reference, "boldref", register, "first_run")
+            workflow.connect(runs[0].reference, "boldref", resample, "native_grid")
         workflow.connect([
             (inputnode, register, [("t1w", "t1w"), ("t1w_mask", "t1w_mask")]),
             (inputnode, resample, [("to_standard", "to_standard"), ("to_native", "to_native")]),
@@ -65,6 +74,7 @@ def init_activation_wf(
     fits = _add_fits(workflow, task, runs, combine, choices)
     results |= {f"run{i}_design": (fit, "design") for i, fit in enumerate(fits)}
     steps = [
+        *fields.values(),
         *(node for run, fit in zip(runs, fits, strict=True) for node in (*run.steps, fit)),
         combine,
     ]
@@ -97,7 +107,7 @@ def _read(name: str, run: BoldRun) -> _Prepared:
         **_echoes(run),
     )
     node = step_node(step, f"{name}_read", 0.4 + (2 + len(run.echoes)) * run.scan.size_gb)
-    return _Prepared(node, node, [node], run.scan.size_gb / 2)
+    return _Prepared(node, node, [node], run.scan.size_gb / 2, node)
 
 
 def _checksums(run: BoldRun) -> str:
@@ -136,12 +146,19 @@ def _preprocess(
     )
     memory_gb = 0.5 + 2 * scan.size_gb + (2 + len(run.echoes)) * courses_gb
     resample = step_node(resampling, f"{name}_resample", memory_gb)
+    steps = [realign]
+    if run.correction:
+        resample.inputs.mm_per_hz = step = list(run.correction.mm_per_hz)
+        placement = PlaceField(label=run.label, mm_per_hz=step, seed=options.seed)
+        steps.append(place := step_node(placement, f"{name}_unwarp", 0.8))
+        workflow.connect(realign, "boldref", place, "mean")
+        workflow.connect(place, "fieldmap", resample, "fieldmap")
     workflow.connect([
-        (realign, register, [("boldref", "mean")]),
+        (steps[-1], register, [("boldref", "mean")]),
         (realign, resample, [("pulls", "pulls"), ("dropped", "dropped")]),
         (register, resample, [("transform", "transform")]),
     ])  # fmt: skip
-    return _Prepared(realign, resample, [realign, register, resample], courses_gb)
+    return _Prepared(realign, resample, [*steps, register, resample], courses_gb, steps[-1])
 
 
 def _add_fits(

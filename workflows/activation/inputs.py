@@ -9,6 +9,7 @@ from isobrain.activation.holdout import Method
 from isobrain.activation.nested import Scale
 from isobrain.bold.design import Event, ModulatedEvent
 from isobrain.maps.series import map_extension
+from workflows.distortion.inputs import Correction
 from workflows.engine.inputs import Frame, Options, Scan, Target
 
 
@@ -58,6 +59,7 @@ class BoldRun:
     """Conditions that a model file made, with a value for every volume."""
     confounds: tuple[str, ...] | None = None
     """The model file's, in place of the options'."""
+    correction: Correction | None = None
 
     @property
     def conditions(self) -> set[str]:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 Cell = str | float
 
 # A journal's two columns are 7 inches wide, and it asks for 300 dots in each.
 _PRINT_DPI, _PRINT_PIXELS = 300, 2100
+_FLIP_MS = 1200
 
 
 class Measure(NamedTuple):
@@ -101,18 +103,31 @@ class Page(Findings):
 
     def show(self, figure: Figure, title: str, caption: str, main: bool = False) -> None:
         """A `main` picture is also written without loss, as a PNG."""
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from PIL import Image
-
-        figure.set_dpi(_PRINT_PIXELS / figure.get_figwidth())
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-        image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+        image = _rendered(figure)
         image.save(path := self.folder / f"picture{len(self.pictures)}.webp", quality=75, method=1)
         self.pictures.append(Picture(title, caption, str(path)))
         if main:
             image.save(path := path.with_suffix(".png"), dpi=(_PRINT_DPI, _PRINT_DPI))
             self.figures.append(Picture(title, caption, str(path)))
 
+    def flip(self, figures: Sequence[Figure], title: str, caption: str) -> None:
+        """Shows them in turn. On paper there is only the first."""
+        first, *others = map(_rendered, figures)
+        path = self.folder / f"picture{len(self.pictures)}.webp"
+        first.save(
+            path, save_all=True, append_images=others, duration=_FLIP_MS, quality=75, method=1
+        )
+        self.pictures.append(Picture(title, caption, str(path)))
+
     def view(self, title: str, content: dict[str, Any]) -> None:
         (path := self.folder / f"viewer{len(self.viewers)}.json").write_text(json.dumps(content))
         self.viewers.append(Picture(title, "", str(path)))
+
+
+def _rendered(figure: Figure) -> Image:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL.Image import frombytes
+
+    figure.set_dpi(_PRINT_PIXELS / figure.get_figwidth())
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    return frombytes("RGBA", size, pixels).convert("RGB")

@@ -5,7 +5,8 @@ from nipype import Workflow
 from workflows.anatomy import NATIVE_FIELDS
 from workflows.anatomy.places import placing
 from workflows.anatomy.steps import RegisterScan
-from workflows.engine.graphs import finish, input_node, step_node
+from workflows.distortion.nodes import field_nodes
+from workflows.engine.graphs import finish, gather, input_node, step_node
 from workflows.engine.inputs import Options, Target
 from workflows.fascicles.inputs import DiffusionRun, FascicleOptions
 from workflows.fascicles.steps.fit import FitFascicles
@@ -30,9 +31,11 @@ def init_fascicles_wf(
         whole_head=target != "native",
         correct=target != "native" and not run.preprocessed,
         denoise=choices.denoise and not run.preprocessed,
+        raw=not run.preprocessed,
+        mm_per_hz=[list(own.mm_per_hz) for own in run.corrections],
         seed=options.seed,
     )
-    prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 2.5) * size_gb)
+    prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 3.5) * size_gb)
     fit = step_node(
         FitFascicles(**shared, held_out_error=choices.held_out_error), "fit", 0.9 + 2 * size_gb
     )
@@ -43,7 +46,11 @@ def init_fascicles_wf(
     )
     results = {field: (prepare, field) for field in ("mask", "mean")}
     results |= {field: (fit, field) for field in ("scalars", "maps", "fixels")}
-    steps = [prepare, fit]
+    results |= {field: (prepare, field) for field in ("corrected", "bval", "bvec", "fieldmap")}
+    if fields := field_nodes(run.corrections):
+        by_part = [(fields[own.source], "field") for own in run.corrections]
+        workflow.connect(gather(workflow, "fields", by_part), "out", prepare, "fields")
+    steps = [*fields.values(), prepare, fit]
     if target != "native":
         inputnode = input_node(NATIVE_FIELDS)
         register = step_node(

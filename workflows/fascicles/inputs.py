@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from workflows.distortion.inputs import Correction
 from workflows.engine.inputs import Scan
 
 
@@ -19,6 +20,8 @@ class DiffusionRun:
     sources: Mapping[Path, str]
     further_parts: tuple[Scan, ...] = ()
     """The files in which the same scan goes on."""
+    corrections: tuple[Correction, ...] = ()
+    """One for each part, or none."""
 
 
 @dataclass(frozen=True)

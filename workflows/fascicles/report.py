@@ -7,6 +7,7 @@ from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.registration.motion import framewise_displacement_mm
 from workflows.anatomy.report import template_outlines
+from workflows.distortion.report import show_correction
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
 from workflows.fascicles.steps.fit import FitFascicles
@@ -14,12 +15,22 @@ from workflows.fascicles.steps.preparation import PrepareDiffusion
 from workflows.fascicles.steps.standard import LEAST_FA, MapsToStandard, MeasureTracts
 
 _WHITE_MATTER_FA = 0.3
+_MANY_DROPOUTS = 0.02
 
 
 @describe.register
 def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, page: Page) -> None:
     if given.denoise:
         page.methods.append("Diffusion images were denoised by MP-PCA in DIPY.")
+    if count := int(made.dropped.sum()):
+        volumes = made.dropped.any(axis=0).sum()
+        said = f"{count} slice(s) in {volumes} volume(s) had dropped out, and were replaced."
+        (page.warnings if made.dropped.mean() > _MANY_DROPOUTS else page.notes).append(said)
+        page.methods.append(
+            "Slices that had lost signal were replaced by their prediction from the other volumes."
+        )
+    if made.fieldmap:
+        show_correction(*made.flip, made.fieldmap.volume, given.mm_per_hz[0], given.label, page)
     if made.motion is not None:
         jumps_mm = framewise_displacement_mm(made.motion)
         page.show(
@@ -79,7 +90,8 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
     page.methods.append(
         f"Up to {made.max_fascicles} fascicles and an isotropic part were fitted in each voxel "
         f"(b = {shells} s/mm²) by Elastic Basis Pursuit (Zheng et al. 2014), with joint refinement "
-        "and a Rician floor. FA and MD come from DIPY's weighted least-squares tensor."
+        "and a Rician floor. Neighbouring voxels that were alike were pooled, if that predicted "
+        "held-out volumes better. FA and MD come from DIPY's weighted least-squares tensor."
     )
 
 

@@ -76,7 +76,7 @@ def test_diffusion_parts_join_at_one_gain_without_their_noise_volumes(head, rand
     first = Volume(whole[..., :7], np.eye(4))
     second = Volume(2 * whole[..., 7:], np.eye(4)).reoriented_like(np.diag([-1.0, 1, 1, 1]))
     with pytest.warns(DataWarning, match="only noise|2.00 times as bright"):
-        joined, gradients = join_parts([first, second], range(16), table)
+        joined, gradients, _ = join_parts([first, second], range(16), table)
     assert np.allclose(joined.data, whole[..., :14], atol=1e-4)
     assert np.array_equal(gradients.bvals, table.bvals[:14])
 

@@ -14,6 +14,7 @@ from isobrain.bold.timing import (
     count_non_steady,
     volumes_with_signal,
 )
+from isobrain.distortion.field import Distortion
 from isobrain.errors import DataError
 from isobrain.images.nifti import load_volume
 from isobrain.images.scans import load_scan
@@ -70,7 +71,7 @@ class Realign(TypedStep):
 
 
 class ResampleBold(TypedStep):
-    """Slice timing, then motion and registration in one interpolation."""
+    """Slice timing, then motion, distortion and registration in one interpolation."""
 
     class Given(Placed):
         bold: Path
@@ -89,6 +90,8 @@ class ResampleBold(TypedStep):
         echoes: list[Path] = field(default_factory=list)
         """To be combined, in place of `bold`."""
         echo_times_s: list[float] = field(default_factory=list)
+        fieldmap: Path | None = None
+        mm_per_hz: list[float] = field(default_factory=list)
 
     class Made(StepResult):
         courses: Npy
@@ -106,9 +109,13 @@ class ResampleBold(TypedStep):
         points = scan_warp(given.transform, given.to_standard, given.to_native).native_points(
             points
         )
-        pulls = np.load(given.pulls)
+        pulls, distortion = np.load(given.pulls), None
+        if given.fieldmap:
+            distortion = Distortion(load_volume(given.fieldmap), np.array(given.mm_per_hz))
         echoes = [
-            sample_series(self._timed(path, len(pulls), given), pulls, points, given.threads)
+            sample_series(
+                self._timed(path, len(pulls), given), pulls, points, given.threads, distortion
+            )
             for path in given.echoes or [given.bold]
         ]
         courses = combine_echoes(echoes, given.echo_times_s) if given.echoes else echoes[0]

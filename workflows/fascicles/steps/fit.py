@@ -58,7 +58,7 @@ class FitFascicles(TypedStep):
         model = FascicleModel(
             gradients.bvals, gradients.bvecs, noise=given.noise or None, threads=given.threads
         )
-        fit, tensor = model.fit(signals), _fit_low_shells(gradients, signals)
+        fit, tensor = model.fit(signals, places=mask.data), _fit_low_shells(gradients, signals)
         principal, fa = tensor.directions[:, 0], placed(tensor.fa)
         directions, shares = placed(fit.directions), placed(fit.shares)
         maps = {"tensor:colorfa": Image(placed(np.abs(principal) * tensor.fa[:, None]))}

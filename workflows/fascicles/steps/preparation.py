@@ -4,13 +4,16 @@ from dataclasses import field
 from pathlib import Path
 
 import numpy as np
+from nibabel import io_orientation
 
-from isobrain.fascicles.gradients import Gradients
+from isobrain.distortion.field import Field, place_field
+from isobrain.fascicles.correction import estimate_pulls
+from isobrain.fascicles.dropouts import refill_dropouts, replace_dropouts
+from isobrain.fascicles.gradients import Gradients, scanner_to_fsl
 from isobrain.fascicles.parts import join_parts
 from isobrain.fascicles.preprocess import (
     denoise,
     diffusion_mask,
-    estimate_distortions,
     undo_distortions,
     unweighted_mean,
 )
@@ -19,12 +22,13 @@ from isobrain.images.scans import load_scan
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import rigid_parameters
-from workflows.engine.outputs import Image, Saved
+from workflows.distortion.steps import IN_HZ
+from workflows.engine.outputs import Image, RoundedImage, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
 
 class PrepareDiffusion(TypedStep):
-    """Brain mask, denoising, and the correction of motion and eddy currents."""
+    """Brain mask, denoising, and the correction of motion, eddy currents and distortion."""
 
     class Given(StepInput):
         dwi: Path
@@ -38,6 +42,11 @@ class PrepareDiffusion(TypedStep):
         correct: bool = True
         denoise: bool = False
         seed: int = 0
+        raw: bool = False
+        """If so, slices that dropped out are replaced, and the result is kept for other tools."""
+        fields: list[Path] = field(default_factory=list)
+        """One for each part, or none."""
+        mm_per_hz: list[list[float]] = field(default_factory=list)
 
     class Made(StepResult):
         series: Image
@@ -49,34 +58,68 @@ class PrepareDiffusion(TypedStep):
         """As denoising found it, and else 0."""
         motion: Array | None
         """Six rigid parameters for each volume, if it was corrected."""
+        corrected: Image | None
+        bval: Saved
+        bvec: Saved
+        fieldmap: Image | None
+        """That of the first part."""
+        flip: tuple[Volume, Volume]
+        """That part before and after."""
+        dropped: Array
 
     def compute(self, given: Given) -> Made:
         table = np.array(given.gradients)
-        series, gradients = join_parts(
+        series, gradients, part_of = join_parts(
             [load_scan(path) for path in (given.dwi, *given.further_parts)],
             given.volumes,
             Gradients.checked(table[:, 3], table[:, :3]),
         )
         stored, series = series.affine, series.canonical()
+        across = int(io_orientation(stored)[2, 0])
 
-        def brain() -> Volume:
+        def brain(own: Volume) -> Array:
             if given.own_mask:
-                return load_mask_on(given.own_mask, series.grid)
-            return series.with_data(diffusion_mask(series, gradients, given.whole_head))
+                return load_mask_on(given.own_mask, own.grid).data
+            return diffusion_mask(own, gradients, given.whole_head)
 
-        noise, motion = 0.0, None
+        def mean_of(part: int) -> Volume:
+            shells = np.where(part_of == part, gradients.shell_of, np.inf)
+            return series.with_data(series.data[..., shells == shells.min()].mean(axis=3))
+
+        noise, dropped = 0.0, np.zeros((0, len(part_of)), bool)
+        if given.raw:
+            dropped = replace_dropouts(series, gradients, part_of, brain(series), across)
         if given.denoise:
-            series, noise = denoise(series, brain().data)
+            series, noise = denoise(series, brain(series))
+        placed = {
+            part: place_field(Field.load(path), mean_of(part), np.array(step), given.seed)
+            for part, (path, step) in enumerate(zip(given.fields, given.mm_per_hz, strict=True))
+            if part in part_of
+        }
+        fields, before = [placed[part] for part in part_of if placed], mean_of(part_of[0])
+        pulls = np.tile(np.eye(4), (len(part_of), 1, 1))
         if given.correct:
-            pulls = estimate_distortions(series, gradients, brain().data, given.seed, given.threads)
-            gradients = undo_distortions(series, gradients, pulls, given.threads)
-            motion = np.array([rigid_parameters(pull, series.grid.centre_mm) for pull in pulls])
+            pulls = estimate_pulls(
+                series, gradients, part_of, fields, brain, given.seed, given.threads
+            )
+        if given.correct or fields:
+            gradients = undo_distortions(series, gradients, pulls, given.threads, fields)
+            if dropped.any():
+                refill_dropouts(series, gradients, dropped, pulls, across)
         rows = np.column_stack([gradients.bvecs, gradients.bvals])
+        along_axes = scanner_to_fsl(gradients.bvecs, stored).T
+        motion = np.array([rigid_parameters(pull, series.grid.centre_mm) for pull in pulls])
         return self.Made(
             series=Image(series, extension=".nii"),
             gradients=Saved(lambda path: np.savetxt(path, rows), ".b"),
-            mask=Image(brain().reoriented_like(stored)),
+            mask=Image(series.with_data(brain(series)).reoriented_like(stored)),
             mean=Image(unweighted_mean(series, gradients).reoriented_like(stored)),
             noise=noise,
-            motion=motion,
+            motion=motion if given.correct else None,
+            corrected=RoundedImage(series.reoriented_like(stored)) if given.raw else None,
+            bval=Saved(lambda path: np.savetxt(path, gradients.bvals[None], "%g"), ".bval"),
+            bvec=Saved(lambda path: np.savetxt(path, along_axes, "%.6f"), ".bvec"),
+            fieldmap=Image(fields[0].hz.reoriented_like(stored), IN_HZ) if fields else None,
+            flip=(before, mean_of(part_of[0])),
+            dropped=dropped,
         )

@@ -1,0 +1,1 @@
+"""Which field belongs to a series, and whether its sidecars say enough to use it."""

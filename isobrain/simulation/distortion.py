@@ -1,0 +1,32 @@
+"""Susceptibility distortion of known size, along the second axis."""
+
+import numpy as np
+from scipy import ndimage
+
+from isobrain.images.volumes import Grid
+from isobrain.numerics.arrays import Array
+
+_PIECES = 16
+
+
+def sinus_shift(grid: Grid, brain: Array) -> Array:
+    """In voxels: a bulge above the sinuses, a dip at each ear, and a gentle slope."""
+    points = np.moveaxis(grid.points(), 0, -1)
+    points = points - points[brain].mean(axis=0)
+    shift_mm = 0.03 * points[..., 2]
+    for centre_mm, height_mm in (((0, 50, -20), 14), ((-50, 0, -35), -9), ((50, 0, -35), -9)):
+        shift_mm += height_mm * np.exp(-((points - centre_mm) ** 2).sum(axis=-1) / (2 * 18**2))
+    return shift_mm / grid.spacing_mm[1]
+
+
+def distorted(image: Array, shift: Array) -> Array:
+    """Each piece of a voxel is carried to where its frequency puts it, and summed there."""
+    result = np.zeros(image.shape)
+    for offset in (np.arange(_PIECES) + 0.5) / _PIECES - 0.5:
+        x, y, z = np.indices(image.shape)
+        values, moves = (
+            ndimage.shift(own, (0, -offset, 0), order=1, mode="nearest") for own in (image, shift)
+        )
+        place = np.rint(y + offset + moves).astype(int).clip(0, image.shape[1] - 1)
+        np.add.at(result, (x, place, z), values / _PIECES)
+    return result

@@ -1,0 +1,52 @@
+"""What the report shows and says of susceptibility distortion."""
+
+import numpy as np
+from skimage.filters import threshold_otsu
+
+from isobrain.figures.slices import Outline, mosaic
+from isobrain.images.morphology import largest_piece
+from isobrain.images.volumes import Volume
+from workflows.distortion.steps import EstimateField, PlaceField
+from workflows.engine.findings import Page
+from workflows.engine.typed_step import describe
+
+_HOW = {
+    "pair": "two images of opposite phase encoding, by optimal transport and a smooth, fold-free "
+    "refinement (Ruthotto et al. 2012; Julian and Ruthotto 2024)",
+    "phasediff": "the unwrapped phase difference of two gradient echoes",
+    "phases": "the unwrapped phase difference of two gradient echoes",
+    "hz": "the dataset's own field map",
+}
+
+
+@describe.register
+def _field(made: EstimateField.Made, given: EstimateField.Given, page: Page) -> None:
+    page.methods.append(
+        f"The field of susceptibility distortion came from {_HOW[given.kind]}. It was undone, with "
+        "its Jacobian, in the same resampling as motion."
+    )
+
+
+@describe.register
+def _placed(made: PlaceField.Made, given: PlaceField.Given, page: Page) -> None:
+    show_correction(
+        made.before, made.boldref.volume, made.fieldmap.volume, given.mm_per_hz, given.label, page
+    )
+
+
+def show_correction(
+    before: Volume, after: Volume, hz: Volume, mm_per_hz: list[float], label: str, page: Page
+) -> None:
+    before, after, hz = (own.canonical() for own in (before, after, hz))
+    even = np.sqrt(after.smoothed(4).data.clip(min=0))
+    head = after.with_data(largest_piece(even > threshold_otsu(even.ravel())))
+    most_mm = float(np.percentile(np.abs(hz.data[head.data]), 99) * np.linalg.norm(mm_per_hz))
+    page.flip(
+        [
+            mosaic(own, head, [Outline(head, "#ff4040", name)])
+            for own, name in ((after, "AFTER correction"), (before, "BEFORE correction"))
+        ],
+        f"Distortion of {label}",
+        "It flips between after and before, under the outline of the corrected image. Look at the "
+        f"frontal and temporal poles. The largest shifts are about {most_mm:.0f} mm.",
+    )
