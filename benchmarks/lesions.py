@@ -1,7 +1,8 @@
-"""Lesions in people left out of training, beside three baselines, and in healthy brains."""
+"""Lesions in people left out of training, beside three baselines, and in a healthy brain."""
 
 import argparse
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,8 +19,10 @@ from benchmarks.harness import cached, data, peak_memory_mb, print_table, timed
 from isobrain import metrics
 from isobrain.anatomy import prepare_anatomy
 from isobrain.images.nifti import load_mask, load_volume
+from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Grid, Volume
 from isobrain.lesions import PreparedFlair, prepare_flair, segment_lesions
+from isobrain.lesions.candidates import touching
 from isobrain.lesions.features import (
     FEATURES,
     FLAIR_FEATURES,
@@ -31,8 +34,6 @@ from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import SegmentClassifier, lesion_mask
 from isobrain.lesions.training import Examples, examples_of, fit_classifier
 from isobrain.numerics.arrays import Array
-from isobrain.simulation.head import rician
-from isobrain.simulation.t1w import TYPICAL
 
 _LEVELS = np.arange(1.5, 5, 0.5)
 _SVM_MAPS = (
@@ -45,7 +46,6 @@ _SVM_MAPS = (
     "to_ventricles",
     "lateral",
 )
-_FLAIR_OF_LABEL = np.array([0, 0.15, 1.25, 1, 1.5, 0.6, 0.8, 0.1, 0.2, 0.9, 0.6, 1], np.float32)
 
 
 class Person(NamedTuple):
@@ -75,8 +75,8 @@ def scans_of(name: str) -> tuple[Volume, Volume]:
 def describe(seed: int, name: str, cache: Path) -> Person:
     truth = load_mask(data(f"lesions/derivatives/truth/{name}/anat/{name}_label-L_mask.nii.gz"))
     scan = cached(cache / f"{name}_prepared", lambda: with_t1w(*scans_of(name)))
-    examples = cached(cache / f"{name}_examples", lambda: examples_of(scan, truth, seed))
     alone = cached(cache / f"{name}_alone", lambda: prepare_flair(scans_of(name)[0]))
+    examples = cached(cache / f"{name}_examples", lambda: examples_of(scan, truth, seed, alone))
     marks, marked = find_landmarks(scan), truth.resampled(scan.flair.grid).data >= 0.5
     segments = {
         len(FEATURES): (scan.flair.grid, describe_segments(scan, marks)),
@@ -102,9 +102,8 @@ def describe(seed: int, name: str, cache: Path) -> Person:
 
 def mask_of(person: Person, classifier: SegmentClassifier, features: int = len(FEATURES)) -> Array:
     grid, segments = person.segments[features]
-    probability = Volume(
-        np.append(0, classifier.probability(segments.rows))[segments.labels], grid.affine
-    )
+    chances = classifier.judge(segments.rows, touching(segments.labels))[0]
+    probability = Volume(np.append(0, chances)[segments.labels], grid.affine)
     return lesion_mask(probability.resampled(person.truth.grid), classifier.cutoff).data
 
 
@@ -145,40 +144,51 @@ def left_out(people: list[Person]) -> Iterator[list[Any]]:
             mask_of(person, by_site[site(person)]),
             mask_of(person, fit_classifier(examples, len(FLAIR_FEATURES))[0], len(FLAIR_FEATURES)),
             mask_of(person, fit_classifier(examples, len(FEATURES), (1.0,))[0]),
-            mask_of(person, fit_classifier(examples, len(FEATURES), depth=1)[0]),
         ]
+        true_ml, found_ml = (own.sum() * truth.grid.voxel_ml for own in (truth.data, masks[0]))
+        low_ml, high_ml = classifier.second_look.load_range_ml(found_ml)
         rows.append([
-            truth.data.sum() * truth.grid.voxel_ml,
+            true_ml,
             k,
             *(metrics.dice(mask, truth.data) for mask in masks),
             svm_dice(others, person),
             person.thresholded[np.sum([other.thresholded for other in others], axis=0).argmax()],
             metrics.lesion_f1(masks[0], truth.data),
             metrics.pratt_figure_of_merit(masks[0], truth.data, truth.grid.spacing_mm),
+            abs(found_ml / true_ml - 1),
+            int(low_ml <= true_ml <= high_ml),
         ])  # fmt: skip
         yield [person.name, *rows[-1]]
     yield ["mean", *np.mean(rows, axis=0)]
+    yield ["median", *np.median(rows, axis=0)]
 
 
-def healthy() -> Iterator[list[Any]]:
-    random = np.random.default_rng(0)
-    for path, slice_mm in zip(sorted(data("anatomies").glob("*.nii.gz")), (1, 3, 6), strict=False):
-        labels = load_volume(path)
-        t1w, flair = (
-            labels.with_data(levels[labels.data.astype(int)])
-            for levels in (TYPICAL, _FLAIR_OF_LABEL)
+def load_ml(scan: PreparedFlair) -> float:
+    return segment_lesions(scan).mask.data.sum() * scan.flair.grid.voxel_ml
+
+
+def healthy(cache: Path) -> Iterator[list[Any]]:
+    path = data("normal/sub-01/anat/sub-01_FLAIR.nii.gz")
+    mask = segment_lesions(cached(cache / "normal", lambda: prepare_flair(load_volume(path)))).mask
+    yield ["normal", mask.data.sum() * mask.grid.voxel_ml, int(label_voxels(mask.data).max())]
+
+
+def thickened(cache: Path) -> Iterator[list[Any]]:
+    """The raw FLAIR's slices are averaged in fives, and all of its preparation is done again."""
+    for name in ("sub-raw01", *(f"sub-{site}0{n}" for site in ("ca", "lj") for n in (1, 2, 3))):
+        flair, t1w = scans_of(name)
+        flair, thin = (
+            flair.canonical(),
+            cached(cache / f"{name}_prepared", partial(with_t1w, flair, t1w)),
         )
-        thick = flair.smoothed(np.array([1.3, 1.3, 0.8 * slice_mm + 0.5])).data[..., ::slice_mm]
-        flair = Volume(rician(thick, 0.04, random), flair.affine @ np.diag([1, 1, slice_mm, 1]))
-        scans = (
-            with_t1w(flair, t1w.with_data(rician(t1w.smoothed(1.3).data, 0.03, random))),
-            prepare_flair(flair),
-        )
-        yield [
-            path.name[:9],
-            slice_mm,
-            *(segment_lesions(scan).mask.data.sum() * flair.grid.voxel_ml for scan in scans),
+        step = round(5 / flair.grid.spacing_mm[2])
+        slabs = ndimage.uniform_filter1d(flair.data, step, axis=2)[..., ::step]
+        thick = Volume(slabs, flair.affine @ np.diag([1, 1, step, 1]))
+        loads = [
+            load_ml(own)
+            for own in (thin, cached(cache / f"{name}_thick", partial(with_t1w, thick, t1w)))
         ]
+        yield [name, *loads, loads[1] / loads[0] - 1]
 
 
 def speed(cache: Path) -> list[float]:
@@ -196,7 +206,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "cache", type=Path, help="keeps prepared scans; empty it when the code changes"
     )
-    parser.add_argument("studies", nargs="*", default=["left-out", "healthy", "speed"])
+    parser.add_argument("studies", nargs="*", default=["left-out", "healthy", "thick", "speed"])
     given = parser.parse_args()
     given.cache.mkdir(parents=True, exist_ok=True)
     if "left-out" in given.studies:
@@ -204,9 +214,14 @@ if __name__ == "__main__":
             describe(seed, path.name, given.cache)
             for seed, path in enumerate(sorted(data("lesions/derivatives/truth").glob("sub-*")))
         ]
-        dices = ["Dice", "site left out", "FLAIR alone", "AdaBoost", "stumps", "SVM", "threshold"]
-        print_table(["person", "mL", "k", *dices, "lesion F1", "Pratt"], left_out(everyone))
+        dices = ["Dice", "site left out", "FLAIR alone", "AdaBoost", "SVM", "threshold"]
+        print_table(
+            ["person", "mL", "k", *dices, "lesion F1", "Pratt", "volume error", "in range"],
+            left_out(everyone),
+        )
     if "healthy" in given.studies:
-        print_table(["healthy head", "slices (mm)", "mL found", "from FLAIR alone"], healthy())
+        print_table(["healthy head", "mL found", "lesions"], healthy(given.cache))
+    if "thick" in given.studies:
+        print_table(["person", "mL at 1 mm", "at 5 mm", "change"], thickened(given.cache))
     if "speed" in given.studies:
         print_table(["isobrain (s)", "N4 (s)", "isobrain / N4", "peak MB"], [speed(given.cache)])

@@ -137,7 +137,12 @@ def _carry_out(
             discard_partial_files(output_dir / owner)
             publisher.list_unused(owner, [scan for scan in unused if scan.owner == owner])
         cache = Cache(settings.cache_dir, keep=bool(settings.work_dir))
-        failed = execute(jobs, settings.part(Means), cache, publisher)
+
+        def report_early(owner: str) -> None:
+            if not selection.is_group:
+                update_report(output_dir, owner)
+
+        failed = execute(jobs, settings.part(Means), cache, publisher, report_early)
         if selection.is_group:
             write_cohort(selection, participants)
         for owner in owners:

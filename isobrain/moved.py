@@ -37,7 +37,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "workflows.interfaces.confidence": _split("workflows.confidence.steps", "bands regions"),
     "workflows.interfaces.diffusion": _split("workflows.fascicles.steps", "preparation standard"),
     "workflows.interfaces.fascicles": ("workflows.fascicles.steps.fit",),
-    "workflows.interfaces.lesions": ("workflows.lesions.steps",),
+    "workflows.interfaces.lesions": ("workflows.lesions.steps.segment",),
     "workflows.interfaces.registration": ("workflows.anatomy.steps",),
     "workflows.interfaces.tissue": ("workflows.tissue.steps",),
     **_into("bids_app.user", "bids_app", "checks errors messages"),

@@ -136,8 +136,8 @@ def _lesion_examples(case: _Case, seed: int) -> list[lesions.Examples]:
     try:
         anatomy = prepare_anatomy(load_head(case.t1w)) if case.t1w else None
         known = (anatomy.corrected, anatomy.mask.data, anatomy.warp) if anatomy else None
-        return lesions.examples_of(
-            prepare_flair(load_head(case.flair), known), load_mask(case.labels), seed
-        )
+        flair = load_head(case.flair)
+        alone = prepare_flair(flair) if known else None
+        return lesions.examples_of(prepare_flair(flair, known), load_mask(case.labels), seed, alone)
     except DataError as error:
         raise DataError(f"{case.labels}: {error}") from error

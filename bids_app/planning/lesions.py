@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 from bids_app.discovery.anatomical_choice import choose_scan
@@ -12,22 +13,57 @@ from bids_app.planning.anatomy import by_atlas, session_job_name, transform_name
 from bids_app.planning.jobs import Job, Product
 from bids_app.planning.participant import Planning
 from bids_app.reading.scans import check_head, checksum
+from bids_app.reading.sessions import in_time_order
 from bids_app.user.checks import Checks
-from workflows.lesions import init_lesions_wf
+from workflows.lesions import init_change_wf, init_lesions_wf
 
 
 def plan_lesions(planning: Planning, model: Path | None) -> list[Job]:
-    """One job for each session that has a FLAIR."""
+    """One job for each session that has a FLAIR, and one for its change since the one before."""
     asked = [
         path
         for path in planning.participant.scans("flair")
         if is_asked_for(planning.selection, BidsName.of(path))
     ]
-    return [_job(planning, candidates, model) for candidates in by_session(asked).values()]
+    sessions, of_order = by_session(asked), Checks()
+    visits = [label for label in sessions if label]
+    visits = in_time_order(visits, planning.participant, of_order) if visits[1:] else []
+    jobs, paths = {}, {}
+    for label, candidates in sessions.items():
+        paths[label] = choose_scan(candidates, planning.participant, checks := Checks())
+        number = visits.index(label) if label in visits else None
+        jobs[label] = _job(planning, paths[label], model, number, checks)
+    changes = [
+        _change_job(
+            jobs[earlier], jobs[later], source_of(paths[later]), number, Checks.merged([of_order])
+        )
+        for number, (earlier, later) in enumerate(pairwise(visits), start=1)
+        if jobs[earlier].graph and jobs[later].graph
+    ]
+    return [*jobs.values(), *changes]
 
 
-def _job(planning: Planning, candidates: list[Path], model: Path | None) -> Job:
-    path = choose_scan(candidates, planning.participant, checks := Checks())
+def _change_job(earlier: Job, later: Job, source: BidsName, visit: int, checks: Checks) -> Job:
+    before, after = (job.name.get("ses") or "" for job in (earlier, later))
+    name, title = later.name.ending("change"), f"Change of lesions from session {before} to {after}"
+    if checks.problems:
+        return Job(name, title, checks)
+    endings = {"labels": "dseg.nii.gz", "key": "dseg.tsv", "courses": "regions.tsv"}
+    stem = source.having(desc="change")
+    return Job(
+        name,
+        title,
+        checks,
+        partial(init_change_wf, visit=visit, sessions=(before, after)),
+        {field: Product.of("anat", stem.ending(own)) for field, own in endings.items()},
+        parameters={"earlier_session": before},
+        needs=(earlier, later),
+    )
+
+
+def _job(
+    planning: Planning, path: Path, model: Path | None, visit: int | None, checks: Checks
+) -> Job:
     name = session_job_name(path, "lesions")
     flair, anatomy = (
         checks.attempt(check_head, path, checks),
@@ -49,6 +85,7 @@ def _job(planning: Planning, candidates: list[Path], model: Path | None) -> Job:
             model=model,
             checksum=" ".join(sources.values()),
             options=planning.options,
+            visit=visit,
         ),
         _products(source_of(path), planning.options.space_name),
         sources,

@@ -1,7 +1,7 @@
 """Running jobs: build their graphs, show progress, and publish each as soon as it ends."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from bids_app.planning.jobs import Job
 from bids_app.running.cache import WHOLE, Cache, graph_name
+from bids_app.running.cohort import Cohort
 from bids_app.running.means import Means, read_plugin
 from bids_app.user.errors import Exit
 from bids_app.user.messages import STEP, console, log
@@ -30,9 +31,16 @@ class Publisher(Protocol):
 
 
 def execute(
-    jobs: Sequence[Job], means: Means, cache: Cache, publisher: Publisher
+    jobs: Sequence[Job],
+    means: Means,
+    cache: Cache,
+    publisher: Publisher,
+    on_done: Callable[[str], object],
 ) -> dict[Job, Exit]:
-    """Run the jobs that are not up to date, and return those that failed."""
+    """Run the jobs that are not up to date, and return those that failed.
+
+    People are finished in turn, and `on_done` hears of each.
+    """
     due = []
     for job in jobs:
         if publisher.is_current(job):
@@ -42,7 +50,7 @@ def execute(
             due.append(job)
     for job in set(jobs) - set(_with_needs(due)):  # A run may have been killed before it could.
         cache.release(job)
-    failed = _run([job for job in due if job.graph], means, cache, publisher)
+    failed = _run([job for job in due if job.graph], means, cache, publisher, on_done)
     second_tries = {
         job.fallback: job
         for job in failed
@@ -53,10 +61,16 @@ def execute(
     for fallback, job in second_tries.items():
         log.warning("%s: %s", job.name, fallback.checks.warnings[-1])
         del failed[job]
-    return failed | _run(list(second_tries), means, cache, publisher)
+    return failed | _run(list(second_tries), means, cache, publisher, on_done)
 
 
-def _run(jobs: list[Job], means: Means, cache: Cache, publisher: Publisher) -> dict[Job, Exit]:
+def _run(
+    jobs: list[Job],
+    means: Means,
+    cache: Cache,
+    publisher: Publisher,
+    on_done: Callable[[str], object],
+) -> dict[Job, Exit]:
     if not jobs:
         return {}
     graphs = {job: job.build(graph_name(job)) for job in _with_needs(jobs) if job.graph}
@@ -78,8 +92,12 @@ def _run(jobs: list[Job], means: Means, cache: Cache, publisher: Publisher) -> d
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        watcher = _Watcher(list(graphs), publisher, cache, bar, count_steps(whole))
-        runner.run(whole, cache.root, *read_plugin(means), watcher)
+        watcher = _Watcher(list(graphs), publisher, cache, bar, count_steps(whole), on_done)
+        owners = {
+            owner: turn for turn, owner in enumerate(dict.fromkeys(job.owner for job in jobs))
+        }
+        turns = {graph_name(job): owners[job.owner] for job in graphs}
+        runner.run(whole, cache.root, *read_plugin(means), watcher, turns)
     return watcher.failed
 
 
@@ -89,13 +107,19 @@ def _with_needs(jobs: Sequence[Job]) -> list[Job]:
 
 class _Watcher:
     def __init__(
-        self, jobs: list[Job], publisher: Publisher, cache: Cache, bar: Progress, steps: int
+        self,
+        jobs: list[Job],
+        publisher: Publisher,
+        cache: Cache,
+        bar: Progress,
+        steps: int,
+        on_done: Callable[[str], object],
     ) -> None:
         self.failed: dict[Job, Exit] = {}
         self._jobs = {graph_name(job): job for job in jobs}
         self._errors: dict[Job, list[str]] = {job: [] for job in jobs}
         self._publisher, self._cache, self._bar = publisher, cache, bar
-        self._unfinished = set(jobs)
+        self._unfinished, self._cohort = set(jobs), Cohort(jobs, on_done)
         self._started: dict[tuple[str, str], float] = {}
         self._task = bar.add_task("starting", total=steps)
 
@@ -118,6 +142,7 @@ class _Watcher:
         wanted = {own for other in self._unfinished for own in (other, *other.needs)}
         for own in {job, *job.needs} - wanted:
             self._cache.release(own)
+        self._cohort.ended(job)
 
     def graph_failed(self, graph: str, failure: runner.Failure) -> None:
         self._fail(self._jobs[graph], failure.message, _CODES[failure.cause])
@@ -130,3 +155,4 @@ class _Watcher:
         for other in self._jobs.values():
             if job in other.needs and other not in self.failed:
                 self._fail(other, f"It needs {job.name}, which failed.", code)
+        self._cohort.ended(job)

@@ -18,6 +18,7 @@ from isobrain.registration.motion import Aligner
 
 # Averages away the noise of high shells, and an affine needs no finer detail.
 _ALIGNED_MM = 4.0
+_SHADING_MM = 30.0
 
 
 def unweighted_mean(series: Volume, gradients: Gradients) -> Volume:
@@ -37,6 +38,7 @@ def diffusion_mask(series: Volume, gradients: Gradients, whole_head: bool) -> Ar
     if whole_head:
         smooth = series.with_data(both).smoothed(3).data
         bright = ndimage.binary_fill_holes(smooth > 0.8 * threshold_otsu(smooth.ravel()))
+        bright = _despite_shading(series.with_data(smooth), bright)
     else:  # It may lie wholly inside the brain, so there is no dark class to find.
         bright = both > 0.25 * np.percentile(both[both > 0], 90)
     if not (core := ~dilate(~bright, 7, spacing)).any():
@@ -44,6 +46,17 @@ def diffusion_mask(series: Volume, gradients: Gradients, whole_head: bool) -> Ar
     brain = bright & dilate(largest_piece(core) if whole_head else core, 9, spacing)
     # Closed, since the pallidum is as dark as bone and opens onto the cisterns.
     return ndimage.binary_fill_holes(brain | ~dilate(~dilate(brain, 6, spacing), 9, spacing))
+
+
+def _despite_shading(image: Volume, bright: Array) -> Array:
+    """A coil of many elements leaves the middle of the head dark, and with it the brainstem."""
+    for _ in range(3):
+        total, weight = (
+            image.with_data(own).smoothed(_SHADING_MM).data for own in (image.data * bright, bright)
+        )
+        # Only where brain lies on most sides, or the scalp would be next.
+        bright = bright | ((weight > 0.35) & (image.data * weight > 0.55 * total))
+    return bright
 
 
 def denoise(series: Volume, mask: Array) -> tuple[Volume, float]:

@@ -97,7 +97,7 @@ def mosaic(
         if paint:
             paint(axes, points)
         _draw_overlays(axes, points, outlines, labels, len(places))
-        _annotate(axes, normal, places)
+        annotate(axes, normal, places)
     entries = [(outline.colour, outline.name) for outline in outlines]
     if labels:
         entries += zip(labels.colours, labels.names, strict=True)
@@ -145,7 +145,7 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
         if mask.data[box][..., cut].any():
             axes.contour(mask.data[box][..., cut].T, [0.5], colors=outline.colour, linewidths=0.6)
         above_centre_mm = (cut - (len(amounts) - 1) / 2) * mask.affine[2, 2]
-        _annotate(axes, 2, mask.grid.centre_mm[2:] + above_centre_mm)
+        annotate(axes, 2, mask.grid.centre_mm[2:] + above_centre_mm)
     add_legend(figure, [(outline.colour, outline.name)])
     return figure
 
@@ -203,7 +203,7 @@ def _draw_overlays(
             axes.contour(values, [0.5], colors=outline.colour, linewidths=0.7)
 
 
-def _annotate(axes: Axes, normal: int, places_mm: Array) -> None:
+def annotate(axes: Axes, normal: int, places_mm: Array) -> None:
     """Caption the slices that lie side by side in these axes."""
     axes.set_axis_off()
     for number, at_mm in enumerate(places_mm):

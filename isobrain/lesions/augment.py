@@ -18,14 +18,28 @@ Labelled = tuple[PreparedFlair, Array]
 def augmented(
     scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
 ) -> Iterator[Labelled]:
-    """Three variants: with fainter lesions, healed, and with new lesions."""
+    """Four variants: with fainter lesions, healed, with new lesions, and badly registered."""
     healthy = _healed(scan, truth, marks, random)
     for variant, thickness_mm in (
         ((_faded(scan, truth, marks, random), truth), 3),
         (healthy, 1),
         (_sown(scan, truth, marks, random), 5),
+        ((_misregistered(scan, random), truth), 1),
     ):
         yield _rescanned(*_thickened(*variant, thickness_mm), random)
+
+
+def _misregistered(scan: PreparedFlair, random: np.random.Generator) -> PreparedFlair:
+    """Where the template expects white matter there is then real cortex, which is no lesion.
+
+    A FLAIR alone is registered worse, so this is for the classifier that has no T1w.
+    """
+    warp = scan.warp
+    error_mm = np.stack([3 * smooth_noise(warp.forward.grid, 30, random) for _ in "xyz"], axis=-1)
+    forward = warp.forward.with_data(warp.forward.data - error_mm)
+    backward = warp.backward.with_data(warp.backward.data + error_mm)
+    warp = replace(warp, forward=forward, backward=backward)
+    return replace(scan, warp=warp, t1w=None, white=None)
 
 
 def _white_level(scan: PreparedFlair, marks: Landmarks) -> float:

@@ -6,11 +6,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from isobrain.anatomy.atlas import ventricle_distance_mm
+from isobrain.atlases.cerebra import NUCLEI, distance_to, distance_to_grey
 from isobrain.lesions.hierarchy import hierarchical_level_set
 from isobrain.lesions.landmarks import Landmarks
 from isobrain.lesions.prepare import PreparedFlair
-from isobrain.numerics.arrays import Array
+from isobrain.numerics.arrays import Array, unmask
 
+# Where a healthy FLAIR is bright, or flow makes it so.
+_STRUCTURES = {
+    "atlas_brainstem": ("Brainstem", "Ventral Diencephalon"),
+    "atlas_nuclei": NUCLEI,
+    "atlas_limbic": (
+        "Hippocampus",
+        "Amygdala",
+        "Insula",
+        "Rostral Anterior Cingulate",
+        "Medial Orbitofrontal",
+    ),
+}
 FLAIR_FEATURES = (
     *("over_white", "over_cortex", "z_score", "over_surroundings", "blob_small", "blob_large"),
     *("near_peak", "far_peak", "share_of_near_peak", "share_of_far_peak"),
@@ -19,6 +33,7 @@ FLAIR_FEATURES = (
     *("prior_white", "prior_white_around", "prior_grey", "prior_fluid", "depth"),
     *("isolation", "isolation_in_plane", "spot_in_white"),
     *("lateral", "volume", "deviation", "entropy", "spread"),
+    *("over_mirror", "mirror", "atlas_ventricles", "atlas_grey", *_STRUCTURES),
 )
 T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far")
 FEATURES = FLAIR_FEATURES + T1W_FEATURES
@@ -26,6 +41,7 @@ FEATURES = FLAIR_FEATURES + T1W_FEATURES
 # In units of white matter. Finer steps would split a quiet scan without end.
 _FINEST_CONTRAST = 0.012
 _ENTROPY_BINS = 8
+_MIRROR_SLACK_MM = 2.5
 _ISOLATION_LEVELS = 1 + np.geomspace(0.04, 0.6, 9, dtype=np.float32)
 
 
@@ -129,6 +145,7 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
     )
     # The other two coordinates would only learn where a few people happened to have lesions.
     yield "lateral", np.abs(marks.points[0])
+    yield from _by_atlas(scan, marks, smooth)
 
     if scan.t1w is not None and scan.white is not None:
         t1w = scan.t1w / np.median(scan.t1w[scan.mask & (priors.white > 0.9)])
@@ -137,6 +154,23 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
         yield "white", scan.white
         yield "white_near", around(scan.white, 4)
         yield "white_far", around(scan.white, 9)
+
+
+def _by_atlas(scan: PreparedFlair, marks: Landmarks, smooth: Array) -> Iterator[tuple[str, Array]]:
+    """What is bright in both hemispheres, or in certain structures, is mostly normal."""
+    points, (centre, deviation) = marks.points[:, marks.region], marks.tissue
+    reach = 2 * np.rint(_MIRROR_SLACK_MM / scan.flair.grid.spacing_mm).astype(int) + 1
+    opposite = scan.warp.native_points(points * np.array([[-1], [1], [1]], np.float32))
+    mirror = scan.flair.with_data(ndimage.maximum_filter(smooth, reach)).sample(opposite)
+    maps = {
+        "over_mirror": (smooth[marks.region] - np.maximum(mirror, 1)) / deviation,
+        "mirror": (mirror - centre) / deviation,
+        "atlas_ventricles": ventricle_distance_mm(points),
+        "atlas_grey": distance_to_grey().sample(points, outside=None),
+    }
+    for name, structures in _STRUCTURES.items():
+        maps[name] = distance_to(*structures).sample(points, outside=None)
+    return ((name, unmask(values, marks.region)) for name, values in maps.items())
 
 
 def _isolation(image: Array, grey: Array, axes: Iterable[int]) -> Array:

@@ -11,15 +11,16 @@ from scipy.special import expit
 
 from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Grid, Volume
+from isobrain.lesions.candidates import SMALLEST_ML, SecondLook, find_candidates, touching
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, describe_segments
-from isobrain.lesions.landmarks import find_landmarks
+from isobrain.lesions.landmarks import Landmarks, find_landmarks
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.lesions.trees import Trees
 from isobrain.models.stored import model_text, read_model, shipped_path
 from isobrain.numerics.arrays import Array
 
-# Five voxels of 1 mm. A smaller speck cannot be told from noise.
-_SMALLEST_ML = 0.005
+# Version 3 added the second look.
+_FORMAT_VERSION = 3
 
 
 class SegmentClassifier(NamedTuple):
@@ -31,11 +32,28 @@ class SegmentClassifier(NamedTuple):
     """With `slope`, it turns the trees' score into log odds."""
     cutoff: float
     """The probability from which a segment is a lesion."""
+    second_look: SecondLook | None = None
 
     def probability(self, rows: Array) -> Array:
         chances, doubtful = np.zeros(len(rows)), self.sieve.score(rows) >= 0
         chances[doubtful] = expit(self.slope * self.trees.score(rows[doubtful]) + self.offset)
         return chances
+
+    def judge(self, rows: Array, edges: Array | None) -> tuple[Array, Array]:
+        """Each segment's probability after the second look, and its candidate's confidence.
+
+        Faint candidates that stand are raised to the cutoff, and those that fall are put under it.
+        """
+        chances, look = self.probability(rows), self.second_look
+        if not look or edges is None:
+            return chances, chances
+        volume_ml = rows[:, FEATURES.index("volume")] / 1000
+        found = find_candidates(volume_ml, chances, edges, self.cutoff)
+        confidence = found.by_segment(look.confidence(found))
+        raised = np.minimum(chances * (self.cutoff / found.cutoffs) + 1e-6, 1)
+        return np.where(
+            confidence >= look.least, raised, np.minimum(chances, 0.9 * self.cutoff)
+        ), confidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +71,14 @@ class LesionModel:
     def to_json(self) -> str:
         kinds = {"flair_alone": self.flair_alone, "with_t1w": self.with_t1w}
         parameters = {
-            kind: own._asdict() | {"sieve": _plain(own.sieve), "trees": _plain(own.trees)}
+            kind: {
+                name: _plain(part) if isinstance(part, tuple) else part
+                for name, part in own._asdict().items()
+            }
             for kind, own in kinds.items()
             if own
         }
-        return model_text("lesions", FEATURES, self.card, parameters)
+        return model_text("lesions", FEATURES, self.card, parameters, _FORMAT_VERSION)
 
     @classmethod
     def load(cls, path: Path | str | None = None) -> LesionModel:
@@ -68,21 +89,27 @@ class LesionModel:
             of_flair = columns[columns < len(FLAIR_FEATURES)]
             return cls(_checked(stored["flair_alone"], of_flair), with_t1w, card)
 
-        return read_model(path or shipped_path("lesions"), "lesions", FEATURES, build)
+        return read_model(
+            path or shipped_path("lesions"), "lesions", FEATURES, build, _FORMAT_VERSION
+        )
 
 
-def _plain(trees: Trees) -> dict[str, Any]:
-    return {name: array.round(5).tolist() for name, array in trees._asdict().items()}
+def _plain(part: Any) -> dict[str, Any]:
+    return {name: np.round(own, 5).tolist() for name, own in part._asdict().items()}
 
 
 def _checked(stored: dict[str, Any], columns: Array) -> SegmentClassifier:
     if "stumps" in stored:
         stored = _from_format_1(stored)
-    numbers = [float(stored[name]) for name in ("slope", "offset", "cutoff")]
-    if not np.isfinite(numbers).all():
+    slope, offset, cutoff = (float(stored[name]) for name in ("slope", "offset", "cutoff"))
+    look, more = None, []
+    if own := stored.get("second_look"):
+        more = [float(own[name]) for name in SecondLook._fields[1:]]
+        look = SecondLook(np.array(own["weights"], float).reshape(3), *more)
+    if not np.isfinite([slope, offset, cutoff, *more, *(look.weights if look else ())]).all():
         raise ValueError("its calibration is unsound")
     sieve, trees = (_checked_trees(stored[name], columns) for name in ("sieve", "trees"))
-    return SegmentClassifier(sieve, trees, *numbers)
+    return SegmentClassifier(sieve, trees, slope, offset, cutoff, look)
 
 
 def _checked_trees(stored: dict[str, Any], columns: Array) -> Trees:
@@ -117,21 +144,46 @@ def segment_lesions(
     scan: PreparedFlair, grid: Grid | None = None, model: LesionModel | None = None
 ) -> Lesions:
     """Lesions on `grid`, which is usually that of the FLAIR as it was stored."""
+    return judge_lesions(scan, grid, model).lesions
+
+
+class JudgedLesions(NamedTuple):
+    lesions: Lesions
+    confidence: Volume
+    """On the prepared grid: the chance that a rater would mark any of a voxel's candidate."""
+    marks: Landmarks
+    load_range_ml: tuple[float, float]
+    """NaN for a model of an older format."""
+
+
+def judge_lesions(
+    scan: PreparedFlair, grid: Grid | None = None, model: LesionModel | None = None
+) -> JudgedLesions:
+    """The same, with how sure they are."""
     marks = find_landmarks(scan)
     segments = describe_segments(scan, marks)
     classifier = (model or LesionModel.load()).classifier_for(segments.rows)
-    probability = np.append(0, classifier.probability(segments.rows))[segments.labels]
-    placed = scan.flair.with_data(probability).resampled(grid or scan.flair.grid)
+    probability, confidence = (
+        scan.flair.with_data(np.append(0, own).astype(np.float32)[segments.labels])
+        for own in classifier.judge(segments.rows, touching(segments.labels))
+    )
+    placed = probability.resampled(grid or scan.flair.grid)
     distance = scan.flair.with_data(marks.to_ventricles_mm).resampled(placed.grid, outside=None)
     deep_fluid = scan.mask & (marks.priors.fluid > 0.8) & (marks.priors.depth_mm > 20)
     dark = bool(2 * (marks.relative.data[deep_fluid] < 1).sum() >= deep_fluid.sum())
-    return Lesions(
-        placed, lesion_mask(placed, classifier.cutoff), distance, classifier.cutoff, dark
+    mask, look = lesion_mask(placed, classifier.cutoff), classifier.second_look
+    return JudgedLesions(
+        Lesions(placed, mask, distance, classifier.cutoff, dark),
+        confidence,
+        marks,
+        look.load_range_ml(float(mask.data.sum() * mask.grid.voxel_ml))
+        if look
+        else (np.nan, np.nan),
     )
 
 
 def lesion_mask(probability: Volume, cutoff: float) -> Volume:
     """What passes the cutoff, less specks."""
     pieces = label_voxels(probability.data >= cutoff)
-    large = np.bincount(pieces.ravel()) * probability.grid.voxel_ml >= _SMALLEST_ML
+    large = np.bincount(pieces.ravel()) * probability.grid.voxel_ml >= SMALLEST_ML
     return probability.with_data(large[pieces] & (pieces > 0))

@@ -4,13 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isobrain.atlases.cerebra import distance_to_grey, lobes
 from isobrain.atlases.naming import Namer
 from isobrain.images.regions import find_regions, label_voxels
 from isobrain.images.volumes import transform_points
-from isobrain.lesions.model import Lesions
+from isobrain.lesions.model import JudgedLesions, Lesions
 from isobrain.registration.transforms import Warp
 
 PERIVENTRICULAR_MM = 3.0
+TOPOGRAPHIES = ("periventricular", "juxtacortical", "infratentorial", "deep")
+# From the fluid of a sulcus, through the cortex, to the first white voxel.
+_CORTEX_MM = 4.0
 
 
 class Lesion(NamedTuple):
@@ -59,4 +63,26 @@ def list_lesions(lesions: Lesions, warp: Warp) -> list[Lesion]:
                 *place.round(1).tolist(),
             )
         )
+    return rows
+
+
+def class_lesions(judged: JudgedLesions) -> list[tuple[str, float]]:
+    """Each one's topography and confidence, in the order of `list_lesions`."""
+    lesions, marks, image = judged.lesions, judged.marks, judged.confidence
+    below = [k for k, name in lobes().names.items() if name.endswith(("Cerebellum", "Brainstem"))]
+    deep = [k for k, name in lobes().names.items() if name.endswith("Deep Region")]
+    standard = [image.with_data(own) for own in marks.points]
+    rows = []
+    for region in find_regions(label_voxels(lesions.mask.data), lesions.probability.data):
+        points = lesions.mask.grid.points_at(region.members)
+        places = np.array([own.sample(points, 0, None) for own in standard])
+        lobe, to_sulci_mm = lobes().at(places), image.with_data(marks.to_sulci_mm).sample(points, 0)
+        in_cortex = (distance_to_grey().sample(places, outside=None) < 0) & ~np.isin(lobe, deep)
+        if np.isin(lobe, below).mean() > 0.5:
+            kind = "infratentorial"
+        elif lesions.to_ventricles_mm.data.flat[region.members].min() <= PERIVENTRICULAR_MM:
+            kind = "periventricular"
+        else:
+            kind = "juxtacortical" if in_cortex.any() or to_sulci_mm.min() <= _CORTEX_MM else "deep"
+        rows.append((kind, float(image.sample(points, 0).max())))
     return rows

@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 
 from isobrain.errors import DataError
+from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Volume
 from isobrain.lesions.augment import augmented
 from isobrain.lesions.boosting import ARBoostClassifier
+from isobrain.lesions.candidates import touching
+from isobrain.lesions.committee import Committee, fit_committee
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, Segments, describe_segments
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import LesionModel, SegmentClassifier
 from isobrain.lesions.prepare import PreparedFlair
+from isobrain.lesions.second_look import fit_second_look
 from isobrain.lesions.trees import Trees
 from isobrain.models.folds import person_folds
 from isobrain.numerics.arrays import Array
@@ -23,7 +25,6 @@ KS = (1.0, 2.0, 6.0)
 _ROUNDS, _SIEVE_ROUNDS = 120, 40
 _DEPTH = 3
 _LOST_TO_THE_SIEVE = 0.02
-_FEATURE_SHARE = 0.6
 _SEGMENTS_EACH = 1500
 _FEWEST_PEOPLE = 3
 _CUTOFFS = np.arange(0.1, 0.8, 0.025)
@@ -39,20 +40,31 @@ class Examples(NamedTuple):
     true_ml: float
     """All that the rater marked, in a segment or not."""
     real: bool
+    edges: Array | None = None
+    """The pairs of segments that touch."""
+    hits: Array | None = None
+    """(n, 2): a segment, and the number of a marked lesion that it overlaps."""
+    lesions: int = 0
+    """How many the rater marked."""
 
     def dice(self, chosen: Array) -> float:
         sizes = self.volume_ml[chosen].sum() + self.true_ml
         return float(2 * self.lesion_ml[chosen].sum() / sizes) if sizes else 1.0
 
 
-def examples_of(scan: PreparedFlair, truth: Volume, seed: int = 0) -> list[Examples]:
-    """The scan as it is, and then its augmented variants."""
+def examples_of(
+    scan: PreparedFlair, truth: Volume, seed: int = 0, alone: PreparedFlair | None = None
+) -> list[Examples]:
+    """The scan as it is, and then its variants. `alone` is it as prepared without its T1w."""
     marked, marks = truth.resampled(scan.flair.grid).data >= 0.5, find_landmarks(scan)
     examples = [_scored(scan, describe_segments(scan, marks), marked, real=True)]
     for variant, own in augmented(scan, marked, marks, np.random.default_rng(seed)):
-        examples.append(
-            _scored(variant, describe_segments(variant, find_landmarks(variant)), own, real=False)
-        )
+        segments = describe_segments(variant, find_landmarks(variant))
+        examples.append(_scored(variant, segments, own, real=False))
+    if alone:
+        marked = truth.resampled(alone.flair.grid).data >= 0.5
+        segments = describe_segments(alone, find_landmarks(alone))
+        examples.append(_scored(alone, segments, marked, real=True))
     return examples
 
 
@@ -61,7 +73,10 @@ def _scored(scan: PreparedFlair, segments: Segments, truth: Array, real: bool) -
     sizes, marked = (
         np.bincount(labels, weights)[1:] * voxel_ml for weights in (None, truth.ravel())
     )
-    return Examples(segments.rows, sizes, marked, float(truth.sum() * voxel_ml), real)
+    pieces, both = label_voxels(truth), truth & (segments.labels > 0)
+    hits = np.unique(np.column_stack([segments.labels[both] - 1, pieces[both]]), axis=0)
+    true_ml, edges = float(truth.sum() * voxel_ml), touching(segments.labels)
+    return Examples(segments.rows, sizes, marked, true_ml, real, edges, hits, int(pieces.max()))
 
 
 def train(people: Sequence[Sequence[Examples]], card: dict[str, Any]) -> LesionModel:
@@ -71,15 +86,17 @@ def train(people: Sequence[Sequence[Examples]], card: dict[str, Any]) -> LesionM
             f"Training needs at least {_FEWEST_PEOPLE} people with lesions. Label more."
         )
     kinds: dict[str, Sequence[str]] = {"flair_alone": FLAIR_FEATURES}
-    if all(scan.rows.shape[1] == len(FEATURES) for scans in people for scan in scans):
+    if all(_as_met(scans, len(FEATURES)) for scans in people):
         kinds["with_t1w"] = FEATURES
     classifiers, described = {}, {}
     for kind, names in kinds.items():
         scores = []
         for kept, left_out in person_folds(range(len(people)), 4):
             fitted = fit_classifier([people[i] for i in kept], len(names))[0]
-            real = [scan for i in left_out for scan in people[i] if scan.real]
-            scores += [scan.dice(fitted.probability(scan.rows) >= fitted.cutoff) for scan in real]
+            real = [scan for i in left_out for scan in _as_met(people[i], len(names))]
+            scores += [
+                scan.dice(fitted.judge(scan.rows, scan.edges)[0] >= fitted.cutoff) for scan in real
+            ]
         classifiers[kind], k = fit_classifier(people, len(names))
         shares = classifiers[kind].trees.importances(len(names))
         chosen = {names[i]: round(float(shares[i]), 3) for i in np.argsort(-shares) if shares[i]}
@@ -103,28 +120,40 @@ def fit_classifier(
 ) -> tuple[SegmentClassifier, float]:
     """On the first so many features. Also returns the k that was chosen."""
     random = np.random.default_rng(0)
-    owners, scans = zip(
-        *[(n, _thinned(scan, random)) for n, own in enumerate(people) for scan in own], strict=True
-    )
-    counts = [len(scan.rows) for scan in scans]
+    owned = [
+        (person, scan)
+        for person, own in enumerate(people)
+        for scan in own
+        if scan.rows.shape[1] >= features
+    ]
+    scans = [_thinned(scan, random) for _, scan in owned]
     lesion = np.concatenate([2 * scan.lesion_ml > scan.volume_ml for scan in scans])
     weights = np.concatenate([_weights(scan) for scan in scans])
     rows = np.concatenate([scan.rows[:, :features] for scan in scans])
+    owners = np.repeat([person for person, _ in owned], [len(scan.rows) for scan in scans])
     sieve = _sieve(rows, lesion, weights)
-    doubtful, candidates = sieve.score(rows) >= 0, []
-    rows, lesion, weights, person = (
-        array[doubtful] for array in (rows, lesion, weights, np.repeat(owners, counts))
-    )
+    doubtful = [own[sieve.score(rows) >= 0] for own in (rows, lesion, weights, owners)]
+
+    def held_out(committee: Committee, person: int, scan: Examples) -> Array:
+        chances, passed = np.zeros(len(scan.rows)), sieve.score(scan.rows) >= 0
+        chances[passed] = committee.held_out(scan.rows[passed], person)
+        return chances
+
+    real = [(person, scan) for person, own in enumerate(people) for scan in _as_met(own, features)]
+    options = []
     for k in ks:
-        booster = ARBoostClassifier(k, _ROUNDS, depth=depth)
-        trees, scores = _committee(booster, rows, lesion, weights, person)
-        calibration = LogisticRegression().fit(scores[:, None], lesion, weights / weights.mean())
-        slope, offset = float(calibration.coef_[0, 0]), float(calibration.intercept_[0])
-        chances = np.zeros(len(doubtful))
-        chances[doubtful] = expit(slope * scores + offset)
-        cutoff, dice = _best_cutoff(scans, np.split(chances, np.cumsum(counts)[:-1]))
-        candidates.append((dice, SegmentClassifier(sieve, trees, slope, offset, cutoff), k))
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
+        committee = fit_committee(ARBoostClassifier(k, _ROUNDS, depth=depth), *doubtful)
+        chances = [held_out(committee, *own) for own in real]
+        options.append((*_best_cutoff([scan for _, scan in real], chances), committee, chances, k))
+    cutoff, _, committee, chances, k = max(options, key=lambda own: own[1])
+    cutoff, look = fit_second_look([scan for _, scan in real], chances) or (cutoff, None)
+    return SegmentClassifier(sieve, *committee[:3], cutoff, look), k
+
+
+def _as_met(scans: Sequence[Examples], features: int) -> list[Examples]:
+    """A person's real scans, if possible as a classifier of so many features meets them."""
+    usable = [scan for scan in scans if scan.real and scan.rows.shape[1] >= features]
+    return [scan for scan in usable if scan.rows.shape[1] == features] or usable
 
 
 def _sieve(rows: Array, lesion: Array, weights: Array) -> Trees:
@@ -137,24 +166,6 @@ def _sieve(rows: Array, lesion: Array, weights: Array) -> Trees:
     # Lowered a little, so that rounding in the stored model cannot turn a tie.
     bar = min(faintest, np.quantile(scores[~lesion], 0.9)) - 0.01
     return stumps._replace(votes=stumps.votes - bar / len(stumps.votes))
-
-
-def _committee(
-    booster: ARBoostClassifier, rows: Array, lesion: Array, weights: Array, people: Array
-) -> tuple[Trees, Array]:
-    """The mean of boosters that each lack some people and some features, and held-out scores.
-
-    One booster alone learns the quirks of a dozen people.
-    """
-    random, members, scores = np.random.default_rng(0), [], np.zeros(len(rows))
-    for kept, left_out in person_folds(people, 4):
-        for half in np.array_split(random.permutation(kept), 2):
-            columns = random.permutation(rows.shape[1])[: round(_FEATURE_SHARE * rows.shape[1])]
-            own = booster.fit(rows[np.ix_(half, columns)], lesion[half], weights[half]).trees_
-            members.append(own._replace(feature=columns[own.feature]))
-            scores[left_out] += members[-1].score(rows[left_out]) / 2
-    feature, threshold, votes = map(np.concatenate, zip(*members, strict=True))
-    return Trees(feature, threshold, votes / len(members)), scores
 
 
 def _best_cutoff(scans: Sequence[Examples], chances: Sequence[Array]) -> tuple[float, float]:

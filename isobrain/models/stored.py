@@ -19,9 +19,15 @@ def shipped_path(kind: str) -> Path:
     return Path(__file__).parent / f"{kind}.json"
 
 
-def model_text(kind: str, features: Sequence[str], card: dict[str, Any], parameters: Any) -> str:
+def model_text(
+    kind: str,
+    features: Sequence[str],
+    card: dict[str, Any],
+    parameters: Any,
+    version: int = FORMAT_VERSION,
+) -> str:
     """The card is laid out for people to read, and the parameters fill one last line."""
-    head = {"kind": kind, "format_version": FORMAT_VERSION, "card": card, "features": features}
+    head = {"kind": kind, "format_version": version, "card": card, "features": features}
     packed = json.dumps(parameters, separators=(",", ":"))
     return f'{json.dumps(head, indent=2)[:-2]},\n  "parameters": {packed}\n}}\n'
 
@@ -31,6 +37,7 @@ def read_model(
     kind: str,
     features: Sequence[str],
     build: Callable[[Any, dict[str, Any], Array], _Model],
+    newest: int = FORMAT_VERSION,
 ) -> _Model:
     """`build` makes the model from its parameters and card, and raises if they are unsound.
 
@@ -40,7 +47,7 @@ def read_model(
         if Path(path).stat().st_size > _LARGEST_BYTES:
             raise ValueError("it is too large")
         stored = json.loads(Path(path).read_bytes())
-        if stored["format_version"] > FORMAT_VERSION:
+        if stored["format_version"] > newest:
             raise ValueError("a newer isobrain wrote it, so upgrade")
         if stored["kind"] != kind:
             raise ValueError(f"it is a {stored['kind']} model")

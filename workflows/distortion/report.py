@@ -1,6 +1,7 @@
 """What the report shows and says of susceptibility distortion."""
 
 import numpy as np
+from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from isobrain.figures.slices import Outline, mosaic
@@ -38,8 +39,9 @@ def show_correction(
     before: Volume, after: Volume, hz: Volume, mm_per_hz: list[float], label: str, page: Page
 ) -> None:
     before, after, hz = (own.canonical() for own in (before, after, hz))
-    even = np.sqrt(after.smoothed(4).data.clip(min=0))
-    head = after.with_data(largest_piece(even > threshold_otsu(even.ravel())))
+    bright = after.data > 0.7 * threshold_otsu(after.data.ravel())
+    core = ndimage.binary_opening(bright, iterations=2)
+    head = after.with_data(ndimage.binary_fill_holes(largest_piece(core if core.any() else bright)))
     most_mm = float(np.percentile(np.abs(hz.data[head.data]), 99) * np.linalg.norm(mm_per_hz))
     page.flip(
         [

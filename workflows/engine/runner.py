@@ -10,15 +10,18 @@ import threading
 from collections.abc import Mapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
 import nipype
+import numpy as np
 from nipype import Node, Workflow
 from nipype.pipeline import plugins
 from nipype.pipeline.plugins.base import DistributedPluginBase
 
 from isobrain.errors import DataError
+from isobrain.numerics.arrays import Array
 from workflows.engine.resources import THREAD_VARIABLES
 
 log = logging.getLogger("isobrain.runner")
@@ -60,8 +63,12 @@ def run(
     plugin: str,
     arguments: Mapping[str, Any],
     observer: Observer,
+    turns: Mapping[str, int] | None = None,
 ) -> None:
-    """Run joined graphs. Their failures go to the observer, and are not raised."""
+    """Run joined graphs. Their failures go to the observer, and are not raised.
+
+    On this machine, graphs of a lower turn go first, and only a few turns are open at once.
+    """
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     os.environ.setdefault("LOGNAME", "isobrain")  # The cluster plugins name their jobs by it.
     _silence_nipype()
@@ -93,6 +100,7 @@ def run(
     executor = kind(
         plugin_args={**arguments, "status_callback": on_status, "raise_insufficient": False}
     )
+    executor.turns = turns or {}
     # In place of Nipype's crash files, which land in the current folder.
     executor._report_crash = on_crash
     gc.freeze()  # MultiProc collects garbage as it polls, and would walk every module each time.
@@ -155,11 +163,22 @@ class _LocalPlugin(plugins.MultiProcPlugin):
 
     def __init__(self, plugin_args: Mapping[str, Any]) -> None:
         super().__init__(plugin_args)
+        self.turns: Mapping[str, int] = {}
         self._open_pool()
 
     def _open_pool(self) -> None:
         context = multiprocessing.get_context("spawn")
         self.pool = ProcessPoolExecutor(self.processors, context, initializer=_start_worker)
+
+    @cached_property
+    def _turn_of(self) -> Array:
+        return np.array([self.turns.get(node.fullname.split(".")[1], 0) for node in self.procs])
+
+    def _sort_jobs(self, jobids: Array, scheduler: str | None = None) -> list[int]:
+        """Or everyone's first step would run before anyone's second, and fill the cache."""
+        unfinished = np.unique(self._turn_of[~self.proc_done | self.proc_pending])
+        last = unfinished[: self.processors][-1]
+        return sorted(jobids[self._turn_of[jobids] <= last], key=self._turn_of.__getitem__)
 
     def _submit_job(self, node: Node, updatehash: bool = False) -> int:
         try:

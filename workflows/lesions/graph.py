@@ -8,7 +8,8 @@ from workflows.anatomy import NATIVE_FIELDS
 from workflows.anatomy.places import placing
 from workflows.engine.graphs import finish, input_node, step_node
 from workflows.engine.inputs import Options, Scan
-from workflows.lesions.steps import SegmentLesions
+from workflows.lesions.steps.change import CompareVisits
+from workflows.lesions.steps.segment import SegmentLesions
 
 _RESULTS = (
     "mask",
@@ -25,8 +26,14 @@ _RESULTS = (
 
 
 def init_lesions_wf(
-    name: str, flair: Scan, model: Path | None, checksum: str, options: Options
+    name: str,
+    flair: Scan,
+    model: Path | None,
+    checksum: str,
+    options: Options,
+    visit: int | None = None,
 ) -> Workflow:
+    """With a number for the `visit`, it also gives what `init_change_wf` takes."""
     step = SegmentLesions(
         flair=flair.path,
         label=flair.path.name,
@@ -34,6 +41,7 @@ def init_lesions_wf(
         checksum=checksum,
         **placing(options),
         seed=options.seed,
+        is_a_visit=visit is not None,
     )
     segment = step_node(step, "segment", 1.3 + 8 * flair.size_gb)
 
@@ -41,5 +49,17 @@ def init_lesions_wf(
     workflow.connect(
         [(input_node(NATIVE_FIELDS), segment, [(field, field) for field in NATIVE_FIELDS])]
     )
-    finish(workflow, {field: (segment, field) for field in _RESULTS}, [segment])
+    results = {field: (segment, field) for field in _RESULTS}
+    if visit is not None:
+        results[f"visit{visit}"] = (segment, "visit")
+    finish(workflow, results, [segment])
+    return workflow
+
+
+def init_change_wf(name: str, visit: int, sessions: tuple[str, str]) -> Workflow:
+    """From the visit before that number, to that one."""
+    workflow, fields = Workflow(name), {f"visit{visit - 1}": "before", f"visit{visit}": "after"}
+    compare = step_node(CompareVisits(sessions=list(sessions)), "compare", 1.5)
+    workflow.connect([(input_node(list(fields)), compare, list(fields.items()))])
+    finish(workflow, {own: (compare, own) for own in ("labels", "key", "courses")}, [compare])
     return workflow

@@ -1,12 +1,17 @@
 """What the report shows and says of lesions."""
 
 from isobrain.figures.slices import Outline, mosaic, richest_slices
+from isobrain.figures.visits import side_by_side
 from isobrain.images.template import standard_grid, template_mask
+from isobrain.images.volumes import Volume
+from isobrain.lesions.change import STATES, Course
+from isobrain.lesions.table import TOPOGRAPHIES
 from workflows.anatomy.report import judge_match, template_outlines
-from workflows.engine.findings import Page, Table
+from workflows.engine.findings import Cell, Headline, Page, Table
 from workflows.engine.packing import packed_image
 from workflows.engine.typed_step import describe
-from workflows.lesions.steps import SegmentLesions
+from workflows.lesions.steps.change import NAMES, CompareVisits
+from workflows.lesions.steps.segment import SegmentLesions
 
 _LESIONS_SHOWN = 8
 
@@ -15,6 +20,7 @@ _LESIONS_SHOWN = 8
 def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page) -> None:
     scan, largest = made.scan, [list(row) for row in made.table.rows[:_LESIONS_SHOWN]]
     page.measures += made.measures
+    page.headlines.append(_load({own.name: own.value for own in made.measures}))
     page.tables.append(Table("Largest lesions", list(made.table.columns), largest))
     if made.sharpness is not None:
         judge_match(made.sharpness, "the FLAIR", "t1w", page)
@@ -50,4 +56,44 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
         "hierarchical level sets, and the segments were classified by AR-Boost (after Saha et al.)"
         f"{trained}. Their load was measured in lobes made from the CerebrA atlas (Manera et al. "
         "2020), and in the tracts of HCP1065 (Yeh 2022)."
+    )
+
+
+def _load(values: dict[str, float]) -> Headline:
+    if not (count := values["total_lesion_count"]):
+        return Headline("No lesion was found.", False)
+    kinds = [f"{n:.0f} {own}" for own in TOPOGRAPHIES if (n := values[f"topography_{own}_count"])]
+    load = f"{values['total_lesion_ml']:.1f} mL"
+    if "total_lesion_upper_ml" in values:
+        low, high = (values[f"total_lesion_{end}_ml"] for end in ("lower", "upper"))
+        load += f" (a rater might find {low:.1f} to {high:.1f})"
+    return Headline(f"{count:.0f} lesion(s), {load}: {', '.join(kinds)}.", True)
+
+
+@describe.register
+def _change(made: CompareVisits.Made, given: CompareVisits.Given, page: Page) -> None:
+    change, (earlier, later) = made.change, given.sessions
+    states, halfway = [own.state for own in change.courses], change.halfway
+    counts = ", ".join(f"{states.count(own)} {own}" for own in STATES if own in states)
+    changed: list[list[Cell]] = [[*own] for own in change.courses if own.state != "stable"]
+    page.headlines.append(
+        Headline(f"Since session {earlier}: {counts or 'no lesion'}.", bool(changed))
+    )
+    page.measures += made.measures
+    page.tables.append(
+        Table("Largest lesions that changed", list(Course._fields), changed[:_LESIONS_SHOWN])
+    )
+    images = {
+        f"session {name}": own * halfway.brain
+        for name, own in zip(given.sessions, halfway.images, strict=True)
+    }
+    page.show(
+        side_by_side(images, Volume(change.halfway_labels, halfway.grid.affine), NAMES),
+        f"Change from session {earlier} to {later}",
+        "The slices with most change, with the visits matched in place, blur and brightness.",
+        main=True,
+    )
+    page.methods.append(
+        "Consecutive visits were registered halfway to each other and matched in resolution and "
+        "intensity. Change was read from their difference, near the lesions of either visit."
     )

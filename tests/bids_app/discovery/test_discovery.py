@@ -154,4 +154,4 @@ def test_every_scan_that_is_not_used_is_listed_with_its_reason(tmp_path, capsys)
         assert not any("sub-01_task-t_bold" in line for line in lines)
     for name, reason in reasons.items():
         page = (tmp_path / f"out/{name[:6]}.html").read_text()
-        assert reason in page.split(f"<td>{name.split('/')[-1]}</td>")[1].split("</tr>")[0]
+        assert reason in page.split(f">{name.split('/')[-1]}</td>")[1].split("</tr>")[0]

@@ -27,7 +27,8 @@ def test_neighbours_are_used_only_where_they_are_alike(random):
     unrelated = signal.reshape(8, 8, 4, -1)
     assert np.array_equal(directions(unrelated, True), directions(unrelated, False))
 
-    voxel = (truth.weights > 0).sum(axis=1).tolist().index(2)
+    is_wide = np.abs((truth.directions[:, 0] * truth.directions[:, 1]).sum(axis=1)) < 0.5
+    voxel = (is_wide & ((truth.weights > 0).sum(axis=1) == 2)).argmax()
     clean = truth.signal(GRADIENTS, np.array([3.0]))[voxel]
     alike = rician(np.tile(clean, (8, 8, 4, 1)), 0.1, random)
     pooled, alone = (
@@ -60,3 +61,10 @@ def test_b_vectors_are_written_as_they_are_read():
         assert np.allclose(
             fsl_to_scanner(scanner_to_fsl(GRADIENTS.bvecs, affine), affine), GRADIENTS.bvecs
         )
+
+
+def test_the_mask_keeps_the_middle_of_a_head_that_the_coil_leaves_dark(data):
+    stem = data / "distortion/sub-01/dwi/sub-01_dir-PA_dwi"
+    gradients = Gradients.checked(np.loadtxt(f"{stem}.bval"), np.loadtxt(f"{stem}.bvec"))
+    mask = diffusion_mask(load_series(f"{stem}.nii.gz"), gradients, True)
+    assert mask[33:39, 32:37, 10:20].all()

@@ -1,5 +1,6 @@
 """The step that finds white-matter lesions."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -12,9 +13,10 @@ from isobrain.atlases.tracts import tracts
 from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.scans import load_head
 from isobrain.images.volumes import Volume
-from isobrain.lesions.model import LesionModel, segment_lesions
+from isobrain.lesions.model import LesionModel, judge_lesions
 from isobrain.lesions.prepare import PreparedFlair, prepare_flair
-from isobrain.lesions.table import Lesion, list_lesions, name_lesions
+from isobrain.lesions.table import TOPOGRAPHIES, Lesion, class_lesions, list_lesions, name_lesions
+from isobrain.lesions.visits import Visit
 from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import match_sharpness
 from isobrain.registration.itk_files import load_warp, save_affine
@@ -39,6 +41,8 @@ class SegmentLesions(TypedStep):
         model: Path | None = None
         """None for the shipped one."""
         seed: int = 0
+        is_a_visit: bool = False
+        """Whether it will be compared with another."""
 
     class Made(StepResult):
         mask: Image
@@ -53,6 +57,7 @@ class SegmentLesions(TypedStep):
         """So that the T1w need not be classified twice."""
         regional: dict[str, Tsv]
         """The lesions' volume in each region, by the atlas's label."""
+        visit: Saved | None
         sharpness: float | None
         """Of the FLAIR's match with the T1w."""
         measures: list[Measure]
@@ -63,7 +68,8 @@ class SegmentLesions(TypedStep):
         flair, anatomy = load_head(given.flair), _load_anatomy(given)
         tissues = segment_tissue(*anatomy) if anatomy else None
         scan = prepare_flair(flair, anatomy, given.seed, tissues)
-        lesions = segment_lesions(scan, flair.grid, LesionModel.load(given.model))
+        judged = judge_lesions(scan, flair.grid, LesionModel.load(given.model))
+        lesions, classes = judged.lesions, class_lesions(judged)
         transform, t1w_lesions, sharpness = None, None, None
         if anatomy and scan.pull is not None:
             transform = Saved(partial(save_affine, scan.pull), ".txt")
@@ -73,23 +79,26 @@ class SegmentLesions(TypedStep):
         space, rows = given.load_space(), list_lesions(lesions, scan.warp)
         namer = Namer(scan.warp.standard_points, "white", own_atlases=given.load_atlases())
         named: list[list[Cell]] = [
-            [*row, *names] for row, names in zip(rows, name_lesions(lesions, namer), strict=True)
+            [*row, *names, *own]
+            for row, names, own in zip(rows, name_lesions(lesions, namer), classes, strict=True)
         ]
         points = space.native_points(scan.warp)
         # The nearest voxel, since a majority of each large voxel would lose the small lesions.
         standard_mask = space.brain.with_data(lesions.mask.sample(points, order=0))
         smooth, measures = lesions.probability.antialiased(given.resolution_mm), _measures(rows)
+        measures += _further_measures(rows, [kind for kind, _ in classes], judged.load_range_ml)
         return self.Made(
             mask=Image(lesions.mask, {"Type": "Lesion", "ProbabilityCutoff": lesions.cutoff}),
             probability=RoundedImage(lesions.probability),
             standard_mask=Image(standard_mask, {"Type": "Lesion"}),
             standard_probability=RoundedImage(space.brain.with_data(smooth.sample(points))),
-            table=Tsv([*Lesion._fields, *namer.columns], named),
+            table=Tsv([*Lesion._fields, *namer.columns, "topography", "confidence"], named),
             volumes=Tsv.of_measures(measures),
             transform=transform,
             t1w_lesions=t1w_lesions,
             t1w_tissue=Saved(tissues.save, ".npz") if tissues else None,
             regional=_loads(lesions.mask, scan.warp, namer.own_atlases),
+            visit=Saved(Visit.of(scan, judged).save, ".npz") if given.is_a_visit else None,
             sharpness=sharpness,
             measures=measures,
             scan=scan,
@@ -126,3 +135,21 @@ def _measures(rows: list[Lesion]) -> list[Measure]:
             Measure(f"{kind}_lesion_ml", sum(own), f"Volume of lesions, {kind}", "mL"),
         ]
     return measures
+
+
+def _further_measures(
+    rows: list[Lesion], kinds: list[str], range_ml: tuple[float, float]
+) -> list[Measure]:
+    ends = [
+        Measure(
+            f"total_lesion_{end}_ml", own, f"Volume of lesions, {end} end of its 90% range", "mL"
+        )
+        for end, own in zip(("lower", "upper"), range_ml, strict=True)
+        if not math.isnan(own)
+    ]
+    return ends + [
+        Measure(
+            f"topography_{own}_count", kinds.count(own), f"Number of lesions by topography, {own}"
+        )
+        for own in TOPOGRAPHIES
+    ]

@@ -1,0 +1,111 @@
+"""Change between visits: in `followup`, of planted lesions, and where there is none."""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import cached, data, print_table
+from benchmarks.lesions import with_t1w
+from isobrain import metrics
+from isobrain.images.nifti import load_mask, load_volume
+from isobrain.images.volumes import Grid, Volume
+from isobrain.lesions import PreparedFlair, prepare_flair
+from isobrain.lesions.change import STATES, Change, compare_visits
+from isobrain.lesions.landmarks import find_landmarks
+from isobrain.lesions.model import judge_lesions
+from isobrain.lesions.visits import Visit
+from isobrain.numerics.arrays import Array
+from isobrain.registration.transforms import rigid_matrix
+from isobrain.simulation.head import rician
+
+PLANTED = 12
+
+
+def visit(scan: PreparedFlair, grid: Grid) -> Visit:
+    return Visit.of(scan, judge_lesions(scan, grid))
+
+
+def scored(name: str, change: Change, truth: Array) -> list[Any]:
+    found, states = change.labels.data > 0, [own.state for own in change.courses]
+    return [
+        name,
+        metrics.dice(found, truth),
+        metrics.lesion_f1(found, truth),
+        *map(states.count, STATES),
+    ]
+
+
+def real(cache: Path) -> Iterator[list[Any]]:
+    for person in ("sub-01", "sub-02"):
+        t1w, visits = (
+            load_volume(data(f"followup/{person}/ses-2/anat/{person}_ses-2_T1w.nii.gz")),
+            [],
+        )
+        for session in ("ses-1", "ses-2"):
+            flair = load_volume(
+                data(f"followup/{person}/{session}/anat/{person}_{session}_FLAIR.nii.gz")
+            )
+            visits.append(
+                visit(
+                    cached(cache / f"{person}_{session}", partial(with_t1w, flair, t1w)), flair.grid
+                )
+            )
+        truth = load_mask(next(data(f"followup/derivatives/truth/{person}").rglob("*.nii.gz")))
+        yield scored(person, compare_visits(*visits), truth.data)
+
+
+def rescanned(flair: Volume, level: float, random: np.random.Generator) -> tuple[Volume, Array]:
+    """Moved by some millimetres and degrees, and with 5% more noise. Also returns the pull."""
+    pull = rigid_matrix(random.normal(0, 4, 3), random.normal(0, 0.07, 3), flair.grid.centre_mm)
+    moved = flair.resampled(flair.grid, pull, 3).data.clip(min=0)
+    return flair.with_data(1.3 * rician(moved, 0.05 * level, random) * (moved > 0.02 * level)), pull
+
+
+def spots(scan: PreparedFlair, grid: Grid, random: np.random.Generator) -> Array:
+    """Soft balls of 4 to 10 mm across, in deep and subcortical white matter."""
+    marks = find_landmarks(scan)
+    white = (
+        (marks.priors.white > 0.9)
+        & (np.abs(marks.relative.data - 1) < 0.08)
+        & (marks.to_sulci_mm > 5)
+    )
+    points, share = np.moveaxis(grid.points(), 0, -1), np.zeros(grid.shape, np.float32)
+    for centre_mm in random.choice(scan.flair.grid.points_in(white).T, PLANTED):
+        beyond_mm = np.linalg.norm(points - centre_mm, axis=-1) - random.uniform(2, 5)
+        share = np.maximum(share, np.clip(0.5 - beyond_mm / 2, 0, 1))
+    return share
+
+
+def made_up(cache: Path) -> Iterator[list[Any]]:
+    """From the FLAIR alone. The shipped model never saw `normal` or `raw01`."""
+    for seed, stem in enumerate(
+        (
+            "normal/sub-01/anat/sub-01",
+            "lesions/sub-raw01/anat/sub-raw01",
+            "lesions/sub-ta05/anat/sub-ta05",
+        )
+    ):
+        flair, random = load_volume(data(f"{stem}_FLAIR.nii.gz")), np.random.default_rng(seed)
+        name = "normal" if stem.startswith("normal") else stem.rpartition("/")[2]
+        scan = cached(
+            cache / (name if name == "normal" else f"{name}_alone"), partial(prepare_flair, flair)
+        )
+        first, share = visit(scan, flair.grid), spots(scan, flair.grid, random)
+        level = float(np.median(flair.resampled(scan.flair.grid).data[scan.mask]))
+        for kind, rise in (("copy", 0.0), ("planted", 0.5)):
+            later, pull = rescanned(flair.with_data(flair.data * (1 + rise * share)), level, random)
+            truth = flair.with_data(share).resampled(flair.grid, pull).data * rise > 0.25
+            prepared = cached(cache / f"{name}_{kind}", partial(prepare_flair, later))
+            yield scored(
+                f"{name}, {kind}", compare_visits(first, visit(prepared, later.grid)), truth
+            )
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    for rows in (real, made_up):
+        print_table(["visits", "Dice", "lesion F1", *STATES], rows(folder))

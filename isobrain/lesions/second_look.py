@@ -1,0 +1,80 @@
+"""Fitting the second look, and choosing the cutoff with it, on held-out probabilities."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from isobrain.lesions.candidates import Candidates, SecondLook, find_candidates
+from isobrain.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from isobrain.lesions.training import Examples
+
+_CUTOFFS = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
+_LEAST_CONFIDENCES = (0.3, 0.4, 0.5)
+# Keeps one person's hundred lesions from outweighing everyone else's.
+_USUAL_LESIONS = 30
+# A load's error follows the rater's habits, and so is noisier than the other two scores.
+_WEIGHT_OF_VOLUME = 0.5
+
+
+class Scores(NamedTuple):
+    dice: float
+    lesion_f1: float
+    load_error: float
+    """The log of the ratio of the loads, each plus 1 mL."""
+
+
+def scores_of(scan: "Examples", candidates: Candidates, accepted: Array) -> Scores:
+    assert scan.hits is not None
+    chosen = candidates.by_segment(accepted)
+    segments, lesions = scan.hits[chosen[scan.hits[:, 0]]].T
+    precision = len(set(candidates.of_segment[segments])) / max(accepted.sum(), 1)
+    recall = len(set(lesions)) / max(scan.lesions, 1)
+    error = np.log((scan.volume_ml[chosen].sum() + 1) / (scan.true_ml + 1))
+    return Scores(scan.dice(chosen), 2 * precision * recall / (precision + recall or 1), error)
+
+
+def fit_second_look(
+    scans: Sequence["Examples"], chances: Sequence[Array]
+) -> tuple[float, SecondLook] | None:
+    """The cutoff and the second look that together do best by Dice, lesion-wise F1 and volume.
+
+    None if the candidates are all true or all false, which leaves nothing to learn.
+    """
+    options = []
+    for cutoff in _CUTOFFS:
+        found = [
+            (scan, find_candidates(scan.volume_ml, own, scan.edges, cutoff))
+            for scan, own in zip(scans, chances, strict=True)
+            if scan.edges is not None
+        ]
+        if len(set(true := [mark for own in found for mark in _are_marked(*own)])) < 2:
+            continue
+        weights = [
+            _USUAL_LESIONS / (scan.lesions + _USUAL_LESIONS)
+            for scan, own in found
+            for _ in own.rows
+        ]
+        fitted = LogisticRegression(C=0.2).fit(
+            np.vstack([own.rows for _, own in found]), true, weights
+        )
+        for least in _LEAST_CONFIDENCES:
+            look = SecondLook(fitted.coef_[0], float(fitted.intercept_[0]), least, 1.0)
+            dices, f1s, errors = np.abs(
+                [scores_of(scan, own, look.confidence(own) >= least) for scan, own in found]
+            ).T
+            look = look._replace(
+                load_factor=float(np.exp(np.quantile(errors, 0.9, method="higher")))
+            )
+            options.append(
+                (dices.mean() + f1s.mean() - _WEIGHT_OF_VOLUME * errors.mean(), cutoff, look)
+            )
+    return max(options, key=lambda own: own[0])[1:] if options else None
+
+
+def _are_marked(scan: "Examples", candidates: Candidates) -> Array:
+    assert scan.hits is not None
+    return np.isin(np.arange(len(candidates.rows)), candidates.of_segment[scan.hits[:, 0]])

@@ -1,0 +1,148 @@
+"""Two visits' FLAIRs made comparable: in one place, as sharp, and as bright as each other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from isobrain.images.morphology import dilate
+from isobrain.images.regions import find_regions, label_voxels
+from isobrain.images.volumes import Grid, Volume, transform_points
+from isobrain.lesions.model import JudgedLesions
+from isobrain.lesions.prepare import PreparedFlair
+from isobrain.numerics.arrays import Array
+from isobrain.registration.motion import Aligner
+
+_HALFWAY_MM = 1.0
+_SHADING_FWHM_MM = 25.0
+_QUANTILES = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9])
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    flair: Volume
+    """Denoised, in units of white matter, and 0 outside the brain."""
+    probability: Volume
+    numbers: Volume
+    """Each lesion's row in the visit's table, counted from 1, on the source's grid."""
+    from_standard: Array
+    """The affine part of its warp."""
+
+    @classmethod
+    def of(cls, scan: PreparedFlair, judged: JudgedLesions) -> Visit:
+        lesions = judged.lesions
+        numbers = np.zeros(lesions.mask.grid.shape, np.int32)
+        regions = find_regions(label_voxels(lesions.mask.data), lesions.probability.data)
+        for number, region in enumerate(regions, start=1):
+            numbers.flat[region.members] = number
+        flair = judged.marks.relative
+        return cls(
+            flair.with_data(flair.data * scan.mask),
+            lesions.probability.resampled(flair.grid),
+            lesions.mask.with_data(numbers),
+            scan.warp.affine,
+        )
+
+    def save(self, path: Path) -> None:
+        images = (self.flair, self.probability, self.numbers)
+        np.savez(
+            path, *(part for own in images for part in (own.data, own.affine)), self.from_standard
+        )
+
+    @classmethod
+    def load(cls, path: Path) -> Visit:
+        with np.load(path) as stored:
+            parts = list(stored.values())
+        flair, probability, numbers = map(Volume, parts[:6:2], parts[1:6:2])
+        return cls(flair, probability, numbers, parts[6])
+
+
+class Halfway(NamedTuple):
+    """Each pair is the earlier visit's, and then the later one's."""
+
+    grid: Grid
+    pulls: tuple[Array, Array]
+    """From this grid's world to each visit's."""
+    images: tuple[Array, Array]
+    brain: Array
+    """What both saw."""
+
+
+def meet_halfway(before: Visit, after: Visit) -> Halfway:
+    """Each is moved by half of the way, and blurred by the other's voxels."""
+    half = linalg.sqrtm(_between(before, after)).real
+    visits, pulls = (before, after), (np.linalg.inv(half), half)
+    corners = [
+        transform_points(np.linalg.inv(pull), own.flair.grid.points_in(own.flair.data > 0))
+        for own, pull in zip(visits, pulls, strict=True)
+    ]
+    low, high = (
+        np.max([own.min(axis=1) for own in corners], 0),
+        np.min([own.max(axis=1) for own in corners], 0),
+    )
+    grid, images, seen = Grid.spanning(low, high, _HALFWAY_MM), [], []
+    for own, other, pull, back in zip(visits, visits[::-1], pulls, pulls[::-1], strict=True):
+        # Along each of the grid's axes, how far one of the other's voxels reaches.
+        reach_mm = np.linalg.norm((np.linalg.inv(back) @ other.flair.affine)[:3, :3], axis=1)
+        images.append(own.flair.resampled(grid, pull, 3).smoothed(reach_mm).data)
+        seen.append(
+            own.flair.with_data(own.flair.data > 0).resampled(grid, pull).smoothed(reach_mm).data
+            > 0.95
+        )
+    brain = seen[0] & seen[1]
+    marked = before.probability.resampled(grid, pulls[0]).data
+    marked += after.probability.resampled(grid, pulls[1]).data
+    normal = brain & ~dilate(marked > 0.2, 2, _HALFWAY_MM)
+    return Halfway(grid, pulls, _matched(images, normal, grid), brain)
+
+
+def _between(before: Visit, after: Visit) -> Array:
+    """The pull from the earlier visit to the later, as the mean of the fits in both directions.
+
+    It may stretch a little, since scanners disagree about a millimetre by up to 1%.
+    """
+    rough = after.from_standard @ np.linalg.inv(before.from_standard)
+    start, centre_mm = np.eye(4), before.flair.grid.centre_mm
+    start[:3, :3] = linalg.polar(rough[:3, :3])[0]
+    start[:3, 3] = transform_points(rough, centre_mm) - start[:3, :3] @ centre_mm
+    first, second = (own.flair.upright(2.0) for own in (before, after))
+    forward = _aligned(first, second, start)
+    return (
+        forward
+        @ linalg.sqrtm(np.linalg.inv(_aligned(second, first, np.linalg.inv(start)) @ forward)).real
+    )
+
+
+def _aligned(fixed: Volume, moving: Volume, pull: Array) -> Array:
+    """On what both saw, or the edge of a shorter slab would pass for the edge of the brain."""
+    for affine in (False, True):
+        moved = moving.resampled(fixed.grid, pull)
+        both = (fixed.data > 0.05) & (moved.data > 0.05)
+        both = dilate(both, 2.0, 2.0)
+        target, source = (fixed.with_data(own.data * both) for own in (fixed, moved))
+        pull = pull @ Aligner(target, affine).align(source)
+    return pull
+
+
+def _matched(images: list[Array], normal: Array, grid: Grid) -> tuple[Array, Array]:
+    """Both take the mean of their shadings, and then the mean of their histograms."""
+    tissue = normal & (np.minimum(*images) > 0.75)
+    levels = [
+        Volume(own * tissue, grid.affine).smoothed(_SHADING_FWHM_MM).data + 0.01 for own in images
+    ]
+    shading = np.sqrt(levels[1] / levels[0])
+    images = [images[0] * shading, images[1] / shading]
+    knots = [np.quantile(own[normal], _QUANTILES) for own in images]
+    mean = np.mean(knots, axis=0)
+
+    def mapped(image: Array, own: Array) -> Array:
+        # Lesions lie beyond all normal tissue, so they follow the slope from white to grey.
+        slope = np.clip((mean[-1] - mean[3]) / max(own[-1] - own[3], 1e-3), 0.6, 1 / 0.6)
+        return np.interp(image, own, mean) + slope * np.maximum(image - own[-1], 0)
+
+    first, second = map(mapped, images, knots)
+    return first.astype(np.float32), second.astype(np.float32)

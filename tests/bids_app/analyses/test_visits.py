@@ -1,0 +1,45 @@
+"""Lesions over time, and in a healthy brain, as the command gives them."""
+
+import numpy as np
+import pytest
+
+from isobrain.metrics import dice
+from tests.datasets import load, planned, rows, run, said, save, slab_dataset, write
+
+
+@pytest.mark.parametrize(
+    ("labels", "times", "doubt"),
+    [
+        (("2", "10", "11"), (), False),
+        (("pre", "post"), (), False),
+        (("winter", "spring"), ("2020-01-05", "2020-04-02T09:00:00"), False),
+        (("spring", "winter"), (), True),
+    ],
+)
+def test_visits_are_compared_in_the_order_of_time(tmp_path, labels, times, doubt):
+    slab_dataset(tmp_path, ())
+    for own in labels:
+        save(
+            tmp_path / f"sub-01/ses-{own}/anat/sub-01_ses-{own}_FLAIR.nii.gz", np.ones((30, 30, 30))
+        )
+    lines = "".join(f"ses-{own}\t{time}\n" for own, time in zip(labels, times, strict=False))
+    write(tmp_path / "sub-01/sub-01_sessions.tsv", f"session_id\tacq_time\n{lines}")
+    changes = [job for job in planned(tmp_path) if job.name.suffix == "change"]
+    pairs = [tuple(own.name.get("ses") for own in job.needs) for job in changes]
+    assert pairs == [labels[at : at + 2] for at in range(len(labels) - 1)]
+    assert bool(changes[0].checks.warnings) == doubt, said(changes)
+
+
+@pytest.mark.slow
+def test_real_change_is_found_where_the_raters_saw_it(data, tmp_path):
+    options = ("--participant-label", "02", "--analyses", "lesions", "--skip-bids-validation")
+    run(data / "followup", tmp_path, "participant", *options)
+    truth = load(data, "followup/derivatives/truth/sub-02/*/anat/*.nii.gz")
+    assert dice(load(tmp_path, "*/ses-2/anat/*desc-change_dseg.nii.gz"), truth) > 0.5
+    courses, lesions = (
+        rows(tmp_path, f"*/ses-2/anat/*{own}_regions.tsv") for own in ("change", "label-L")
+    )
+    followed = {row for own in courses for row in own["rows_after"].split()} - {"n/a"}
+    assert len(followed) >= 0.9 * len(lesions)
+    assert {"periventricular", "juxtacortical"} <= {own["topography"] for own in lesions}
+    assert float(lesions[0]["confidence"]) > 0.95 > float(lesions[-1]["confidence"])

@@ -1,0 +1,105 @@
+"""Whole candidates against labelled voxels, and change that was planted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from isobrain.images.regions import label_voxels
+from isobrain.images.volumes import Volume
+from isobrain.lesions.candidates import find_candidates, touching
+from isobrain.lesions.change import compare_visits
+from isobrain.lesions.model import LesionModel
+from isobrain.lesions.visits import Visit
+from isobrain.registration.transforms import rigid_matrix
+from isobrain.simulation.head import blob, head_grid, standard_image
+
+
+def test_candidates_are_the_pieces_that_voxels_would_make(random):
+    labels = np.arange(1, 8001).reshape(20, 20, 20)
+    chances = 0.9 * (random.random(8000) < 0.06)
+    found = find_candidates(np.full(8000, 0.003), chances, touching(labels), 0.3)
+    pieces = label_voxels(chances.reshape(labels.shape) > 0).ravel()
+    sizes = np.bincount(pieces)[1:]
+    assert np.allclose(np.sort(np.exp(found.rows[:, 0])), 0.003 * np.sort(sizes[sizes > 1]))
+    assert np.array_equal(found.of_segment >= 0, np.append(0, sizes)[pieces] > 1)
+
+
+def test_a_model_keeps_its_second_look_through_its_file(tmp_path):
+    shipped = LesionModel.load()
+    (tmp_path / "copy.json").write_text(shipped.to_json())
+    look, again = (
+        own.with_t1w.second_look for own in (shipped, LesionModel.load(tmp_path / "copy.json"))
+    )
+    assert np.array_equal(look.weights, again.weights)
+    low, high = again.load_range_ml(10)
+    assert 0 < low < 10 < high < 30
+
+
+SITES = {
+    "new": (26, -40, 28),
+    "grown": (-26, -40, 28),
+    "stable": (26, -10, 32),
+    "shrunk": (-26, -10, 32),
+    "gone": (-22, 22, 20),
+}
+RADII = {"new": (0, 5), "grown": (4, 7), "stable": (5, 5), "shrunk": (7, 4), "gone": (5, 0)}
+
+
+def visit(radii, random, pull=None, slices=1, power=1.0):
+    grid = head_grid(2.0)
+    head = standard_image((0, 1.25, 1, 0.15, 0, 0), 2.0).resampled(grid)
+    share = sum(blob(grid, SITES[name], own) for name, own in radii.items() if own)
+    image, share = (
+        Volume(own, grid.affine).resampled(grid, pull).data
+        for own in (head.data + 0.7 * share, share)
+    )
+    image = image**power + (image > 0) * random.normal(0, 0.02, image.shape)
+    image, share = (
+        ndimage.uniform_filter1d(own, slices, axis=2)[..., ::slices] for own in (image, share)
+    )
+    flair = Volume(image.clip(min=0).astype(np.float32), grid.affine @ np.diag([1, 1, slices, 1]))
+    return Visit(
+        flair, flair.with_data(share), flair.with_data(label_voxels(share > 0.5)), np.eye(4)
+    )
+
+
+@pytest.fixture(scope="module")
+def visits():
+    random, pull = (
+        np.random.default_rng(0),
+        rigid_matrix(np.array([3, -4, 2]), np.array([0.05, 0, -0.04]), np.zeros(3)),
+    )
+    before = visit({name: own[0] for name, own in RADII.items()}, random)
+    return before, visit({name: own[1] for name, own in RADII.items()}, random, pull, 3, 1.2), pull
+
+
+@pytest.mark.slow
+def test_each_course_is_told_across_scanners_and_in_either_order(visits):
+    before, after, pull = visits
+    change, backward = compare_visits(before, after), compare_visits(after, before)
+    assert len(change.courses) == len(SITES)
+    for own in change.courses:
+        assert np.linalg.norm((pull @ [own.x, own.y, own.z, 1])[:3] - SITES[own.state]) < 2
+    assert change.labels.grid.matches(after.flair.grid)
+    gained, lost = (
+        sum(own.gained_ml for own in change.courses),
+        sum(own.lost_ml for own in backward.courses),
+    )
+    assert gained == pytest.approx(lost, rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_lesion_that_one_segmentation_missed_is_not_new(visits, random):
+    before, _, pull = visits
+    missed = replace(
+        before,
+        probability=before.probability.with_data(0 * before.flair.data),
+        numbers=before.numbers.with_data(0 * before.numbers.data),
+    )
+    change = compare_visits(
+        missed, visit({name: own[0] for name, own in RADII.items()}, random, pull)
+    )
+    assert [own.state for own in change.courses] == ["stable"] * 4
+    assert not change.labels.data.any()

@@ -1,0 +1,1 @@
+"""The steps that find lesions, and compare visits."""
