@@ -175,7 +175,7 @@ def healthy(cache: Path) -> Iterator[list[Any]]:
 
 def thickened(cache: Path) -> Iterator[list[Any]]:
     """The raw FLAIR's slices are averaged in fives, and all of its preparation is done again."""
-    for name in ("sub-raw01", *(f"sub-{site}0{n}" for site in ("ca", "lj") for n in (1, 2, 3))):
+    for name in (f"sub-{site}0{n}" for site in ("ca", "lj") for n in (1, 2, 3)):
         flair, t1w = scans_of(name)
         flair, thin = (
             flair.canonical(),

@@ -37,6 +37,7 @@ def _warm() -> None:
 
     from isobrain.activation import estimate_level_set
     from isobrain.confidence import confidence_band
+    from isobrain.distortion import displacement_from_pair
     from isobrain.fascicles import FascicleModel
     from isobrain.images.denoising import denoised
     from isobrain.images.volumes import Volume
@@ -52,9 +53,9 @@ def _warm() -> None:
     estimate_level_set(image.data, image.data[::-1])
     confidence_band(image.data, n_boot=100, bootstrap="rademacher")
     TissueModel.load().predict_proba(np.zeros((2, len(FEATURES))))
-    FascicleModel(gradients.bvals, gradients.bvecs).fit(
-        brain_voxels(gradients, 2, 30, random).signal
-    )
+    signal = brain_voxels(gradients, 25, 30, random).signal
+    FascicleModel(gradients.bvals, gradients.bvecs).fit(signal.reshape(5, 5, -1))
+    displacement_from_pair(image.data, image.data)
     for path in _WARMED.rglob("*"):
         path.chmod(0o755 if path.is_dir() else 0o644)
 

@@ -1,5 +1,6 @@
 """Fitting the second look, and choosing the cutoff with it, on held-out probabilities."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,8 +13,8 @@ from isobrain.numerics.arrays import Array
 if TYPE_CHECKING:
     from isobrain.lesions.training import Examples
 
-_CUTOFFS = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
-_LEAST_CONFIDENCES = (0.3, 0.4, 0.5)
+# Few, since a dozen people choose among more mostly by chance.
+_CUTOFFS, _LEAST_CONFIDENCES = (0.3, 0.35, 0.4), (0.35, 0.45)
 # Keeps one person's hundred lesions from outweighing everyone else's.
 _USUAL_LESIONS = 30
 # A load's error follows the rater's habits, and so is noisier than the other two scores.
@@ -66,9 +67,9 @@ def fit_second_look(
             dices, f1s, errors = np.abs(
                 [scores_of(scan, own, look.confidence(own) >= least) for scan, own in found]
             ).T
-            look = look._replace(
-                load_factor=float(np.exp(np.quantile(errors, 0.9, method="higher")))
-            )
+            # The rank that a new person's error stays under nine times in ten.
+            rank = min(math.ceil(0.9 * (len(errors) + 1)), len(errors))
+            look = look._replace(load_factor=math.exp(np.sort(errors)[rank - 1]))
             options.append(
                 (dices.mean() + f1s.mean() - _WEIGHT_OF_VOLUME * errors.mean(), cutoff, look)
             )
