@@ -23,6 +23,8 @@ _FEWEST_FOR_A_PRIOR = 20
 # Akaike's price of a kernel with four free parameters, and of one whose shape is all but known.
 # The second rises with the b-value, as noise finds it easier to pass for a kernel.
 _PRICE_IF_VARIED, _PRICE_IF_ALIKE = 8.0, ((1000, 3000), (4.0, 6.5))
+# And with the SNR, as a single fascicle that is blunter than the rest then shows, and would split.
+_PRICE_IF_CLEAN = ((6, 12), (4.0, 7.5))
 # Of a neighbour's difference: see `blended`. Each is taken only if it beats the one before.
 _TOLERANCES = (0.2, 0.8)
 # Without this, an isotropic part and two fascicles pass for any three.
@@ -97,6 +99,8 @@ class RefinedPursuit:
             # Noise sharpens fitted kernels, so the narrow prior sits a little under their median.
             bval = self.family.gradients.bvals.max()
             price, clearly = (np.interp(bval, *own) for own in (_PRICE_IF_ALIKE, _CLEARLY_BETTER))
+            snr = signals[judged][:, self.family.gradients.weighted].mean() / max(noise, 1e-30)
+            price = max(price, np.interp(snr, *_PRICE_IF_CLEAN))
             alike = Prior(0.94 * prior.centre, 0.09 * prior.centre, float(price))
             narrow = [errors(alike, own) for own in quarters[::2]]
             if (alone + errors(prior, quarters[2])).sum() >= clearly * np.sum(narrow):
