@@ -25,7 +25,9 @@ MOVED: dict[str, tuple[str, ...]] = {
     "isobrain.folds": ("isobrain.models.folds",),
     "isobrain.stored_models": ("isobrain.models.stored",),
     **_into("workflows.engine", "workflows", "findings graphs resources runner tables"),
-    "workflows.band_views": _split("workflows.confidence", "layout report.regions"),
+    "workflows.band_views": _split(
+        "workflows", "bands.layout bands.pictures confidence.report.regions"
+    ),
     "workflows.inputs": _split(
         "workflows", "engine.inputs activation.inputs confidence.inputs fascicles.inputs"
     ),

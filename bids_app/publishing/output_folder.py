@@ -29,6 +29,7 @@ group
 *_means.*
 *_density.*
 *_fieldmap.*
+*_desc-preproc_dwi.*
 *_dwimap.*
 *_dwiref.*
 *_fixels

@@ -105,7 +105,13 @@ class RefinedPursuit:
             narrow = [errors(alike, own) for own in quarters[::2]]
             if (alone + errors(prior, quarters[2])).sum() >= clearly * np.sum(narrow):
                 prior, alone = alike, narrow[0]
-        if neighbours is not None and noise and len(judged) >= _FEWEST_FOR_A_PRIOR:
+        # With few directions, three quarters of them fit so badly that any help would win.
+        if (
+            neighbours is not None
+            and noise
+            and self.most > 1
+            and len(judged) >= _FEWEST_FOR_A_PRIOR
+        ):
             for own in (_Pooling(neighbours, tolerance) for tolerance in _TOLERANCES):
                 gains = alone - (pooled := errors(prior, quarters[0], own))
                 chance = 2 * gains.std() / np.sqrt(len(gains))

@@ -17,6 +17,13 @@ from isobrain.numerics.arrays import Array, bounding_box
 
 _PIXEL_MM = 1.0
 _SLICES_APART_MM = 6.0
+# Colouring after the enlargement takes half as long as before it.
+_QUICKLY: dict[str, Any] = {
+    "origin": "lower",
+    "interpolation": "bilinear",
+    "interpolation_stage": "data",
+}
+_LONE_HEIGHT_INCHES = 4.0
 _WIDTH_INCHES = 12.0
 
 
@@ -93,7 +100,7 @@ def mosaic(
         planes = np.concatenate([_plane(low, high, normal, at) for at in places], axis=2)
         points = transform_points(tilt, planes)
         image = background.sample(points)
-        axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, origin="lower")
+        axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, **_QUICKLY)
         if paint:
             paint(axes, points)
         _draw_overlays(axes, points, outlines, labels, len(places))
@@ -110,6 +117,8 @@ def _panels(aspects: Sequence[float], cuts: int) -> tuple[Figure, Array]:
     width = _WIDTH_INCHES if cuts > 1 else _WIDTH_INCHES / 2
     widths = [1 / own for own in aspects]
     height = 0.35 + (width / cuts * sum(aspects) if cuts > 1 else width / sum(widths))
+    if len(aspects) == 1:  # A lone slice would otherwise fill the page.
+        width, height = _WIDTH_INCHES, _LONE_HEIGHT_INCHES
     figure = Figure(figsize=(width, height), facecolor="black")
     layout: dict[str, Any] = {"left": 0, "right": 1, "top": 1, "bottom": 0.35 / height}
     layout |= {"wspace": 0, "hspace": 0}

@@ -53,9 +53,11 @@ def map_mosaic(
 
     def paint(axes: Axes, points: Array) -> None:
         colours = scale.to_rgba(shown.values.sample(points))
-        colours[..., 3] = np.interp(np.abs(shown.z.sample(points)), (_FAINT_Z, _SOLID_Z), (0, 1))
-        axes.imshow(np.zeros_like(colours[..., :3]), alpha=_DIMMING, origin="lower")
-        axes.imshow(colours, origin="lower")
+        solid = np.interp(np.abs(shown.z.sample(points)), (_FAINT_Z, _SOLID_Z), (0, 1))
+        # The colours and a dark veil under them, as one layer, since each layer is slow to draw.
+        colours[..., 3] = 1 - (1 - solid) * (1 - _DIMMING)
+        colours[..., :3] *= (solid / colours[..., 3])[..., None]
+        axes.imshow((255 * colours).astype(np.uint8), origin="lower", interpolation="nearest")
 
     figure = mosaic(background, mask, sets, paint=paint, through_mm=through_mm)
     _add_colour_bar(figure, scale, shown.unit)

@@ -25,7 +25,7 @@ def test_a_toy_analysis_gets_its_flag_files_report_and_band(tmp_path):
     means = [2 * slab_series(number).mean(axis=3) for number in range(1, 7)]
     assert np.allclose(load(out, "sub-01/func/*_brightness.nii.gz"), means[0], atol=0.01)
     page = (out / "sub-01.html").read_text()
-    assert "<h2>Brightness</h2>" in page
+    assert "<summary>Brightness</summary>" in page
     assert f"<dt>The brightest voxel</dt><dd>{means[0].max():.0f}" in page
 
     run(given, out, "group", **installed)

@@ -46,7 +46,17 @@ def test_combined_echoes_beat_the_best_one_and_smoothing_spares_the_sets(tmp_pat
     one = write(tmp_path / "filter.json", {"bold": {"echo": 2}})
     forms = {"all": (), "one": ("--bids-filter-file", one), "smooth": ("--bold-smoothing", 6)}
     for name, flags in forms.items():
-        run(raw, tmp_path / name, "participant", *QUICK, "--contrast", "a=a", *flags)
+        run(
+            raw,
+            tmp_path / name,
+            "participant",
+            *QUICK,
+            "--contrast",
+            "a=a",
+            "--activation-levels",
+            0.9,
+            *flags,
+        )
     z, sets, lower = (
         {name: load(tmp_path / name, f"*/func/*{own}*.gz") for name in forms}
         for own in ("stat-z", "dseg", "stat-lower")

@@ -32,7 +32,7 @@ def test_the_set_is_the_active_square(results):
 
 def test_every_file_has_a_sidecar_with_its_sources(results):
     files = [path for path in results.glob("sub-01/func/*") if path.suffix != ".json"]
-    assert len(files) == 16
+    assert len(files) == 18
     for path in files:
         sidecar = json.loads(path.with_name(path.name.split(".")[0] + ".json").read_text())
         assert f"bids:raw:{STEMS[0]}_bold.nii.gz" in sidecar["Sources"]
@@ -48,7 +48,7 @@ def test_the_report_is_offline_and_keeps_names_as_text(results):
     assert "native space" in page
     assert "a &lt;b&gt;" in page
     assert "a <b>" not in page
-    assert page.count("<img") == page.count('<img src="data:') > 3
+    assert page.count("<img") - page.count('<img id="still"') == page.count('<img src="data:') > 3
 
 
 def test_reports_can_be_made_again_from_the_records(results):

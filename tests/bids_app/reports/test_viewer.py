@@ -65,7 +65,8 @@ def test_the_slider_gives_the_librarys_sets_and_the_cursor_its_band(cohort, whic
         pictures.add(settled(page).locator("#canvas").screenshot())
         assert len(pictures) == 4
         before = page.inner_text("#cursor")
-        page.click("#canvas", position={"x": 420, "y": 200})
+        x, y = (420, 200) if which else (160, 137)
+        page.click("#canvas", position={"x": x, "y": y})
         page.wait_for_function("before => cursor.textContent != before", arg=before)
         *place, estimate, _, _ = numbers_in(page.inner_text("#cursor"))
         index = tuple(round(at if which else at / 3) for at in place)

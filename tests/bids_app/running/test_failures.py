@@ -105,7 +105,10 @@ def test_jobs_that_share_a_folder_keep_their_own_files_and_settings(clean, tmp_p
     ]
     said = [job.communicate(timeout=300)[0] for job in jobs]
     assert [job.returncode for job in jobs] == [0, 0, 0], said
-    assert images(tmp_path) == images(clean[1])
+    reseeded, expected = images(tmp_path), images(clean[1])
+    assert reseeded.keys() == expected.keys()
+    differing = {path.name.split("_")[-2] for path in expected if reseeded[path] != expected[path]}
+    assert differing <= {"stat-lower", "stat-upper"}  # The bootstrap alone draws on the seed.
     for seed in (1, 2):
         record = json.loads(next(tmp_path.glob(f"sub-0{seed}/log/*.json")).read_text())
         assert record["provenance"]["settings"]["random_seed"] == seed
