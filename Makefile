@@ -2,16 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadscope --no-loadscope-reorder
 
-.PHONY: demo check test lint docs models lock
+.PHONY: demo check test extended lint docs models lock
 
 demo: .venv/installed
 	$(BIN)/isobrain-demo demo
 
 check: lint
-	$(PYTEST) -m 'not slow'
+	$(PYTEST) -m 'not slow and not extended'
 
 test: lint
-	$(PYTEST)
+	$(PYTEST) -m 'not extended'
+
+extended: .venv/installed
+	$(PYTEST) -m extended
 
 lint: .venv/installed
 	$(BIN)/ruff check .

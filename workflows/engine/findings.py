@@ -17,6 +17,8 @@ Cell = str | float
 # A journal's two columns are 7 inches wide, and it asks for 300 dots in each.
 _PRINT_DPI, _PRINT_PIXELS = 300, 2100
 _FLIP_MS = 1200
+# The scans are enlarged several times over, so little of them is lost.
+_WEBP_QUALITY = 55
 
 
 class Measure(NamedTuple):
@@ -104,7 +106,11 @@ class Page(Findings):
     def show(self, figure: Figure, title: str, caption: str, main: bool = False) -> None:
         """A `main` picture is also written without loss, as a PNG."""
         image = _rendered(figure)
-        image.save(path := self.folder / f"picture{len(self.pictures)}.webp", quality=75, method=1)
+        image.save(
+            path := self.folder / f"picture{len(self.pictures)}.webp",
+            quality=_WEBP_QUALITY,
+            method=1,
+        )
         self.pictures.append(Picture(title, caption, str(path)))
         if main:
             image.save(path := path.with_suffix(".png"), dpi=(_PRINT_DPI, _PRINT_DPI))
@@ -115,7 +121,12 @@ class Page(Findings):
         first, *others = map(_rendered, figures)
         path = self.folder / f"picture{len(self.pictures)}.webp"
         first.save(
-            path, save_all=True, append_images=others, duration=_FLIP_MS, quality=75, method=1
+            path,
+            save_all=True,
+            append_images=others,
+            duration=_FLIP_MS,
+            quality=_WEBP_QUALITY,
+            method=1,
         )
         self.pictures.append(Picture(title, caption, str(path)))
 

@@ -22,6 +22,9 @@ from tests.datasets import (
     slab_series,
     write,
 )
+from workflows.activation.steps.bands import ReviewContrasts
+from workflows.engine.findings import Page
+from workflows.engine.typed_step import describe
 
 STEM = "sub-01/func/sub-01_task-t"
 QUICK = ("--skip-bids-validation", "--nprocs", 1)
@@ -95,16 +98,13 @@ def test_slice_timing_can_be_turned_off(tmp_path):
     assert (on.slice_times_s, off.slice_times_s, off.reference_time_s) == ((0.4,), (), 0.4)
 
 
-@pytest.mark.slow
-def test_a_contrast_of_nearly_equal_regressors_is_warned_of(tmp_path):
-    lines = [
-        f"{at + late}\t10\t{name}\n" for at in (6, 46, 86) for name, late in (("a", 0), ("b", 0.5))
-    ]
-    raw = slab_dataset(tmp_path / "raw")
-    write(raw / "task-t_events.tsv", "onset\tduration\ttrial_type\n" + "".join(lines))
-    told = run(raw, tmp_path / "out", "participant", *QUICK, "--contrast", "both=a+b", "gap=a-b")
-    assert "gap can hardly be estimated" in told
-    assert "both can hardly" not in told
+def test_a_contrast_that_can_hardly_be_estimated_is_warned_of(tmp_path):
+    contrasts, page = {"both": {"a": 1, "b": 1}, "gap": {"a": 1, "b": -1}}, Page(tmp_path)
+    given = ReviewContrasts.Given(fits=[], noises=[], designs=[], contrasts=contrasts)
+    found = {"conditions": ["a", "b"], "correlations": np.eye(2), "inflations": [0.6, 90]}
+    describe(ReviewContrasts.Made(tail=0.001, **found), given, page)
+    assert [own.split(":")[0] for own in page.warnings] == ["gap can hardly be estimated"]
+    assert page.tables[0].rows[1] == ["gap", "+1 a -1 b", 90]
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import pytest
 
 from isobrain.metrics import dice
 from tests.datasets import load, planned, rows, run, said, save, slab_dataset, write
+from workflows.engine.graphs import join
 
 
 @pytest.mark.parametrize(
@@ -27,10 +28,13 @@ def test_visits_are_compared_in_the_order_of_time(tmp_path, labels, times, doubt
     changes = [job for job in planned(tmp_path) if job.name.suffix == "change"]
     pairs = [tuple(own.name.get("ses") for own in job.needs) for job in changes]
     assert pairs == [labels[at : at + 2] for at in range(len(labels) - 1)]
+    graphs = [job.build(f"graph{at}") for at, job in enumerate((changes[-1], *changes[-1].needs))]
+    whole = join("whole", graphs, [(own, graphs[0]) for own in graphs[1:]])
+    assert "graph0.compare" in whole.list_node_names()
     assert bool(changes[0].checks.warnings) == doubt, said(changes)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_real_change_is_found_where_the_raters_saw_it(data, tmp_path):
     options = ("--participant-label", "02", "--analyses", "lesions", "--skip-bids-validation")
     run(data / "followup", tmp_path, "participant", *options)

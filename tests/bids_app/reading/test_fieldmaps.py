@@ -23,7 +23,9 @@ def job_with(root, series, maps, **settings):
         save(root / f"{FMAP}_{ending}.nii.gz", slab_series()[..., 0])
         write(root / f"{FMAP}_{ending}.json", sidecar)
     (job,) = planned(root, **settings)
-    return job.graph.keywords["task"].runs[0].correction, said([job])
+    correction = job.graph.keywords["task"].runs[0].correction
+    assert ("run0_unwarp" in job.build("job").list_node_names()) == bool(correction)
+    return correction, said([job])
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,7 @@ def test_field_maps_can_be_ignored(tmp_path):
     assert "--ignore fieldmaps" in told
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_real_heads_two_fields_agree_and_its_directions_join(data, tmp_path):
     raw, out = tmp_path / "raw", tmp_path / "out"
     shutil.copytree(
