@@ -145,6 +145,7 @@ def test_evaluate_against_two_raters(demo, tmp_path):
     assert len((tmp_path / "each.tsv").read_text().splitlines()) == 1 + 6 * 4 * 2
 
 
+@pytest.mark.extended
 def test_models_of_ones_own_serve_someone_they_never_saw(demo, tmp_path):
     for analysis, people in (("tissue", ["01", "02"]), ("lesions", ["01", "02", "03"])):
         run(
