@@ -33,6 +33,8 @@ def test_the_place_and_face_areas_lie_in_the_top_set(localiser, contrast, peak):
     to_scanner = load_affine(next(localiser.glob("sub-02/func/*xfm.txt")))
     standard = transform_points(np.linalg.inv(to_scanner), np.array(peak, float))
     assert distances_mm(sets, 3, standard).min() < 4
+    (lower,) = localiser.glob(f"sub-02/func/*{contrast}_stat-lower_statmap.nii.gz")
+    assert distances_mm(lower, 1e-6, standard).min() < 4
     page = (localiser / "sub-02.html").read_text()
     assert all(f"{shown} and level sets of {contrast}" in page for shown in ("z map", "Effect"))
 
