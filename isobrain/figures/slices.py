@@ -132,11 +132,7 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
     mask = outline.volume.canonical()
     inside = frame.resampled(mask.grid, order=0).data
     amounts = mask.data.sum(axis=(0, 1)) + inside.mean(axis=(0, 1))
-    apart = max(1, round(5 / mask.grid.spacing_mm[2]))
-    chosen: list[int] = []
-    while len(chosen) < cuts and amounts.any():
-        chosen.append(best := int(amounts.argmax()))
-        amounts[max(best - apart + 1, 0) : best + apart] = 0
+    chosen = fullest_cuts(amounts, cuts, max(1, round(5 / mask.grid.spacing_mm[2])))
     image, box = background.resampled(mask.grid).data, bounding_box(inside, 2)[:2]
     figure = Figure(figsize=(_WIDTH_INCHES, 7.6), facecolor="black")
     panels = figure.subplots(
@@ -147,7 +143,7 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
     look = {"cmap": "gray", "vmin": 0, "vmax": 2 * np.median(image[inside]), "origin": "lower"}
     for axes in panels.flat:
         axes.set_axis_off()
-    for axes, cut in zip(panels.flat, sorted(chosen), strict=False):
+    for axes, cut in zip(panels.flat, chosen, strict=False):
         axes.imshow(
             image[box][..., cut].T, aspect=mask.grid.spacing_mm[1] / mask.grid.spacing_mm[0], **look
         )
@@ -157,6 +153,15 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
         annotate(axes, 2, mask.grid.centre_mm[2:] + above_centre_mm)
     add_legend(figure, [(outline.colour, outline.name)])
     return figure
+
+
+def fullest_cuts(amounts: Array, most: int, apart: int) -> list[int]:
+    """In rising order, the slices that hold the most and lie so many slices apart."""
+    amounts, chosen = amounts.copy(), list[int]()
+    while len(chosen) < most and amounts.any():
+        chosen.append(best := int(amounts.argmax()))
+        amounts[max(best - apart + 1, 0) : best + apart] = 0
+    return sorted(chosen)
 
 
 def _ready_to_sample(volume: Volume) -> Volume:

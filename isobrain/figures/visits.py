@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from isobrain.figures.slices import add_legend, annotate
+from isobrain.figures.slices import add_legend, annotate, fullest_cuts
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 
@@ -17,11 +17,7 @@ def side_by_side(images: Mapping[str, Array], labels: Volume, names: Sequence[st
     """A row for each of two images, in units of white matter on the labels' upright grid."""
     before, after = images.values()
     amounts = (labels.data > 0).sum(axis=(0, 1)) + (after > 0).mean(axis=(0, 1))
-    apart, cuts = round(_APART_MM / labels.grid.spacing_mm[2]), []
-    for _ in range(_CUTS):
-        cuts.append(best := int(amounts.argmax()))
-        amounts[max(best - apart + 1, 0) : best + apart] = 0
-    cuts.sort()
+    cuts = fullest_cuts(amounts, _CUTS, round(_APART_MM / labels.grid.spacing_mm[2]))
 
     def strip(image: Array) -> Array:
         return np.hstack([image[..., cut].T for cut in cuts])

@@ -132,7 +132,8 @@ def fit_classifier(
     rows = np.concatenate([scan.rows[:, :features] for scan in scans])
     owners = np.repeat([person for person, _ in owned], [len(scan.rows) for scan in scans])
     sieve = _sieve(rows, lesion, weights)
-    doubtful = [own[sieve.score(rows) >= 0] for own in (rows, lesion, weights, owners)]
+    kept = sieve.score(rows) >= 0
+    doubtful = [own[kept] for own in (rows, lesion, weights, owners)]
 
     def held_out(committee: Committee, person: int, scan: Examples) -> Array:
         chances, passed = np.zeros(len(scan.rows)), sieve.score(scan.rows) >= 0
