@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,11 +33,13 @@ from tests.datasets import command, map_dataset, preprocessed_dataset, save, sla
 
 
 def cost(*arguments: Any) -> list[float]:
-    """Seconds, and the most megabytes that the command and its workers held together."""
+    return cost_of(command(*arguments))
+
+
+def cost_of(words: Sequence[Any]) -> list[float]:
+    """Seconds, and the most megabytes that a command and its workers held together."""
     start, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    process = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(
@@ -45,13 +47,13 @@ def cost(*arguments: Any) -> list[float]:
             )
         time.sleep(0.1)
     if process.returncode:
-        sys.exit(f"{arguments} failed")
+        sys.exit(f"{words} failed")
     return [time.perf_counter() - start, peak / 2**20]
 
 
-def participant(folder: Path) -> Iterator[list[Any]]:
+def write_full_size_participant(raw: Path) -> None:
     """1 mm T1w and FLAIR, 64 directions at 2 mm, and 200 BOLD volumes at 3 mm."""
-    raw, random, grid = folder / "raw", np.random.default_rng(0), head_grid(1.0)
+    random, grid = np.random.default_rng(0), head_grid(1.0)
     head, gradients = SimulatedHead(random), scheme(64, (2000,), 4)
     write_dataset_files(raw, ["01"])
     np.savetxt(raw / "dwi.bvec", (gradients.bvecs * [-1, 1, 1]).T)
@@ -69,6 +71,10 @@ def participant(folder: Path) -> Iterator[list[Any]]:
         )
     for name, scan in scans.items():
         save(raw / f"sub-01/{name}.nii.gz", scan.data.round(), scan.affine, 3.0)
+
+
+def participant(folder: Path) -> Iterator[list[Any]]:
+    write_full_size_participant(raw := folder / "raw")
     yield ["--help", *cost("--help")]
     for name in ("four modalities", "again, with nothing to do"):
         yield [name, *cost(raw, folder / "out", "participant")]

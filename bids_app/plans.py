@@ -67,6 +67,11 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
             )
         participants = [own for own in participants if own in model.filters.get("sub", [own])]
         sessions = selection.session_label or model.filters.get("ses", ())
+        if selection.session_label and model.has_level("subject"):
+            log.warning(
+                "--session-label has no effect here: the model's Subject node has pooled the "
+                "sessions. To choose sessions, give it to the participant stage."
+            )
         # Maps that pool the sessions bear none's name.
         selection = replace(selection, session_label=() if model.has_level("subject") else sessions)
     families = find_families(selection, participants, analysis_of)

@@ -23,6 +23,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     **_into("isobrain.images", "isobrain", "regions smoothing template volumes"),
     **_into("isobrain.numerics", "isobrain", "arrays compiled"),
     "isobrain.folds": ("isobrain.models.folds",),
+    "isobrain.registration.ants": ("isobrain.registration.linear", "isobrain.anatomy.n4"),
     "isobrain.stored_models": ("isobrain.models.stored",),
     **_into("workflows.engine", "workflows", "findings graphs resources runner tables"),
     "workflows.band_views": _split(

@@ -7,7 +7,7 @@ import numpy as np
 
 from isobrain.atlases.cerebra import cerebra, numbers_of
 from isobrain.images.morphology import signed_distance_mm
-from isobrain.images.template import template, template_mask
+from isobrain.images.template import template, template_distance
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 
@@ -25,7 +25,7 @@ class Priors(NamedTuple):
 
 def priors_at(points: Array) -> Priors:
     grey, white = (template(1.0, kind).sample(points) for kind in ("gm", "wm"))
-    return Priors(grey, white, _depth().sample(points, outside=None))
+    return Priors(grey, white, -template_distance().sample(points, outside=None))
 
 
 def ventricle_distance_mm(points: Array) -> Array:
@@ -37,12 +37,6 @@ def ellipsoid(points: Array, centre_mm: tuple[int, ...], radii_mm: tuple[int, ..
     """The distance in radii from a centre in the right hemisphere, or from its mirror image."""
     sides = zip((np.abs(points[0]), *points[1:]), centre_mm, radii_mm, strict=True)
     return np.sqrt(sum(((along - centre) / radius) ** 2 for along, centre, radius in sides))
-
-
-@cache
-def _depth() -> Volume:
-    brain = template_mask(2.0)
-    return brain.with_data(-signed_distance_mm(brain.data, 2.0))
 
 
 @cache

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from isobrain.anatomy.n4 import n4_bias_field
 from isobrain.images.volumes import Volume
-from isobrain.registration.ants import n4_bias_field
 
 # The field varies over centimetres, and N4's time goes with the number of voxels.
 _SPACING_MM = 6.0

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from isobrain.images.morphology import dilate, largest_piece, signed_distance_mm
-from isobrain.images.template import Contrast, template_mask
+from isobrain.images.morphology import dilate, largest_piece, without_holes
+from isobrain.images.template import Contrast, template_distance, template_mask
 from isobrain.images.volumes import Volume
 from isobrain.registration.transforms import Warp
 
@@ -29,11 +29,9 @@ def brain_mask(head: Volume, warp: Warp, contrast: Contrast) -> Volume:
     The warped template gives the shape. It may miss a gyrus, so the mask grows a little
     into whatever is as bright as brain and joined to it by more than a thread.
     """
-    standard = template_mask(2.0)
-    distance = standard.with_data(signed_distance_mm(standard.data, 2.0))
     # The distance is smooth, so it is warped on a coarse grid and then interpolated.
     coarse = head.grid.upright(2.0)
-    warped = distance.sample(warp.standard_points(coarse.points()), outside=None)
+    warped = template_distance().sample(warp.standard_points(coarse.points()), outside=None)
     distance_mm = Volume(warped, coarse.affine).resampled(head.grid, outside=None).data
 
     inside = distance_mm < -1
@@ -56,7 +54,7 @@ def brain_mask(head: Volume, warp: Warp, contrast: Contrast) -> Volume:
         fat = ndimage.binary_propagation(fat, mask=bright)
         fat = ndimage.binary_dilation(fat, cross, 2 * steps, mask=brightness > 0.85)
     mask = ndimage.binary_opening((grown | (distance_mm < _MARGIN_MM)) & ~fat, cross, steps)
-    return head.with_data(ndimage.binary_fill_holes(largest_piece(mask)))
+    return head.with_data(without_holes(largest_piece(mask)))
 
 
 def flattest_end_cm2(mask: Volume) -> float:

@@ -12,8 +12,8 @@ from isobrain.images.morphology import dilate
 from isobrain.images.template import Contrast, template, template_mask
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
-from isobrain.registration.ants import register_linear
 from isobrain.registration.diffeomorphic import register_diffeomorphic
+from isobrain.registration.linear import register_linear
 from isobrain.registration.search import locate, poses
 from isobrain.registration.transforms import Warp
 

@@ -4,13 +4,13 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from isobrain.anatomy.background import without_background_noise
 from isobrain.anatomy.bias import correct_bias
 from isobrain.anatomy.brain_mask import brain_mask, is_stripped
 from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, warp_to_template
 from isobrain.errors import DataError, DataWarning
+from isobrain.images.morphology import without_holes
 from isobrain.images.template import Contrast, template_mask
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
@@ -54,7 +54,7 @@ def prepare_anatomy(
     if own_mask is not None:
         mask = t1w.with_data(own_mask).canonical()
     elif stripped:
-        mask = head.with_data(ndimage.binary_fill_holes(head.data > 0))
+        mask = head.with_data(without_holes(head.data > 0))
     else:
         mask = brain_mask(corrected, warp, contrast)
     return Anatomy(

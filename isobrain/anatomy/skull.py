@@ -39,13 +39,13 @@ def skull_cavity(head: Volume, brain: Array) -> Volume:
 
     rays = points[..., None] + normals[..., None] * _DEPTHS_MM
     profiles = head.sample(rays, outside=None) / np.percentile(head.data[brain], 85)
-    tree = KDTree(points.T)
+    tree = KDTree(points.T, leafsize=40, balanced_tree=False)
     neighbours = tree.query(points.T, _DEPTH_NEIGHBOURS)[1]
     walls_mm = _wall_mm(profiles[neighbours[:, :_PROFILE_NEIGHBOURS]].mean(axis=1))
     reach_mm = np.median(walls_mm[neighbours], axis=1)
 
     shell = (distance.data > -4) & (distance.data < _DEPTHS_MM[-1])
-    nearest = tree.query(shares.grid.points_in(shell).T)[1]
+    nearest = tree.query(shares.grid.points_in(shell).T, eps=0.2)[1]  # The reach varies slowly.
     cavity = (distance.data <= -4).astype(np.float32)
     cavity[shell] = np.clip((reach_mm[nearest] - distance.data[shell]) / _SPACING_MM + 0.5, 0, 1)
     return shares.with_data(cavity)

@@ -15,7 +15,7 @@ from isobrain.images.morphology import dilate
 from isobrain.images.nifti import load_series, save_volume
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
-from isobrain.registration.ants import register_linear
+from isobrain.registration.linear import register_linear
 
 # A thinner slab could slide anywhere, so the headers place it.
 _THINNEST_MM = 40.0

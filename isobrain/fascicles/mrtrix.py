@@ -1,18 +1,20 @@
 """Fascicles in MRtrix3's three forms. Directions must be in scanner coordinates."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from isobrain.images.nifti import save_volume
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 
 HARMONIC_ORDER = 8
-_BLOCK = 20_000
+_POWERS = [own for own in np.ndindex((HARMONIC_ORDER + 1,) * 3) if sum(own) == HARMONIC_ORDER]
+_BLOCK = 2000
 
 
 def peaks(directions: Array, weights: Array) -> Array:
@@ -23,21 +25,34 @@ def peaks(directions: Array, weights: Array) -> Array:
 
 def fodf(directions: Array, weights: Array) -> Array:
     """(..., 45) coefficients. Each fascicle is a lobe that integrates to its weight."""
+    present = np.flatnonzero(weights.any(axis=-1))
+    shares, axes = (
+        weights.reshape(-1, weights.shape[-1]),
+        directions.reshape(-1, weights.shape[-1], 3),
+    )
+    coefficients = np.zeros((len(shares), len(_POWERS)), np.float32)
+    for block in np.array_split(present, 1 + len(present) // _BLOCK):
+        own = np.where(shares[block, :, None] > 0, axes[block], 0)
+        coefficients[block] = np.einsum("vk,mvk->vm", shares[block], _monomials(own)) @ _lobes()
+    return coefficients.reshape(*weights.shape[:-1], -1)
+
+
+def _monomials(directions: Array) -> Array:
+    x, y, z = np.cumprod(
+        [np.ones(directions.T.shape), *[directions.T] * HARMONIC_ORDER], 0
+    ).swapaxes(0, 1)
+    return np.array([(x[a] * y[b] * z[c]).T for a, b, c in _POWERS])
+
+
+@cache
+def _lobes() -> Array:
+    """From a direction's monomials to its lobe. On the sphere, they span the even harmonics."""
     from dipy.reconst.shm import real_sh_tournier
 
-    present = np.flatnonzero(weights)
-    coefficients = np.zeros(
-        (weights[..., 0].size, (HARMONIC_ORDER + 1) * (HARMONIC_ORDER + 2) // 2), np.float32
-    )
-    for block in np.array_split(present, 1 + len(present) // _BLOCK):
-        x, y, z = directions.reshape(-1, 3)[block].T
-        basis, _, order = real_sh_tournier(
-            HARMONIC_ORDER, np.arccos(z.clip(-1, 1)), np.arctan2(y, x), legacy=False
-        )
-        # Tapered, or the cut-off series would ring into lobes that a tracker follows.
-        lobes = basis * np.exp(-0.025 * order * (order + 1)) * weights.flat[block][:, None]
-        np.add.at(coefficients, block // weights.shape[-1], lobes)
-    return coefficients.reshape(*weights.shape[:-1], -1)
+    x, y, z = (some := Rotation.random(500, 0).apply([0, 0, 1])).T
+    basis, _, order = real_sh_tournier(HARMONIC_ORDER, np.arccos(z), np.arctan2(y, x), legacy=False)
+    # Tapered, or the cut-off series would ring into lobes that a tracker follows.
+    return np.linalg.lstsq(_monomials(some).T, basis * np.exp(-0.025 * order * (order + 1)))[0]
 
 
 def save_fixels(directions: Volume, weights: Array, path_of: Callable[[str], Path]) -> None:

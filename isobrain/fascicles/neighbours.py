@@ -40,7 +40,8 @@ def _blend(
     means, left = np.empty((len(voxels), volumes), np.float32), np.empty(len(voxels))
     for at, voxel in enumerate(voxels):
         own, mean, total, squares = signals[voxel], means[at], 1.0, 1.0
-        mean[:] = own
+        for i in range(volumes):
+            mean[i] = own[i]
         for other in neighbours[voxel]:
             if other < 0:
                 continue
@@ -52,6 +53,7 @@ def _blend(
             for i in range(volumes):
                 mean[i] += weight * theirs[i]
             total, squares = total + float(weight), squares + float(weight) ** 2
-        mean *= np.float32(1 / total)
+        for i in range(volumes):
+            mean[i] *= np.float32(1 / total)
         left[at] = math.sqrt(squares) / total
     return means, left

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 from skimage.filters import threshold_otsu
 
 from isobrain.distortion.field import Distortion
 from isobrain.errors import DataError
 from isobrain.fascicles.gradients import Gradients
-from isobrain.images.morphology import dilate, largest_piece
+from isobrain.images.morphology import dilate, largest_piece, without_holes
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
-from isobrain.registration.ants import register_linear
+from isobrain.registration.linear import register_linear
 from isobrain.registration.motion import Aligner
 
 # Averages away the noise of high shells, and an affine needs no finer detail.
@@ -37,7 +37,7 @@ def diffusion_mask(series: Volume, gradients: Gradients, whole_head: bool) -> Ar
     spacing = series.grid.spacing_mm
     if whole_head:
         smooth = series.with_data(both).smoothed(3).data
-        bright = ndimage.binary_fill_holes(smooth > 0.8 * threshold_otsu(smooth.ravel()))
+        bright = without_holes(smooth > 0.8 * threshold_otsu(smooth.ravel()))
         bright = _despite_shading(series.with_data(smooth), bright)
     else:  # It may lie wholly inside the brain, so there is no dark class to find.
         bright = both > 0.25 * np.percentile(both[both > 0], 90)
@@ -45,7 +45,7 @@ def diffusion_mask(series: Volume, gradients: Gradients, whole_head: bool) -> Ar
         return bright
     brain = bright & dilate(largest_piece(core) if whole_head else core, 9, spacing)
     # Closed, since the pallidum is as dark as bone and opens onto the cisterns.
-    return ndimage.binary_fill_holes(brain | ~dilate(~dilate(brain, 6, spacing), 9, spacing))
+    return without_holes(brain | ~dilate(~dilate(brain, 6, spacing), 9, spacing))
 
 
 def _despite_shading(image: Volume, bright: Array) -> Array:

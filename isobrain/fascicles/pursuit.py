@@ -51,7 +51,7 @@ def pursue(
             own *= noise_left[voxel]
         state[:] = 0
         state[:parts], state[parts] = 1 / max(parts, 1), problem.radial[2]
-        best, count, cost = np.inf, 0, 0.0
+        best, count, cost = np.inf, 0 * most, 0.0  # No literal: see `compiled`.
         for attempt in range(most + 2):
             if attempt:
                 evaluate(problem, y, own, floor, state, count, work)
@@ -60,18 +60,22 @@ def pursue(
             cost = refine(problem, y, own, floor, state, count, work)
             count = _prune(state, parts, count)
             if not count:  # Grey matter and fluid are common, so they pay only part of the price.
-                cost -= 0.55 * own * own * (problem.isotropic_prices * state[:parts]).sum()
+                for part in range(parts):
+                    cost -= 0.55 * own * own * problem.isotropic_prices[part] * state[part]
             # The small term keeps rounding error from buying kernels in noiseless data.
             score = volumes * math.log(cost + 1e-9 * volumes) + price * count
             if score < best - 0.1:
-                best, states[voxel] = score, state
+                best = score
+                for at in range(len(state)):
+                    states[voxel, at] = state[at]
                 deviations[voxel] = scale * math.sqrt(cost / max(volumes - parts - 3.5 * count, 1))
             elif attempt > 1:  # A single kernel may explain little of a wide crossing.
                 break
             if count == most:
                 break
-        states[voxel, :parts] *= scale
-        states[voxel, parts + 1 :: 5] *= scale
+        for at in range(len(state)):
+            if at < parts or (at - parts) % 5 == 1:  # The weights.
+                states[voxel, at] *= scale
     return states, deviations
 
 
@@ -131,7 +135,7 @@ def _add_kernel(
             )
     at = parts + 1 + 5 * count
     state[at], state[at + 1] = min(max(weight, 0.05), 0.5 if count else 3.0), problem.anisotropy[2]
-    state[at + 2 : at + 5] = axes[best]
+    state[at + 2], state[at + 3], state[at + 4] = axes[best, 0], axes[best, 1], axes[best, 2]
 
 
 @vectorised

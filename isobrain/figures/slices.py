@@ -7,22 +7,17 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, to_hex, to_rgba_array
+from matplotlib.colors import to_hex, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import linalg
 
+from isobrain.figures.pixels import show_colours, show_grey
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array, bounding_box
 
 _PIXEL_MM = 1.0
 _SLICES_APART_MM = 6.0
-# Colouring after the enlargement takes half as long as before it.
-_QUICKLY: dict[str, Any] = {
-    "origin": "lower",
-    "interpolation": "bilinear",
-    "interpolation_stage": "data",
-}
 _LONE_HEIGHT_INCHES = 4.0
 _WIDTH_INCHES = 12.0
 
@@ -100,7 +95,7 @@ def mosaic(
         planes = np.concatenate([_plane(low, high, normal, at) for at in places], axis=2)
         points = transform_points(tilt, planes)
         image = background.sample(points)
-        axes.imshow(image, cmap="gray", vmin=0, vmax=1.1 * brightest, **_QUICKLY)
+        show_grey(axes, image, 1.1 * brightest)
         if paint:
             paint(axes, points)
         _draw_overlays(axes, points, outlines, labels, len(places))
@@ -140,13 +135,11 @@ def richest_slices(background: Volume, frame: Volume, outline: Outline, cuts: in
         cuts // 2,
         gridspec_kw={"left": 0, "right": 1, "top": 1, "bottom": 0.04, "wspace": 0, "hspace": 0},
     )
-    look = {"cmap": "gray", "vmin": 0, "vmax": 2 * np.median(image[inside]), "origin": "lower"}
+    white, aspect = 2 * np.median(image[inside]), mask.grid.spacing_mm[1] / mask.grid.spacing_mm[0]
     for axes in panels.flat:
         axes.set_axis_off()
     for axes, cut in zip(panels.flat, chosen, strict=False):
-        axes.imshow(
-            image[box][..., cut].T, aspect=mask.grid.spacing_mm[1] / mask.grid.spacing_mm[0], **look
-        )
+        show_grey(axes, image[box][..., cut].T, white, aspect)
         if mask.data[box][..., cut].any():
             axes.contour(mask.data[box][..., cut].T, [0.5], colors=outline.colour, linewidths=0.6)
         above_centre_mm = (cut - (len(amounts) - 1) / 2) * mask.affine[2, 2]
@@ -202,19 +195,14 @@ def _draw_overlays(
     if labels:
         colours = to_rgba_array(list(labels.colours))
         colours[:, 3] = labels.opacities
-        axes.imshow(
-            np.ma.masked_less(labels.volume.sample(points, order=0), 1),
-            cmap=ListedColormap(colours),
-            vmin=0.5,
-            vmax=len(labels.colours) + 0.5,
-            origin="lower",
-            interpolation="nearest",
-        )
+        palette = np.rint(255 * np.vstack([np.zeros(4), colours])).astype(np.uint8)
+        numbers = labels.volume.sample(points, order=0).astype(np.intp)
+        show_colours(axes, palette.take(numbers, axis=0, mode="clip"))
     for outline in outlines:
         values = outline.volume.sample(points)
         values[:, :: values.shape[1] // cuts] = np.nan  # No line joins one slice to the next.
         if np.nanmin(values) < 0.5 < np.nanmax(values):
-            axes.contour(values, [0.5], colors=outline.colour, linewidths=0.7)
+            axes.contour(values, [0.5], colors=outline.colour, linewidths=0.7, algorithm="serial")
 
 
 def annotate(axes: Axes, normal: int, places_mm: Array) -> None:
@@ -222,7 +210,7 @@ def annotate(axes: Axes, normal: int, places_mm: Array) -> None:
     axes.set_axis_off()
     for number, at_mm in enumerate(places_mm):
         captions = [(0.02, 0.02, f"{'xyz'[normal]} = {at_mm:.0f}")]
-        if normal != 0:
+        if normal != 0 and number == 0:
             captions += [(0.03, 0.9, "L"), (0.91, 0.9, "R")]
         for across, height, caption in captions:
             left = (number + across) / len(places_mm)

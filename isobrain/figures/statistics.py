@@ -11,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_hex
 from matplotlib.figure import Figure
 from scipy import ndimage
 
+from isobrain.figures.pixels import show_colours
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
@@ -57,7 +58,7 @@ def map_mosaic(
         # The colours and a dark veil under them, as one layer, since each layer is slow to draw.
         colours[..., 3] = 1 - (1 - solid) * (1 - _DIMMING)
         colours[..., :3] *= (solid / colours[..., 3])[..., None]
-        axes.imshow((255 * colours).astype(np.uint8), origin="lower", interpolation="nearest")
+        show_colours(axes, (255 * colours).astype(np.uint8))
 
     figure = mosaic(background, mask, sets, paint=paint, through_mm=through_mm)
     _add_colour_bar(figure, scale, shown.unit)

@@ -1,12 +1,15 @@
-"""Spline interpolation at arbitrary indices, the inner loop of every registration.
+"""Spline interpolation at arbitrary indices.
 
 It gives what `scipy.ndimage.map_coordinates` gives, several times faster.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage
 
-from isobrain.numerics.arrays import Array
+from isobrain.images.trilinear import linear_at_points
+from isobrain.numerics.arrays import Array, packed
 from isobrain.numerics.compiled import compiled
 
 
@@ -22,22 +25,27 @@ def interpolate(data: Array, indices: Array, order: int = 1) -> Array:
         return evaluate_cubic(cubic_coefficients(data), indices)
     if order != 1:
         raise ValueError(f"order must be 0, 1 or 3, not {order}")
-    return _trilinear(_packed(data), _packed(indices.reshape(3, -1))).reshape(indices.shape[1:])
+    return linear_at_points(data, np.eye(4), indices, None)
 
 
 def cubic_coefficients(data: Array) -> Array:
     """What `evaluate_cubic` needs: worth keeping when one image is read many times."""
-    coefficients = ndimage.spline_filter(data, 3, output=np.float32, mode="mirror")
-    return _packed(np.pad(coefficients, (1, 2), mode="reflect"))
+    coefficients = data.astype(np.float32, copy=False)
+    for size in data.shape:
+        coefficients = np.tensordot(coefficients, _prefilter(size), (0, 1))
+    return packed(coefficients)
+
+
+@lru_cache(maxsize=32)
+def _prefilter(size: int) -> Array:
+    """The spline's filter along one axis as a matrix, padding included, since BLAS is quicker."""
+    matrix = ndimage.spline_filter1d(np.eye(size), 3, axis=0, mode="mirror")
+    matrix[np.abs(matrix) < 1e-12] = 0  # Or subnormal numbers would slow the product.
+    return np.pad(matrix, ((1, 2), (0, 0)), mode="reflect").astype(np.float32)
 
 
 def evaluate_cubic(coefficients: Array, indices: Array) -> Array:
-    return _tricubic(coefficients, _packed(indices.reshape(3, -1))).reshape(indices.shape[1:])
-
-
-def _packed(array: Array) -> Array:
-    """One memory layout and type, so that each kernel is compiled once."""
-    return np.require(array, np.float32, ["C", "W"])
+    return _tricubic(coefficients, packed(indices.reshape(3, -1))).reshape(indices.shape[1:])
 
 
 @compiled
@@ -49,30 +57,6 @@ def _split(index: np.float32, size: int) -> tuple[np.uint64, np.float32]:
     clamped = min(index, np.float32(size - 1)) if index > 0 else np.float32(0)
     voxel = np.int32(clamped)
     return np.uint64(voxel), clamped - np.float32(voxel)
-
-
-@compiled
-def _between(low: np.float32, high: np.float32, fraction: np.float32) -> np.float32:
-    return low + (high - low) * fraction
-
-
-@compiled
-def _trilinear(data: Array, indices: Array) -> Array:
-    nx, ny, nz = data.shape
-    values = np.empty(indices.shape[1], np.float32)
-    for point in range(values.size):
-        x, fx = _split(indices[0, point], nx)
-        y, fy = _split(indices[1, point], ny)
-        z, fz = _split(indices[2, point], nz)
-        # A neighbour without weight is not read: it may be off the array, or NaN.
-        x1, y1, z1 = x + np.uint64(fx > 0), y + np.uint64(fy > 0), z + np.uint64(fz > 0)
-        near_low = _between(data[x, y, z], data[x, y, z1], fz)
-        near_high = _between(data[x, y1, z], data[x, y1, z1], fz)
-        far_low = _between(data[x1, y, z], data[x1, y, z1], fz)
-        far_high = _between(data[x1, y1, z], data[x1, y1, z1], fz)
-        near, far = _between(near_low, near_high, fy), _between(far_low, far_high, fy)
-        values[point] = _between(near, far, fx)
-    return values
 
 
 @compiled

@@ -30,3 +30,9 @@ def largest_piece(mask: Array) -> Array:
     if count < 2:
         return mask
     return pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
+
+
+def without_holes(mask: Array) -> Array:
+    """As `scipy.ndimage.binary_fill_holes`, but in one pass, where that grows voxel by voxel."""
+    gaps = ndimage.label(np.pad(np.logical_not(mask), 1, constant_values=True))[0]
+    return gaps[(slice(1, -1),) * mask.ndim] != gaps.flat[0]

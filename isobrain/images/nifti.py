@@ -78,7 +78,8 @@ def load_series(path: Path | str, missing: float = 0.0) -> Volume:
     grid = grid_of(image)
     with reading_image(path):
         data = np.asarray(image.dataobj, dtype=np.float32)
-    data = np.nan_to_num(data, copy=False, nan=missing, posinf=missing, neginf=missing)
+    if not np.isfinite([data.min(), data.max()]).all():
+        data = np.nan_to_num(data, copy=False, nan=missing, posinf=missing, neginf=missing)
     return Volume(data.reshape((*grid.shape, -1), order="F"), grid.affine)
 
 

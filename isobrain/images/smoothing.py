@@ -6,21 +6,32 @@ precision, a line at a time; whole rows of single precision are several times fa
 
 import numpy as np
 
-from isobrain.numerics.arrays import Array
+from isobrain.numerics.arrays import Array, packed
 from isobrain.numerics.compiled import compiled
 
 
 def gaussian(data: Array, sigmas: Array | tuple[float, ...], truncate: float = 3.0) -> Array:
     """As float32. Each axis has its deviation, in voxels; 0 leaves that axis alone."""
-    result = np.require(data, np.float32, ["C", "W"])
+    result = data
     for axis, sigma in enumerate(sigmas):
         if reach := int(truncate * sigma + 0.5):
-            weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-            weights = (weights / weights.sum()).astype(np.float32)
-            rows = result.reshape(np.prod(data.shape[:axis], dtype=int), data.shape[axis], -1)
-            convolve = _along_rows if rows.shape[2] == 1 else _across_rows
-            result = convolve(rows, weights).reshape(data.shape)
-    return result.copy() if result is data else result
+            result = _convolved(
+                result, np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2), axis
+            )
+    return np.array(data, np.float32, order="C") if result is data else result
+
+
+def box_mean(data: Array, width: int) -> Array:
+    """As float32, the mean of the cube of so many voxels across, which must be odd."""
+    for axis in range(data.ndim):
+        data = _convolved(data, np.ones(width), axis)
+    return data
+
+
+def _convolved(data: Array, weights: Array, axis: int) -> Array:
+    rows = packed(data).reshape(np.prod(data.shape[:axis], dtype=int), data.shape[axis], -1)
+    convolve = _along_rows if rows.shape[2] == 1 else _across_rows
+    return convolve(rows, (weights / weights.sum()).astype(np.float32)).reshape(data.shape)
 
 
 @compiled

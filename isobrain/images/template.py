@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
 
+from isobrain.images.morphology import signed_distance_mm, without_holes
 from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import Grid, Volume
 
@@ -48,16 +48,24 @@ def template(spacing_mm: float = 1.0, kind: Contrast | Literal["gm", "wm"] = "t1
     if kind == "flair":
         grey, white = template(spacing_mm, "gm"), template(spacing_mm, "wm")
         return grey.with_data(0.9 * grey.data + 0.78 * white.data)
+    if spacing_mm != 1:
+        return template(1.0, kind).antialiased(spacing_mm).resampled(standard_grid(spacing_mm))
     name = f"datasets/data/mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz"
     shipped = load_volume(nilearn_file(name))
-    scaled = shipped.with_data(shipped.data / shipped.data.max())
-    return scaled.antialiased(spacing_mm).resampled(standard_grid(spacing_mm))
+    return shipped.with_data(shipped.data / shipped.data.max()).resampled(standard_grid(1.0))
 
 
 @cache
 def template_mask(spacing_mm: float = 1.0) -> Volume:
     """The template's brain, with its ventricles and sulci."""
-    fine = template(1.0)
-    brain = fine.with_data(ndimage.binary_fill_holes(fine.data > 0))
-    share = brain.antialiased(spacing_mm).resampled(standard_grid(spacing_mm))
+    if spacing_mm == 1:
+        return template(1.0, "t1").with_data(without_holes(template(1.0, "t1").data > 0))
+    share = template_mask(1.0).antialiased(spacing_mm).resampled(standard_grid(spacing_mm))
     return share.with_data(share.data > 0.5)
+
+
+@cache
+def template_distance() -> Volume:
+    """In mm from the surface of the template's brain, and negative inside it."""
+    brain = template_mask(2.0)
+    return brain.with_data(signed_distance_mm(brain.data, 2.0))

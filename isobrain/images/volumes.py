@@ -10,6 +10,7 @@ from nibabel import orientations
 
 from isobrain.images.interpolation import interpolate
 from isobrain.images.smoothing import gaussian
+from isobrain.images.trilinear import linear_at_points, linear_on_grid
 from isobrain.numerics.arrays import Array, bounding_box
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
@@ -128,7 +129,10 @@ class Volume:
         A voxel reaches half a step beyond its centre, so the outermost slices are kept whole.
         Points farther out get `outside`, or with None the nearest voxel's value.
         """
-        return self._at(transform_points(np.linalg.inv(self.affine), points), order, outside)
+        to_indices = np.linalg.inv(self.affine)
+        if order == 1:
+            return linear_at_points(self.data, to_indices, points, outside)
+        return self._at(transform_points(to_indices, points), order, outside)
 
     def _at(self, indices: Array, order: int, outside: float | None) -> Array:
         values = interpolate(self.data, indices, order)
@@ -142,6 +146,9 @@ class Volume:
     ) -> Volume:
         """This image on `grid`; `pull` takes the grid's world coordinates to this image's."""
         to_indices = np.linalg.inv(self.affine) @ (np.eye(4) if pull is None else pull)
+        if order == 1:
+            values = linear_on_grid(self.data, to_indices @ grid.affine, grid.shape, outside)
+            return Volume(values, grid.affine)
         indices = Grid(grid.shape, to_indices @ grid.affine).points()
         return Volume(self._at(indices, order, outside), grid.affine)
 

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from isobrain.anatomy.atlas import Priors, priors_at, ventricle_distance_mm
 from isobrain.errors import DataError
 from isobrain.images.denoising import denoised, noise_deviation
-from isobrain.images.morphology import distance_mm
+from isobrain.images.morphology import distance_mm, without_holes
 from isobrain.images.volumes import Volume
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.numerics.arrays import Array
@@ -60,7 +59,7 @@ def find_landmarks(scan: PreparedFlair) -> Landmarks:
     # A T1w alone would lose large lesions, which look grey in it, so the template has its say.
     region = (flair.with_data(priors.white).smoothed(4).data > 0.08) | (expected_mm < 8)
     if scan.white is not None:
-        region |= ndimage.binary_fill_holes(scan.white > 0.5)
+        region |= without_holes(scan.white > 0.5)
     return Landmarks(
         relative,
         noise,

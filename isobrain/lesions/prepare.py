@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from isobrain.anatomy import prepare_anatomy
 from isobrain.anatomy.bias import correct_bias
 from isobrain.errors import DataError
+from isobrain.images.morphology import without_holes
 from isobrain.images.volumes import Grid, Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import register_to_brain
@@ -80,7 +80,7 @@ def _coarsened(head: Volume) -> Volume:
 
 
 def _corrected_brain(head: Volume, mask: Array) -> tuple[Volume, Array]:
-    mask = mask & ndimage.binary_fill_holes(head.data > 0)
+    mask = mask & without_holes(head.data > 0)
     if not mask.any():
         raise DataError(
             "The FLAIR shows none of the brain. Check that it is of this person's head."

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from isobrain.errors import DataError
+from isobrain.images.morphology import without_holes
 from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.formats import MapFiles, NiftiFormat, format_of
@@ -86,7 +86,7 @@ class Cohort:
         if known.all() and not self.zero_is_data and not np.isin(values, (0, 1)).all():
             known = values != 0
             if values.ndim == 3:
-                known = ndimage.binary_fill_holes(known)
+                known = without_holes(known)
         return np.where(known, values, np.nan)
 
 

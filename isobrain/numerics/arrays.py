@@ -4,20 +4,22 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 Array = NDArray[Any]
 
 
 def bounding_box(mask: Array, margin: int | Array = 0) -> tuple[slice, ...]:
     """The smallest box around a mask that is not empty, grown by `margin` voxels."""
-    (box,) = ndimage.find_objects(mask.astype(np.uint8))
-    return tuple(
-        slice(max(side.start - extra, 0), min(side.stop + extra, size))
-        for side, extra, size in zip(
-            box, np.broadcast_to(margin, mask.ndim).tolist(), mask.shape, strict=True
+    box = []
+    for axis, extra in enumerate(np.broadcast_to(margin, mask.ndim).tolist()):
+        others = tuple(own for own in range(mask.ndim) if own != axis)
+        held = np.flatnonzero(mask.any(axis=others))
+        box.append(
+            slice(
+                max(int(held.min()) - extra, 0), min(int(held.max()) + 1 + extra, mask.shape[axis])
+            )
         )
-    )
+    return tuple(box)
 
 
 def robust_deviation(values: Array) -> float:
@@ -30,3 +32,8 @@ def unmask(values: Array, mask: Array) -> Array:
     image = np.zeros(mask.shape, np.float32)
     image[mask] = values
     return image
+
+
+def packed(array: Array) -> Array:
+    """As float32 in one memory layout, so that a kernel is compiled only once."""
+    return np.require(array, np.float32, ["C", "W"])

@@ -1,4 +1,9 @@
-"""Compilation of hot loops."""
+"""Compilation of hot loops.
+
+A first run waits for it, so kernels avoid what Numba compiles slowly: assigning one array to a
+slice of another (seconds, for its error message), and passing on a counter that starts as a
+literal (which compiles the callee twice).
+"""
 
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast

@@ -8,7 +8,7 @@ from scipy.special import entr
 from isobrain.images.morphology import dilate
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
-from isobrain.registration.ants import register_linear
+from isobrain.registration.linear import register_linear
 from isobrain.registration.search import levelled, locate, poses
 
 # Finer voxels only add time, and coarser ones lose the ventricles.

@@ -8,10 +8,9 @@ Inside this module a field has shape (3, x, y, z), and is in voxels.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import ndimage
 
 from isobrain.images.interpolation import interpolate
-from isobrain.images.smoothing import gaussian
+from isobrain.images.smoothing import box_mean, gaussian
 from isobrain.images.volumes import Grid, Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import jacobian
@@ -47,7 +46,7 @@ def register_diffeomorphic(
         field = _descend([volume.data for volume in level], field, steps)
     field = _unfolded(field)
     forward, backward = (
-        Volume(np.moveaxis(voxels * spacing_mm, 0, -1), grid.affine)
+        Volume(np.stack(list(voxels * spacing_mm), axis=-1), grid.affine)
         for voxels in (field, _inverse(field))
     )
     return forward, backward
@@ -82,10 +81,10 @@ def _unfolded(field: Array) -> Array:
 
 def _correlation_gradient(fixed: Array, warped: Array, weight: Array) -> Array:
     """How the squared correlation in each voxel's window changes with its warped intensity."""
-    count = ndimage.uniform_filter(weight, _WINDOW) + 1e-6
+    count = box_mean(weight, _WINDOW) + 1e-6
 
     def mean(image: Array) -> Array:
-        return ndimage.uniform_filter(image * weight, _WINDOW) / count
+        return box_mean(image * weight, _WINDOW) / count
 
     fixed_mean, warped_mean = mean(fixed), mean(warped)
     # Both images have one contrast, so a negative correlation is no match to improve upon.

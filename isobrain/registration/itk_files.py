@@ -43,7 +43,7 @@ def _field_from_itk(vectors: Array, lattice: Array) -> Volume:
     lps[:3, :3] = lattice[9:].reshape(3, 3) * lattice[6:9]
     lps[:3, 3] = lattice[3:6]
     data = vectors.reshape(*lattice[2::-1].astype(int), 3).transpose(2, 1, 0, 3)
-    return Volume(data.astype(np.float32) * _SIGNS, _RAS_TO_LPS @ lps)
+    return Volume(data.astype(np.float32, order="C") * _SIGNS, _RAS_TO_LPS @ lps)
 
 
 def _write_composite(path: Path | str, transforms: list[_Transform]) -> None:

@@ -1,6 +1,6 @@
 """A coarse search for where one image lies in another, wherever their headers put them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import fft
@@ -44,7 +44,8 @@ def locate(pattern: Volume, mask: Array, scene: Volume, candidates: Iterable[Arr
     box = pattern.cropped_to(mask).grid
     reach_mm = np.full(3, 0.55 * box.extent_mm.max())
     window = Grid.spanning(-reach_mm, reach_mm, _SPACING_MM)
-    size = [fft.next_fast_len(a + b, True) for a, b in zip(grid.shape, window.shape, strict=True)]
+    size, lags = zip(*map(_lags, grid.shape, window.shape), strict=True)
+    tried = np.ix_(*lags)
     scene_spectra = [fft.rfftn(part.astype(np.float32), size) for part in (seen, values, values**2)]
     blurred = levelled(pattern).antialiased(_SPACING_MM)
 
@@ -54,18 +55,28 @@ def locate(pattern: Volume, mask: Array, scene: Volume, candidates: Iterable[Arr
         window_to_pattern[:3, 3] = box.centre_mm
         inside = pattern.with_data(mask).resampled(window, window_to_pattern, order=0).data
         posed = blurred.resampled(window, window_to_pattern).data * inside
-        scores = _masked_correlation(scene_spectra, posed, inside, size, seen.sum())
+        scores = _masked_correlation(scene_spectra, posed, inside, size, seen.sum())[tried]
         if scores.max() > best_score:
-            lag = np.array(np.unravel_index(scores.argmax(), scores.shape))
-            lag = np.where(lag < grid.shape, lag, lag - size)
+            best = np.unravel_index(scores.argmax(), scores.shape)
+            lag = np.array([own[at] for own, at in zip(lags, best, strict=True)])
             shift = np.eye(4)
             shift[:3, 3] = grid.affine[:3, 3] + lag * _SPACING_MM - window.affine[:3, 3]
             best_score, best_pull = scores.max(), shift @ np.linalg.inv(window_to_pattern)
     return best_pull
 
 
+def _lags(scene: int, window: int) -> tuple[int, Array]:
+    """Along one axis, the shifts worth trying, after the length at which none of them wraps around.
+
+    A scene that is deep enough to hold a brain holds its centre. A slab may lie anywhere in it.
+    """
+    overhang = window // 2 + 1 if scene > 0.75 * window else window
+    length = fft.next_fast_len(max(scene + overhang, window), True)
+    return length, np.arange(-overhang, scene + overhang - window)
+
+
 def _masked_correlation(
-    scene_spectra: list[Array], pattern: Array, inside: Array, size: list[int], scene_size: int
+    scene_spectra: list[Array], pattern: Array, inside: Array, size: Sequence[int], scene_size: int
 ) -> Array:
     seen, scene, scene_squared = scene_spectra
     mask, values, squares = (

@@ -31,8 +31,7 @@ def rigid_parameters(matrix: Array, centre_mm: Array) -> Array:
 
 def displace(field: Volume, points: Array) -> Array:
     """Points (3, ...) moved by a field (x, y, z, 3) of millimetres, which is zero off its grid."""
-    steps = [field.with_data(field.data[..., axis]).sample(points) for axis in range(3)]
-    return points + np.stack(steps)
+    return points + field.sample(points)
 
 
 def jacobian(points: Array, grid: Grid) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +97,7 @@ class TissueModel:
     @classmethod
     def load(cls, path: Path | str | None = None) -> TissueModel:
         """A lab's own model, or the shipped one."""
-        return read_model(path or shipped_path("tissue"), "tissue", FEATURES, cls._checked)
+        return read_model(path, "tissue", FEATURES, cls._checked) if path else _shipped()
 
     @classmethod
     def _checked(cls, stored: dict[str, Any], card: dict[str, Any], columns: Array) -> TissueModel:
@@ -120,6 +121,11 @@ class TissueModel:
         return cls(roots, columns[feature].astype(np.uint8), threshold, children, percent, card)
 
 
+@cache
+def _shipped() -> TissueModel:
+    return TissueModel.load(shipped_path("tissue"))
+
+
 def _near_nuclei(rows: Array) -> Array:
     """The deep nuclei are small and hard, so they need more than their share of the leaves."""
     depth, lateral, grey = (
@@ -138,7 +144,8 @@ def _vote(
     for start in range(0, len(rows), _BLOCK):
         block, votes = rows[start : start + _BLOCK], totals[start : start + _BLOCK]
         for root in roots:
-            nodes[:], walking[:] = root, np.arange(_BLOCK)
+            for row in range(_BLOCK):
+                nodes[row], walking[row] = root, row
             count = len(block) if children[root, 0] != _LEAF else 0
             while count:
                 unfinished, count = walking[:count], 0

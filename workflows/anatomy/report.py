@@ -61,8 +61,9 @@ def _preparation(made: PrepareAnatomy.Made, given: PrepareAnatomy.Given, page: P
         masking = "The brain mask was the warped template's, refined by the image's intensities."
     page.methods.append(
         "The T1-weighted image was corrected for intensity bias with N4 (Tustison et al. 2010) "
-        f"and registered to the {SPACE} template (Fonov et al. 2011), first affinely with ANTs "
-        f"and then by a greedy diffeomorphism on local correlation. {masking}"
+        f"and registered to the {SPACE} template (Fonov et al. 2011), first affinely by mutual "
+        "information (Mattes et al. 2003) and then by a greedy diffeomorphism on local "
+        f"correlation. {masking}"
     )
 
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from isobrain.figures.slices import Outline, mosaic
-from isobrain.images.morphology import largest_piece
+from isobrain.images.morphology import largest_piece, without_holes
 from isobrain.images.volumes import Volume
 from workflows.distortion.steps import EstimateField, PlaceField
 from workflows.engine.findings import Page
@@ -41,7 +41,7 @@ def show_correction(
     before, after, hz = (own.canonical() for own in (before, after, hz))
     bright = after.data > 0.7 * threshold_otsu(after.data.ravel())
     core = ndimage.binary_opening(bright, iterations=2)
-    head = after.with_data(ndimage.binary_fill_holes(largest_piece(core if core.any() else bright)))
+    head = after.with_data(without_holes(largest_piece(core if core.any() else bright)))
     most_mm = float(np.percentile(np.abs(hz.data[head.data]), 99) * np.linalg.norm(mm_per_hz))
     page.flip(
         [

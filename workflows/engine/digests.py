@@ -15,7 +15,6 @@ LIBRARIES = (
     "numba",
     "nibabel",
     "nilearn",
-    "antspyx",
     "dipy",
     "scikit-image",
     "nipype",

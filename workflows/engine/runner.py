@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -19,6 +20,7 @@ import numpy as np
 from nipype import Node, Workflow
 from nipype.pipeline import plugins
 from nipype.pipeline.plugins.base import DistributedPluginBase
+from scipy import sparse
 
 from isobrain.errors import DataError
 from isobrain.numerics.arrays import Array
@@ -103,7 +105,6 @@ def run(
     executor.turns = turns or {}
     # In place of Nipype's crash files, which land in the current folder.
     executor._report_crash = on_crash
-    gc.freeze()  # MultiProc collects garbage as it polls, and would walk every module each time.
     try:
         workflow.run(plugin=executor)
     except RuntimeError:
@@ -158,8 +159,18 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
+class _Dependencies(sparse.lil_matrix):
+    """Nipype counts what each step awaits twice a poll, which SciPy's way makes slow."""
+
+    def sum(self, axis: int) -> Array:
+        waiting = np.fromiter(chain.from_iterable(self.rows), np.intp)
+        return np.bincount(waiting, minlength=self.shape[1])[None]
+
+
 class _LocalPlugin(plugins.MultiProcPlugin):
     """MultiProc, except that a killed worker fails its step instead of being awaited for ever."""
+
+    depidx: sparse.lil_matrix
 
     def __init__(self, plugin_args: Mapping[str, Any]) -> None:
         super().__init__(plugin_args)
@@ -169,6 +180,11 @@ class _LocalPlugin(plugins.MultiProcPlugin):
     def _open_pool(self) -> None:
         context = multiprocessing.get_context("spawn")
         self.pool = ProcessPoolExecutor(self.processors, context, initializer=_start_worker)
+
+    def _generate_dependency_list(self, graph: Any) -> None:
+        super()._generate_dependency_list(graph)
+        self.depidx = _Dependencies(self.depidx)
+        gc.freeze()  # It collects garbage as it polls, and would walk every node each time.
 
     @cached_property
     def _turn_of(self) -> Array:

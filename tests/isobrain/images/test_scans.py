@@ -16,7 +16,7 @@ from isobrain.fascicles.parts import join_parts
 from isobrain.images.scans import load_head, load_scan
 from isobrain.images.volumes import Volume
 from isobrain.maps.gifti import open_gifti
-from isobrain.registration.ants import register_linear
+from isobrain.registration.linear import register_linear
 from isobrain.simulation.diffusion import scheme
 
 
@@ -92,7 +92,7 @@ def test_gifti_is_measured_before_it_is_loaded(tmp_path, claimed, held):
         open_gifti(path)
 
 
-def test_ants_works_in_the_temporary_folder_of_a_pbs_array(tmp_path, monkeypatch, head):
+def test_registration_works_in_the_temporary_folder_of_a_pbs_array(tmp_path, monkeypatch, head):
     fixed, shift = Volume(head.astype(np.float32), np.diag([3.0, 3, 3, 1])), np.eye(4)
     shift[0, 3] = 2
     (folder := tmp_path / "12[3].pbs,a b").mkdir()
