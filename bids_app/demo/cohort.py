@@ -9,7 +9,7 @@ from scipy import ndimage
 from bids_app.files import atomic
 from isobrain.bold.design import Event
 from isobrain.fascicles.gradients import fsl_to_scanner
-from isobrain.images.nifti import save_volume
+from isobrain.images.nifti import save_nifti, save_volume
 from isobrain.images.volumes import Grid, Volume
 from isobrain.simulation.bold import simulate_run
 from isobrain.simulation.diffusion import scheme
@@ -104,4 +104,4 @@ def _save_scan(scan: Volume, path: Path) -> None:
     image.set_qform(scan.affine, "scanner")
     image.header.set_xyzt_units("mm", "sec")
     image.header["pixdim"][4] = _REPETITION_S
-    image.to_filename(path)
+    save_nifti(image, path)

@@ -1,5 +1,6 @@
 """The CPUs, the memory and the Nipype plugin with which a run may work."""
 
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,12 @@ def _read_plugin_file(path: Path) -> tuple[str, dict[str, Any]]:
         raise UserError(
             f"{path} must give `plugin` ({', '.join(known)}), "
             "and may give a mapping of `plugin_args`.",
+            Exit.USAGE,
+        )
+    if (submit := runner.SUBMIT_COMMANDS.get(chosen["plugin"])) and not shutil.which(submit):
+        raise UserError(
+            f"{path} names {chosen['plugin']}, but {submit} is not on the PATH. Run from the "
+            "cluster's login node and outside any container, or leave out --use-plugin.",
             Exit.USAGE,
         )
     for key in {"n_procs", "memory_gb"} & set(arguments):

@@ -18,6 +18,7 @@ from isobrain.numerics.arrays import Array, bounding_box
 
 _PIXEL_MM = 1.0
 _SLICES_APART_MM = 6.0
+_MOST_POINTS = 100_000
 _LONE_HEIGHT_INCHES = 4.0
 _WIDTH_INCHES = 12.0
 
@@ -163,7 +164,9 @@ def _ready_to_sample(volume: Volume) -> Volume:
 
 
 def _world_points(mask: Volume) -> Array:
-    return mask.grid.points_in(mask.data)
+    """Of all its voxels, or of as many as it takes to place the slices."""
+    voxels = np.flatnonzero(mask.data)
+    return mask.grid.points_at(voxels[:: 1 + len(voxels) // _MOST_POINTS]).astype(np.float32)
 
 
 def _places(focus_mm: Array, inside_mm: Array, cuts: int) -> Array:

@@ -5,10 +5,12 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
+from isal import igzip, isal_zlib
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
 
@@ -20,6 +22,15 @@ from isobrain.numerics.arrays import Array
 _MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
 # NIfTI's codes for what a qform and an sform lead to.
 _SCANNER, _ALIGNED = 1, 2
+_BROKEN: tuple[Any, ...] = (
+    OSError,
+    EOFError,
+    zlib.error,
+    isal_zlib.error,
+    ExpatError,
+    ImageFileError,
+    HeaderDataError,
+)
 
 
 @contextmanager
@@ -27,7 +38,7 @@ def reading_image(path: Path | str) -> Iterator[None]:
     """Turn the many ways in which an image file can be broken into one clear error."""
     try:
         yield
-    except (OSError, EOFError, zlib.error, ExpatError, ImageFileError, HeaderDataError) as error:
+    except _BROKEN as error:
         raise DataError(
             f"{path} cannot be read as an image ({error}). Copy or download it again."
         ) from error
@@ -77,7 +88,11 @@ def load_series(path: Path | str, missing: float = 0.0) -> Volume:
     image = open_nifti(path)
     grid = grid_of(image)
     with reading_image(path):
-        data = np.asarray(image.dataobj, dtype=np.float32)
+        if _is_gzipped(path):
+            with igzip.open(path) as stream:
+                data = np.asarray(type(image).from_stream(stream).dataobj, dtype=np.float32)
+        else:
+            data = np.asarray(image.dataobj, dtype=np.float32)
     if not np.isfinite([data.min(), data.max()]).all():
         data = np.nan_to_num(data, copy=False, nan=missing, posinf=missing, neginf=missing)
     return Volume(data.reshape((*grid.shape, -1), order="F"), grid.affine)
@@ -131,4 +146,18 @@ def save_volume(volume: Volume, path: Path | str, bits: int | None = None) -> No
     image.header.set_xyzt_units("mm", "sec")
     if step:
         image.header.set_slope_inter(step, 0)
-    image.to_filename(path)
+    save_nifti(image, path)
+
+
+def save_nifti(image: nib.Nifti1Image, path: Path | str) -> None:
+    if not _is_gzipped(path):
+        image.to_filename(path)
+        return
+    # Without a name or a time in the gzip header, equal images are equal files.
+    with Path(path).open("wb") as file, igzip.IGzipFile("", "wb", 2, file, mtime=0) as stream:
+        image.to_stream(stream)
+
+
+def _is_gzipped(path: Path | str) -> bool:
+    """ISA-L then stands in for zlib: it reads twice as fast, and writes five times as fast."""
+    return str(path).endswith(".nii.gz")

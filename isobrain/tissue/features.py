@@ -30,6 +30,9 @@ FEATURES = (
     "to_grey",
 )
 
+# Rows that fit in the processor's cache while they are filled.
+_BLOCK = 4096
+
 
 class Described(NamedTuple):
     rows: Array
@@ -106,8 +109,9 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
         "to_grey": distance_to_grey().sample(points, outside=None),
     }
     rows = np.empty((len(grey), len(FEATURES)), np.float32)
-    for number, name in enumerate(FEATURES):
-        rows[:, number] = columns[name]
+    whole = np.broadcast_arrays(*(columns[name] for name in FEATURES))
+    for start in range(0, len(rows), _BLOCK):
+        rows[start : start + _BLOCK] = np.transpose([own[start : start + _BLOCK] for own in whole])
     return Described(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))
 
 

@@ -173,10 +173,10 @@ class Tissues:
 
     @property
     def labels(self) -> Volume:
-        chances = self.probabilities.data
-        return self.probabilities.with_data(
-            ((chances.argmax(axis=3) + 1) * chances.any(axis=3)).astype(np.uint8)
-        )
+        grey, white, fluid = np.moveaxis(self.probabilities.data, 3, 0)
+        most = np.maximum(np.maximum(grey, white), fluid)
+        first = np.where(grey == most, np.uint8(1), np.uint8(3) - (white == most))
+        return self.probabilities.with_data(first * (most > 0))
 
     def save(self, path: Path | str) -> None:
         inside = self.probabilities.data.any(axis=3)

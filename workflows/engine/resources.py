@@ -7,12 +7,7 @@ from pathlib import Path
 
 import psutil
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS",
-)
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
@@ -35,9 +30,16 @@ def available_memory_gb() -> float:
     limits = [float(psutil.virtual_memory().total)]
     for name in ("memory.max", "memory.limit_in_bytes"):
         limits += [float(limit) for (limit,) in _cgroup_limits(name)]
-    if granted_mb := int(os.environ.get("SLURM_MEM_PER_NODE", "0")):
+    if granted_mb := _slurm_memory_mb():
         limits.append(granted_mb * 2**20)
     return 0.9 * min(limits) / 2**30
+
+
+def _slurm_memory_mb() -> int:
+    """SLURM states it in the way that it was asked for. 0 means all that the node has."""
+    cpus = int(os.environ.get("SLURM_CPUS_ON_NODE") or available_cpus())
+    for_each_cpu = int(os.environ.get("SLURM_MEM_PER_CPU") or 0)
+    return int(os.environ.get("SLURM_MEM_PER_NODE") or 0) or cpus * for_each_cpu
 
 
 def _cgroup_limits(name: str) -> Iterator[list[str]]:

@@ -2,32 +2,38 @@
 
 import gc
 import logging
-import multiprocessing
 import os
 import re
-import signal
-import threading
 from collections.abc import Mapping
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
-import nipype
 import numpy as np
 from nipype import Node, Workflow
 from nipype.pipeline import plugins
-from nipype.pipeline.plugins.base import DistributedPluginBase
 from scipy import sparse
 
 from isobrain.errors import DataError
 from isobrain.numerics.arrays import Array
 from workflows.engine.resources import THREAD_VARIABLES
+from workflows.engine.workers import kill_workers, open_pool, silence_nipype
 
 log = logging.getLogger("isobrain.runner")
 
+SUBMIT_COMMANDS = {
+    "Condor": "condor_qsub",
+    "LSF": "bsub",
+    "OAR": "oarsub",
+    "PBS": "qsub",
+    "SGE": "qsub",
+    "SLURM": "sbatch",
+}
+# Nipype's own legacy pool hangs, and plugin files written for other apps often name it.
+_LOCAL_PLUGINS = ("MultiProc", "LegacyMultiProc")
 # The last is how NumPy says it.
 _DISK_FULL = r"No space left|Disk quota exceeded|File too large|\d+ requested and \d+ written"
 _KILLED = (
@@ -52,11 +58,7 @@ class Observer(Protocol):
 
 def supported_plugins() -> list[str]:
     """Those that wait for each node, so that its results can be published."""
-    return sorted(
-        name.removesuffix("Plugin")
-        for name, kind in vars(plugins).items()
-        if isinstance(kind, type) and issubclass(kind, DistributedPluginBase)
-    )
+    return sorted([*_LOCAL_PLUGINS, *SUBMIT_COMMANDS])
 
 
 def run(
@@ -73,10 +75,10 @@ def run(
     """
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     os.environ.setdefault("LOGNAME", "isobrain")  # The cluster plugins name their jobs by it.
-    _silence_nipype()
+    silence_nipype()
     workflow.base_dir = str(work_dir)
     workflow.config["execution"] = {
-        "poll_sleep_duration": 0.05 if plugin == "MultiProc" else 2,
+        "poll_sleep_duration": 0.05 if plugin in _LOCAL_PLUGINS else 2,
         "remove_unnecessary_outputs": False,
         "create_report": False,
     }
@@ -98,7 +100,7 @@ def run(
         failed.append(node)
         observer.graph_failed(node.fullname.split(".")[1], _explain(node.name, trace))
 
-    kind = _LocalPlugin if plugin == "MultiProc" else getattr(plugins, f"{plugin}Plugin")
+    kind = _LocalPlugin if plugin in _LOCAL_PLUGINS else getattr(plugins, f"{plugin}Plugin")
     executor = kind(
         plugin_args={**arguments, "status_callback": on_status, "raise_insufficient": False}
     )
@@ -112,8 +114,7 @@ def run(
             raise
     finally:
         gc.unfreeze()
-        for worker in multiprocessing.active_children():
-            worker.kill()
+        kill_workers()
 
 
 def _files(results: Mapping[str, Any]) -> dict[str, str]:
@@ -138,27 +139,6 @@ def _explain(step: str, trace: str) -> Failure:
     return Failure(f"The step {step} failed ({last_line}). The log has more.", "other")
 
 
-def _silence_nipype() -> None:
-    """Its messages belong in the log file, which is the root logger's, and not on the screen."""
-    logging.getLogger("nipype").handlers = [logging.NullHandler()]
-    nipype.config.set("execution", "check_version", "false")
-
-
-def _start_worker() -> None:
-    _silence_nipype()
-    logging.captureWarnings(True)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    """An orphan would go on writing into the folder of the run that resumes this one."""
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
 class _Dependencies(sparse.lil_matrix):
     """Nipype counts what each step awaits twice a poll, which SciPy's way makes slow."""
 
@@ -175,11 +155,7 @@ class _LocalPlugin(plugins.MultiProcPlugin):
     def __init__(self, plugin_args: Mapping[str, Any]) -> None:
         super().__init__(plugin_args)
         self.turns: Mapping[str, int] = {}
-        self._open_pool()
-
-    def _open_pool(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pool = ProcessPoolExecutor(self.processors, context, initializer=_start_worker)
+        self.pool = open_pool(self.processors)
 
     def _generate_dependency_list(self, graph: Any) -> None:
         super()._generate_dependency_list(graph)
@@ -200,7 +176,7 @@ class _LocalPlugin(plugins.MultiProcPlugin):
         try:
             return super()._submit_job(node, updatehash)
         except BrokenProcessPool:
-            self._open_pool()
+            self.pool = open_pool(self.processors)
             return super()._submit_job(node, updatehash)
 
     def _async_callback(self, args: Future[Any]) -> None:
