@@ -14,12 +14,23 @@ COPY workflows /source/workflows
 COPY isobrain /source/isobrain
 RUN python3 -m venv /opt/isobrain \
     && /opt/isobrain/bin/pip install --no-cache-dir --constraint /source/requirements.lock /source \
-    && /opt/isobrain/bin/pip uninstall --yes pip
+    && /opt/isobrain/bin/pip uninstall --yes pip \
+    && find /opt/isobrain -type d -name tests -prune -exec rm -r {} +
 
 FROM runtime
 COPY --from=build /opt/isobrain /opt/isobrain
-ENV PATH=/opt/isobrain/bin:$PATH PYTHONNOUSERSITE=1
-# Here and not in the build stage, since Numba's cache goes by the files' times.
+# Apptainer passes on the host's variables, except those that the image sets. A cluster's modules
+# often set these two, which would put the host's Python libraries before ours.
+ENV PYTHONPATH="" PYTHONHOME=""
+ENV PATH=/opt/isobrain/bin:$PATH PYTHONNOUSERSITE=1 PYTHONSAFEPATH=1
 RUN python -m bids_app.commands.caches && useradd --create-home isobrain
+
+# A release gives all three. The last two go into each result's dataset_description.json.
+ARG VERSION="" COMMIT="" IMAGE=""
+ENV ISOBRAIN_COMMIT=$COMMIT ISOBRAIN_IMAGE=$IMAGE
+LABEL org.opencontainers.image.title=isobrain \
+      org.opencontainers.image.licenses=BSD-3-Clause \
+      org.opencontainers.image.version=$VERSION \
+      org.opencontainers.image.revision=$COMMIT
 USER isobrain
 ENTRYPOINT ["isobrain"]

@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable
 PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadscope --no-loadscope-reorder
 
 .PHONY: demo check test extended lint docs models lock
 
-demo: .venv/installed
+demo: .venv/runnable
 	$(BIN)/isobrain-demo demo
 
 check: lint
@@ -22,10 +23,16 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The demo does without the developers' tools and peers.
+.venv/runnable: pyproject.toml requirements.lock
+	$(PYTHON) -m venv .venv
+	$(INSTALL) .
+	touch $@
+
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable '.[dev]'
-	touch $@
+	$(INSTALL) '.[dev]'
+	touch $@ .venv/runnable
 
 docs: .venv/installed
 	$(BIN)/python -m bids_app.commands.manual > docs/usage.md

@@ -1,38 +1,42 @@
 #!/bin/bash
-# Build the image with buildah, and run it under Apptainer's conditions. Needs root, no daemon.
+# Run a SIF under Apptainer: the demo, and then one real participant with and without --cleanenv.
+# Run it as an ordinary user. scripts/build_sif.sh makes the SIF.
 #
-#   scripts/check_container.sh BASE_IMAGE [options of `buildah build`]
-#
-# Without a registry, make a base with debootstrap and `buildah from scratch`.
+#   scripts/check_container.sh isobrain.sif BIDS_DIR LABEL
 set -euo pipefail
-cd "$(dirname "$0")/.."
-export BUILDAH_ISOLATION=chroot STORAGE_DRIVER=vfs
-
-buildah build --pull-never --build-arg "BASE=$1" "${@:2}" --tag isobrain .
-container=$(buildah from --pull-never isobrain)
+sif=$(realpath "$1") bids=$(realpath "$2") label=$3
 work=$(mktemp -d)
-trap 'buildah rm "$container" > /dev/null; rm -rf "$work"' EXIT
-root=$(buildah mount "$container")
-echo "The image holds $(du -sm "$root" | cut -f1) MB."
-test ! -e "$root/usr/bin/cc"
-mkdir -p "$root/data" "$root/out" "$work/out" "$work/tmp"
-chmod 777 "$work/out" "$work/tmp"
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+mkdir demo clean mixed host
+export APPTAINERENV_NUMBA_DEBUG_CACHE=1 # Numba then says what it loads, and what it compiles.
 
-# An unknown user without a home, a read-only root, input and working folder, and no network.
-confined() {
-    unshare --mount --net bash -euc '
-        root=$1 work=$2
-        mount --bind "$root" "$root"
-        mount --rbind /dev "$root/dev"
-        mount -t proc proc "$root/proc"
-        mount --bind "$work/tmp" "$root/tmp"
-        mount --bind "$work/out" "$root/out"
-        if [[ -d $work/out/demo/bids ]]; then mount --bind -o ro "$work/out/demo/bids" "$root/data"; fi
-        mount -o remount,bind,ro "$root"
-        exec chroot --userspec 4321:4321 "$root" env -i PATH=/opt/isobrain/bin:/usr/bin "${@:3}"
-    ' confined "$root" "$work" "$@"
-}
-confined isobrain-demo /out/demo --people 6
-confined isobrain /data /out/again participant --participant-label 01 --analyses fascicles
-test -s "$work/out/again/sub-01.html"
-echo "The image works under Apptainer's conditions."
+logged() { "$@" 2>&1 | tee -a log | { grep -v '^\[cache\]' || true; }; }
+
+echo "The demo, without a home or a network:"
+logged apptainer exec --cleanenv --no-eval --no-home --net --network none --bind demo:/out "$sif" \
+    isobrain-demo /out --people 6
+test -s demo/results/group.html
+
+echo "A real participant, with a clean environment:"
+participant=(/data /out participant --participant-label "$label")
+logged apptainer run --cleanenv --no-eval --bind "$bids:/data:ro" --bind clean:/out "$sif" "${participant[@]}"
+
+echo "The same, among a cluster's own Python and Nipype settings:"
+echo 'raise SystemExit("The NumPy of the host was imported.")' > host/numpy.py
+printf '[execution]\nhash_method = nonsense\n' > host/nipype.cfg
+PYTHONPATH=$work/host PYTHONHOME=$work/host NIPYPE_CONFIG_DIR=$work/host MPLBACKEND=QtAgg \
+    logged apptainer run --no-eval --bind "$bids:/data:ro" --bind mixed:/out "$sif" "${participant[@]}"
+mapfile -t images < <(cd clean && find . -name '*.nii.gz')
+((${#images[@]}))
+for image in "${images[@]}"; do cmp {clean,mixed}/"$image"; done
+
+commit=$(apptainer inspect "$sif" | sed -n 's/^org.opencontainers.image.revision: //p')
+grep -q "commit ${commit:?The image names no commit}" clean/dataset_description.json
+
+grep -q 'data loaded' log
+if grep 'data saved' log; then
+    echo "The image lacks these kernels: add them to bids_app/commands/caches.py." >&2
+    exit 1
+fi
+echo "All three ran, nothing was compiled, and the ${#images[@]} images agree to the byte."

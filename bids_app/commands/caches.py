@@ -1,11 +1,13 @@
 """Compiled kernels and font lists, which a container holds ready but cannot write to.
 
 Numba and Matplotlib use no cache that they cannot write, so each run gets a private copy.
-`python -m bids_app.commands.caches` makes the original.
+`python -m bids_app.commands.caches` makes the original. Its kernels are compiled for a level of
+the instruction set and not for the builder's processor, so every node of a cluster can load them.
 """
 
 import atexit
 import os
+import platform
 import shutil
 import sys
 import tempfile
@@ -13,6 +15,8 @@ from pathlib import Path
 
 _WARMED = Path(sys.prefix, "share", "isobrain")
 _VARIABLES = {"NUMBA_CACHE_DIR": "numba", "MPLCONFIGDIR": "matplotlib"}
+# As Linux names them. Intel's processors have had them since 2013, and AMD's since 2015.
+_X86_64_V3 = {"abm", "avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "movbe", "xsave"}
 
 
 def use_private_caches() -> None:
@@ -26,12 +30,25 @@ def use_private_caches() -> None:
         os.environ["HOME"] = str(folder)
     if _WARMED.is_dir():
         shutil.copytree(_WARMED, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        _aim_at_common_processor()
     for variable, name in _VARIABLES.items():
         os.environ.setdefault(variable, str(folder / name))
 
 
+def common_processor(machine: str, features: set[str]) -> str:
+    """LLVM's name for the widest family of processors that includes this one and is quick."""
+    return "x86-64-v3" if machine == "x86_64" and features >= _X86_64_V3 else "generic"
+
+
+def _aim_at_common_processor() -> None:
+    features = set(Path("/proc/cpuinfo").read_text().split())
+    os.environ["NUMBA_CPU_NAME"] = common_processor(platform.machine(), features)
+    os.environ["NUMBA_CPU_FEATURES"] = ""
+
+
 def _warm() -> None:
     os.environ.update({variable: str(_WARMED / name) for variable, name in _VARIABLES.items()})
+    _aim_at_common_processor()
     import matplotlib.font_manager  # noqa: F401
     import numpy as np
 
@@ -51,7 +68,10 @@ def _warm() -> None:
         image.resampled(image.grid, order=order)
     denoised(image, image.data > 0, 0.1)
     estimate_level_set(image.data, image.data[::-1])
-    confidence_band(image.data, n_boot=100, bootstrap="rademacher")
+    samples, design = random.normal(size=(20, 6)), np.vander(random.random(20), 2)
+    for bootstrap in ("rademacher", "nonparametric"):
+        confidence_band(samples, 0.05, 100, bootstrap)
+        confidence_band(samples, 0.05, 100, bootstrap, design=design, contrast=np.array([1, 0]))
     TissueModel.load().predict_proba(np.zeros((2, len(FEATURES))))
     signal = brain_voxels(gradients, 25, 30, random).signal
     FascicleModel(gradients.bvals, gradients.bvecs).fit(signal.reshape(5, 5, -1))

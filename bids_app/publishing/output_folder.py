@@ -1,8 +1,10 @@
 """The output folder as a whole: whether it may be written to, and its description."""
 
 import itertools
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bids_app.discovery.description import describe, is_our_output
 from bids_app.discovery.selection import Selection
@@ -77,10 +79,20 @@ def describe_output(root: Path, sources: Sequence[Path]) -> dict[str, str]:
             "Name": "isobrain",
             "BIDSVersion": "1.10.0",
             "DatasetType": "derivative",
-            "GeneratedBy": [{"Name": "isobrain", "Version": __version__}],
+            "GeneratedBy": [_generated_by()],
             "DatasetLinks": links,
             "IsobrainFormatVersion": FORMAT_VERSION,
         }
         atomic.write_json(root / "dataset_description.json", description)
         atomic.write_text(root / ".bidsignore", _NOT_IN_THE_STANDARD)
     return {"": root.as_uri()} | links
+
+
+def _generated_by() -> dict[str, Any]:
+    """A released image knows its commit and its own name: the Dockerfile sets both."""
+    entry: dict[str, Any] = {"Name": "isobrain", "Version": __version__}
+    if commit := os.environ.get("ISOBRAIN_COMMIT"):
+        entry["Description"] = f"Built from commit {commit}"
+    if image := os.environ.get("ISOBRAIN_IMAGE"):
+        entry["Container"] = {"Type": "docker", "Tag": image}
+    return entry
