@@ -4,7 +4,7 @@ The measure has an exact gradient, so L-BFGS finds its peak in a few dozen steps
 that ANTs uses, and benchmarks/registration.py compares the two on real heads.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,9 @@ _BINS = 32
 _SAMPLES = 30_000
 # At each level, for each parameter. Whatever lies farther off is the coarse search's to find.
 _REACH_MM = 20.0
+# The first step is as long as the slope, and this makes that a good part of a millimetre.
+_STEEPNESS = 10.0
+_SETTLED_MM = 0.05
 # In voxels. Trilinear interpolation is linear over so short a step, and float32 still resolves it.
 _NUDGE = np.float32(0.01)
 
@@ -86,15 +89,38 @@ def _climb(
         by_logarithm = linalg.expm_frechet(logarithm.T, by_matrix, compute_expm=False)
         return -information, -np.tensordot(generators, by_logarithm, 2)
 
-    found = optimize.minimize(
-        cost,
-        np.zeros(len(generators)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-_REACH_MM, _REACH_MM)] * len(generators),
-        options={"maxiter": steps, "ftol": 1e-7, "gtol": 1e-5, "maxls": 6},
-    )
-    return start @ linalg.expm(np.tensordot(found.x, generators, 1)) @ centring
+    found = _descend(cost, len(generators), steps)
+    return start @ linalg.expm(np.tensordot(found, generators, 1)) @ centring
+
+
+def _descend(cost: Callable[[Array], tuple[float, Array]], size: int, steps: int) -> Array:
+    """The best parameters that L-BFGS tries, from 0.
+
+    Its line searches are kept short, since at the peak they find only rounding. Far from the peak
+    one may give up on a slope and forget how far it came, so the search goes on from there.
+    """
+    best, least = np.zeros(size), np.inf
+
+    def watched(parameters: Array) -> tuple[float, Array]:
+        nonlocal best, least
+        value, slope = cost(parameters)
+        if value < least:
+            best, least = parameters.copy(), value
+        return _STEEPNESS * value, _STEEPNESS * slope
+
+    while steps > 0:
+        found = optimize.minimize(
+            watched,
+            best,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-_REACH_MM, _REACH_MM)] * size,
+            options={"maxiter": steps, "ftol": 1e-7, "gtol": 1e-4, "maxls": 6},
+        )
+        if np.abs(best - found.x).max() < _SETTLED_MM:
+            break
+        steps -= max(found.nit, 1)
+    return best
 
 
 def _generators(kind: str, radius_mm: float) -> Array:

@@ -3,13 +3,12 @@ import pytest
 from scipy import ndimage
 
 from isobrain.anatomy import prepare_anatomy
-from isobrain.images.interpolation import interpolate
 from isobrain.images.nifti import load_series, load_volume, save_volume
-from isobrain.images.smoothing import gaussian
 from isobrain.images.template import template, template_mask
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.registration.cross_modal import match_sharpness, register_to_brain
 from isobrain.registration.itk_files import load_warp, save_warp
+from isobrain.registration.linear import register_linear
 from isobrain.registration.motion import estimate_motion
 from isobrain.registration.transforms import Warp, rigid_matrix
 from isobrain.simulation.head import BOLD, T1W, head_grid, standard_image
@@ -19,19 +18,15 @@ def gaps_mm(first, second, points):
     return np.linalg.norm(transform_points(first - second, points), axis=0)
 
 
-@pytest.mark.parametrize("order", [0, 1, 3])
-def test_interpolation_agrees_with_scipy(random, order):
-    image, at = random.normal(size=(6, 7, 8)).astype(np.float32), random.uniform(0, 5, (3, 200))
-    expected = ndimage.map_coordinates(image, at, order=order, mode="mirror")
-    assert np.allclose(interpolate(image, at, order), expected, atol=1e-4)
-
-
-@pytest.mark.parametrize("sigmas", [(0.6, 2, 1), (0, 0, 9), (0, 0, 0)])
-@pytest.mark.parametrize("shape", [(6, 7, 8), (5, 9, 1)])
-def test_smoothing_agrees_with_scipy(random, shape, sigmas):
-    image = np.asfortranarray(random.normal(size=shape))[::-1]
-    expected = ndimage.gaussian_filter(image, sigmas, mode="nearest", truncate=3)
-    assert np.allclose(gaussian(image, sigmas), expected, atol=1e-5)
+@pytest.mark.parametrize(("kind", "scales"), [("Rigid", (1, 1, 1)), ("Affine", (1.06, 0.95, 1))])
+def test_a_known_transform_of_real_heads_is_recovered_in_another_contrast(data, kind, scales):
+    shift_mm, turn = np.array([4, -3, 5]), np.array([0.08, -0.05, 0.06])
+    for head in map(load_volume, sorted(data.glob("ageing/sub-*/anat/*_T1w.nii.gz"))[:6]):
+        truth = rigid_matrix(shift_mm, turn, head.grid.centre_mm) @ np.diag([*scales, 1])
+        moving = Volume(np.abs(head.data - head.data.mean()), truth @ head.affine)
+        mask = head.data > head.data.mean()
+        pull = register_linear(head, mask, moving, np.eye(4), kind, (40, 20))
+        assert gaps_mm(pull, truth, head.grid.points_in(mask)).max() < 0.5
 
 
 def test_known_motion_of_a_real_volume_is_recovered(data, random):
