@@ -13,6 +13,7 @@ from importlib import import_module
 from workflows.engine.resources import THREAD_VARIABLES
 
 _started_early: dict[int, ProcessPoolExecutor] = {}
+_open: list[ProcessPoolExecutor] = []
 
 
 def open_pool(processes: int) -> ProcessPoolExecutor:
@@ -20,7 +21,8 @@ def open_pool(processes: int) -> ProcessPoolExecutor:
         return _started_early.pop(processes)
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(processes, context, initializer=_start_worker)
+    _open.append(ProcessPoolExecutor(processes, context, initializer=_start_worker))
+    return _open[-1]
 
 
 @contextmanager
@@ -31,13 +33,15 @@ def first_worker_started(processes: int, module: str) -> Iterator[None]:
     try:
         yield
     finally:
-        _started_early.clear()
         kill_workers()
 
 
 def kill_workers() -> None:
+    _started_early.clear()
     for worker in multiprocessing.active_children():
         worker.kill()
+    while _open:  # Left to Python's exit, a pool that is just breaking may print a traceback.
+        _open.pop().shutdown()
 
 
 def silence_nipype() -> None:

@@ -186,6 +186,8 @@ def test_sessions_are_compared_and_each_level_has_its_maps(data, tmp_path):
     assert np.allclose(change, test - retest, atol=1e-4)
     assert change[ACTIVE].mean() == pytest.approx(3, abs=0.5)
     assert np.nanmedian(load(out, "*/func/*sessionDiff_stat-lower*.gz")[ACTIVE]) > 0
+    chosen = ("--session-label", "test", "--model", data / "statsmodels" / f"{name}_smdl.json")
+    assert "--session-label has no effect" in run(raw, out, "group", *chosen, expect=65)
 
 
 def changed(content, place, **items):
