@@ -4,18 +4,23 @@ ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS runtime
 RUN apt-get update \
     && apt-get install -y --no-install-recommends python3 \
-    && rm -rf /var/lib/apt/lists/*
+    && rm -rf /var/lib/apt/lists/* /var/cache/apt/*
 
 FROM runtime AS build
-RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
+RUN apt-get update && apt-get install -y --no-install-recommends python3-venv binutils
 COPY pyproject.toml requirements.lock README.md LICENSE /source/
 COPY bids_app /source/bids_app
 COPY workflows /source/workflows
 COPY isobrain /source/isobrain
 RUN python3 -m venv /opt/isobrain \
     && /opt/isobrain/bin/pip install --no-cache-dir --constraint /source/requirements.lock /source \
-    && /opt/isobrain/bin/pip uninstall --yes pip \
-    && find /opt/isobrain -type d -name tests -prune -exec rm -r {} +
+    && /opt/isobrain/bin/pip uninstall --yes pip setuptools
+# What only the libraries' own developers need goes. The shared libraries in
+# *.libs stay whole, because the tool that put them in the wheels leaves them unsafe to strip.
+WORKDIR /opt/isobrain/lib
+RUN find . -type d \( -name tests -o -name examples \) -prune -exec rm -r {} + \
+    && find . -type f \( -name '*.c' -o -name '*.cpp' -o -name '*.pyx' -o -name '*.js.map' \) -delete \
+    && find . -name '*.so' -not -path '*.libs/*' -exec strip --strip-unneeded {} +
 
 FROM runtime
 COPY --from=build /opt/isobrain /opt/isobrain

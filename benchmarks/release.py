@@ -2,37 +2,57 @@
 
     python -m benchmarks.release OTHER/.venv/bin/isobrain
 
-The first case is run twice, and its first run is not shown: that compiles the kernels.
+Each figure is the median of several turns, after one that compiles the kernels. With `demo`
+after the path, it runs the demo too, whose every turn compiles them anew as a first look does.
 """
 
+import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import numpy as np
 
 from benchmarks.app import cost_of, write_full_size_participant
 from benchmarks.harness import data, print_table
 from tests.datasets import command
 
+_TURNS = 3
 
-def rows(other: str, folder: Path) -> Iterator[list[Any]]:
+
+def compared(name: str, own: Sequence[Any], other: Sequence[Any], out: Path) -> list[Any]:
+    """Both commands write to `out`."""
+    costs = []
+    for words in (own, other) * _TURNS:
+        shutil.rmtree(out, ignore_errors=True)
+        costs.append(cost_of(words))
+    (own_s, own_mb), (other_s, other_mb) = np.median(np.reshape(costs, (-1, 2, 2)), axis=0)
+    return [name, own_s, other_s, own_s / other_s, own_mb, other_mb, own_mb / other_mb]
+
+
+def rows(other: str, with_demo: bool, folder: Path) -> Iterator[list[Any]]:
     write_full_size_participant(raw := folder / "raw")
-    cases = [
-        ("", raw, []),
-        ("four modalities", raw, []),
-        ("a real 1 mm T1w alone", data("heads"), ["--participant-label", "colin"]),
-    ]
-    for number, (name, dataset, options) in enumerate(cases):
-        (own_s, own_mb), (other_s, other_mb) = (
-            cost_of([*program, dataset, folder / f"{version}{number}", "participant", *options])
-            for version, program in (("own", command()), ("other", [other]))
-        )
-        if name:
-            yield [name, own_s, other_s, own_s / other_s, own_mb, other_mb, own_mb / other_mb]
+    out = folder / "out"
+    for program in (command(), [other]):
+        cost_of([*program, raw, out, "participant"])
+        shutil.rmtree(out)
+    cases = {
+        "`--help`": ["--help"],
+        "a real 1 mm T1w": [data("heads"), out, "participant", "--participant-label", "colin"],
+        "four modalities": [raw, out, "participant"],
+    }
+    for name, words in cases.items():
+        yield compared(name, command(*words), [other, *words], out)
+    if with_demo:
+        cold = ["env", f"NUMBA_CACHE_DIR={out}/kernels"]
+        own = command(out, program="demo")
+        yield compared("the demo", [*cold, *own], [*cold, f"{other}-demo", out], out)
 
 
 if __name__ == "__main__":
+    other, *more = sys.argv[1:]
     with TemporaryDirectory() as scratch:
         columns = ["case", "seconds", "the other's", "ratio", "peak MB", "the other's", "ratio"]
-        print_table(columns, rows(sys.argv[1], Path(scratch)))
+        print_table(columns, rows(other, more == ["demo"], Path(scratch)))

@@ -10,7 +10,7 @@ from bids_app.commands.guard import guarded
 from bids_app.commands.parser import parse_settings
 from bids_app.settings import Settings
 from workflows.engine.resources import available_cpus
-from workflows.engine.workers import first_worker_started
+from workflows.engine.workers import first_worker_started, importing
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,10 +26,12 @@ def _run(settings: Settings) -> int:
     runs_steps_here = not (settings.dry_run or settings.reports_only or settings.use_plugin)
     with ExitStack() as stack:
         if runs_steps_here and cpus > 1:
-            steps = "confidence" if settings.analysis_level == "group" else "anatomy"
-            stack.enter_context(first_worker_started(cpus, f"workflows.{steps}"))
-        from bids_app.run import run  # Late, so that --help answers at once.
-
+            is_group = settings.analysis_level == "group"
+            steps = "workflows.confidence" if is_group else "workflows.anatomy"
+            awaits_validator = not (is_group or settings.skip_bids_validation)
+            stack.enter_context(first_worker_started(cpus, steps, with_templates=awaits_validator))
+        with importing():  # Late, so that --help answers at once.
+            from bids_app.run import run
         return run(settings)
 
 

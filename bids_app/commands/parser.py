@@ -125,7 +125,8 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
         "--omp-nthreads",
         type=kind.count,
         metavar="N",
-        help="most threads for one step (default: a participant's share of the CPUs, up to 8)",
+        help="most threads for one step (default: up to 8: a participant's share of the CPUs, "
+        "or all while no other step can run)",
     )
     group.add_argument(
         "--mem",

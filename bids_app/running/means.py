@@ -37,6 +37,7 @@ def read_plugin(means: Means) -> tuple[str, dict[str, Any]]:
     """The plugin and its arguments. Flags win over the file, and it over what the job has."""
     plugin, in_file = _read_plugin_file(means.use_plugin) if means.use_plugin else ("MultiProc", {})
     available = {"n_procs": available_cpus(), "memory_gb": available_memory_gb()}
+    available["most_threads"] = means.omp_nthreads or _MOST_THREADS
     flags = {"n_procs": means.nprocs, "memory_gb": means.memory_gb}
     return plugin, available | in_file | {key: value for key, value in flags.items() if value}
 

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from isobrain.images.morphology import signed_distance_mm
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+from isobrain.numerics.threads import allowed_threads
 
 _SPACING_MM = 2.0
 _STEP_MM = 0.5
@@ -40,12 +41,13 @@ def skull_cavity(head: Volume, brain: Array) -> Volume:
     rays = points[..., None] + normals[..., None] * _DEPTHS_MM
     profiles = head.sample(rays, outside=None) / np.percentile(head.data[brain], 85)
     tree = KDTree(points.T, leafsize=40, balanced_tree=False)
-    neighbours = tree.query(points.T, _DEPTH_NEIGHBOURS)[1]
+    neighbours = tree.query(points.T, _DEPTH_NEIGHBOURS, workers=allowed_threads())[1]
     walls_mm = _wall_mm(profiles[neighbours[:, :_PROFILE_NEIGHBOURS]].mean(axis=1))
     reach_mm = np.median(walls_mm[neighbours], axis=1)
 
     shell = (distance.data > -4) & (distance.data < _DEPTHS_MM[-1])
-    nearest = tree.query(shares.grid.points_in(shell).T, eps=0.2)[1]  # The reach varies slowly.
+    # Nearly the nearest will do, since the reach varies slowly.
+    nearest = tree.query(shares.grid.points_in(shell).T, eps=0.2, workers=allowed_threads())[1]
     cavity = (distance.data <= -4).astype(np.float32)
     cavity[shell] = np.clip((reach_mm[nearest] - distance.data[shell]) / _SPACING_MM + 0.5, 0, 1)
     return shares.with_data(cavity)

@@ -1,11 +1,14 @@
 """Measuring an image's noise, and averaging it away without blurring edges."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.numerics.compiled import compiled
+from isobrain.numerics.threads import in_parts
 
 _REACH_MM = 1.3
 
@@ -23,19 +26,29 @@ def denoised(image: Volume, mask: Array, deviation: float) -> Volume:
     offsets_mm = (np.indices((3, 3, 3)).T - 1).T * image.grid.spacing_mm[:, None, None, None]
     nearness = np.exp(-(offsets_mm**2).sum(axis=0) / (2 * _REACH_MM**2)).astype(np.float32)
     guide = (0.15 * image.data + 0.85 * image.smoothed(1.5).data).astype(np.float32)
-    padded = [
+    noisy, guide, inside = (
         np.ascontiguousarray(np.pad(a, 1, "edge"))
         for a in (image.data.astype(np.float32), guide, mask)
-    ]
-    result = _bilateral(padded[0], padded[1], padded[2], nearness, max(deviation, 1e-12))
+    )
+    result = noisy.copy()
+    work = partial(_bilateral, noisy, guide, inside, nearness, max(deviation, 1e-12), result)
+    in_parts(work, len(mask), mask[0].size)
     return image.with_data(result[1:-1, 1:-1, 1:-1])
 
 
 @compiled
-def _bilateral(image: Array, guide: Array, mask: Array, nearness: Array, scale: float) -> Array:
-    result = image.copy()
+def _bilateral(
+    image: Array,
+    guide: Array,
+    mask: Array,
+    nearness: Array,
+    scale: float,
+    result: Array,
+    first: int,
+    stop: int,
+) -> None:
     sharpness = np.float32(0.35 / scale**2)
-    for x in range(1, image.shape[0] - 1):
+    for x in range(first + 1, stop + 1):
         for y in range(1, image.shape[1] - 1):
             for z in range(1, image.shape[2] - 1):
                 if not mask[x, y, z]:
@@ -49,4 +62,3 @@ def _bilateral(image: Array, guide: Array, mask: Array, nearness: Array, scale: 
                             total += weight * image[x + i - 1, y + j - 1, z + k - 1]
                             weights += weight
                 result[x, y, z] = total / weights
-    return result

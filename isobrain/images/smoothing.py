@@ -4,10 +4,13 @@ It gives what `scipy.ndimage.gaussian_filter` gives with `mode="nearest"`. SciPy
 precision, a line at a time; whole rows of single precision are several times faster.
 """
 
+from functools import partial
+
 import numpy as np
 
 from isobrain.numerics.arrays import Array, packed
 from isobrain.numerics.compiled import compiled
+from isobrain.numerics.threads import in_parts
 
 
 def gaussian(data: Array, sigmas: Array | tuple[float, ...], truncate: float = 3.0) -> Array:
@@ -30,29 +33,33 @@ def box_mean(data: Array, width: int) -> Array:
 
 def _convolved(data: Array, weights: Array, axis: int) -> Array:
     rows = packed(data).reshape(np.prod(data.shape[:axis], dtype=int), data.shape[axis], -1)
-    convolve = _along_rows if rows.shape[2] == 1 else _across_rows
-    return convolve(rows, (weights / weights.sum()).astype(np.float32)).reshape(data.shape)
+    result, taps = np.zeros_like(rows), (weights / weights.sum()).astype(np.float32)
+    if rows.shape[2] == 1:
+        in_parts(partial(_along_rows, rows, taps, result), len(rows), rows.shape[1])
+    else:
+        in_parts(partial(_across_rows, rows, taps, result), rows[..., 0].size, rows.shape[2])
+    return result.reshape(data.shape)
 
 
 @compiled
-def _across_rows(rows: Array, weights: Array) -> Array:
-    result, last = np.zeros_like(rows), rows.shape[1] - 1
-    for block in range(rows.shape[0]):
-        for row in range(rows.shape[1]):
-            target = result[block, row]
-            for tap, weight in enumerate(weights):
-                source = rows[block, min(max(row + tap - len(weights) // 2, 0), last)]
-                for at in range(len(target)):
-                    target[at] += weight * source[at]
-    return result
+def _across_rows(rows: Array, weights: Array, result: Array, first: int, stop: int) -> None:
+    last = rows.shape[1] - 1
+    for number in range(first, stop):
+        block, row = divmod(number, rows.shape[1])
+        target = result[block, row]
+        for tap, weight in enumerate(weights):
+            source = rows[block, min(max(row + tap - len(weights) // 2, 0), last)]
+            for at in range(len(target)):
+                target[at] += weight * source[at]
 
 
 @compiled
-def _along_rows(rows: Array, weights: Array) -> Array:
-    lines, reach = rows.reshape(len(rows), -1), len(weights) // 2
-    result, padded = np.zeros_like(lines), np.empty(lines.shape[1] + 2 * reach, np.float32)
-    for number in range(len(lines)):
-        line, target, middle = lines[number], result[number], padded[reach:]
+def _along_rows(rows: Array, weights: Array, result: Array, first: int, stop: int) -> None:
+    lines, targets = rows.reshape(len(rows), -1), result.reshape(len(rows), -1)
+    reach = len(weights) // 2
+    padded = np.empty(lines.shape[1] + 2 * reach, np.float32)
+    for number in range(first, stop):
+        line, target, middle = lines[number], targets[number], padded[reach:]
         padded[:reach], middle[len(line) :] = line[0], line[-1]
         for at in range(len(line)):
             middle[at] = line[at]
@@ -60,4 +67,3 @@ def _along_rows(rows: Array, weights: Array) -> Array:
             source = padded[tap:]
             for at in range(len(target)):
                 target[at] += weight * source[at]
-    return result

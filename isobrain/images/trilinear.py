@@ -4,10 +4,13 @@ Points go in blocks. One loop finds their cells, and fills the processor's vecto
 reads the image, which cannot.
 """
 
+from functools import partial
+
 import numpy as np
 
 from isobrain.numerics.arrays import Array, packed
 from isobrain.numerics.compiled import compiled
+from isobrain.numerics.threads import in_parts
 
 _BLOCK = 512
 _Shape = tuple[int, ...]
@@ -22,19 +25,24 @@ def linear_at_points(data: Array, to_indices: Array, points: Array, outside: flo
     flat = packed(points.reshape(3, -1))
     values = np.empty((*data.shape[3:], *points.shape[1:]), np.float32)
     rows = values.reshape(data[0, 0, 0].size, -1)
-    _at_points(
-        packed(data).ravel(), data.shape[:3], packed(to_indices), flat, *_beyond(outside), rows
-    )
+    image = packed(data).ravel(), data.shape[:3], packed(to_indices)
+    in_parts(partial(_at_points, *image, flat, *_beyond(outside), rows), flat.shape[1])
     return values
 
 
 def linear_on_grid(data: Array, to_indices: Array, shape: _Shape, outside: float | None) -> Array:
     """The same at each voxel of a grid, without the memory that all its points would take."""
     values, plane = np.empty(shape, np.float32), packed(np.indices((1, *shape[1:])).reshape(3, -1))
-    flat, matrix = packed(data).ravel(), to_indices.copy()
-    for x, own in enumerate(values):
-        matrix[:, 3] = to_indices[:, 3] + x * to_indices[:, 0]
-        _at_points(flat, data.shape, packed(matrix), plane, *_beyond(outside), own.reshape(1, -1))
+    flat, size = packed(data).ravel(), plane.shape[1]
+
+    def fill(first: int, stop: int) -> None:
+        matrix = to_indices.copy()
+        for x in range(first, stop):
+            matrix[:, 3] = to_indices[:, 3] + x * to_indices[:, 0]
+            own = values[x].reshape(1, -1)
+            _at_points(flat, data.shape, packed(matrix), plane, *_beyond(outside), own, 0, size)
+
+    in_parts(fill, len(values), size)
     return values
 
 
@@ -52,13 +60,15 @@ def _at_points(
     slack: np.float32,
     outside: np.float32,
     values: Array,
+    first: int,
+    stop: int,
 ) -> None:
     # Unsigned, which spares every read the test for a negative index.
     cells, steps = np.empty(_BLOCK, np.uint32), np.empty((3, _BLOCK), np.uint32)
     fractions, is_off = np.empty((3, _BLOCK), np.float32), np.empty(_BLOCK, np.uint32)
-    for start in range(0, points.shape[1], _BLOCK):
+    for start in range(first, stop, _BLOCK):
         x, y, z = points[0, start:], points[1, start:], points[2, start:]
-        count, stride = min(_BLOCK, len(x)), len(data)
+        count, stride = min(_BLOCK, stop - start), len(data)
         cells[:], is_off[:] = 0, 0
         for axis in range(3):
             stride //= shape[axis]

@@ -6,13 +6,16 @@ Inside this module a field has shape (3, x, y, z), and is in voxels.
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from isobrain.images.interpolation import interpolate
 from isobrain.images.smoothing import box_mean, gaussian
+from isobrain.images.trilinear import linear_at_points
 from isobrain.images.volumes import Grid, Volume, transform_points
 from isobrain.numerics.arrays import Array
+from isobrain.numerics.threads import side_by_side
 from isobrain.registration.transforms import jacobian
 
 # Voxels across: about a gyrus at 2 mm.
@@ -86,12 +89,15 @@ def _correlation_gradient(fixed: Array, warped: Array, weight: Array) -> Array:
     def mean(image: Array) -> Array:
         return box_mean(image * weight, _WINDOW) / count
 
-    fixed_mean, warped_mean = mean(fixed), mean(warped)
+    products = fixed, warped, fixed * warped, fixed**2, warped**2
+    fixed_mean, warped_mean, product, fixed_square, warped_square = side_by_side(
+        *(partial(mean, own) for own in products)
+    )
     # Both images have one contrast, so a negative correlation is no match to improve upon.
-    covariance = np.maximum(mean(fixed * warped) - fixed_mean * warped_mean, 0)
-    slope = covariance / (mean(warped**2) - warped_mean**2 + _FLAT)
+    covariance = np.maximum(product - fixed_mean * warped_mean, 0)
+    slope = covariance / (warped_square - warped_mean**2 + _FLAT)
     misfit = fixed - fixed_mean - slope * (warped - warped_mean)
-    return weight * slope * misfit / (mean(fixed**2) - fixed_mean**2 + _FLAT)
+    return weight * slope * misfit / (fixed_square - fixed_mean**2 + _FLAT)
 
 
 def _inverse(field: Array, steps: int = 20) -> Array:
@@ -108,4 +114,4 @@ def _smooth(field: Array, sigma: float) -> Array:
 
 
 def _read(field: Array, indices: Array) -> Array:
-    return np.stack([interpolate(component, indices) for component in field])
+    return linear_at_points(np.moveaxis(field, 0, -1), np.eye(4), indices, None)

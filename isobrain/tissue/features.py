@@ -1,5 +1,6 @@
 """The paper's features, carried over to any head: in 3-D, in millimetres, in template space."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from isobrain.errors import DataError
 from isobrain.images.denoising import denoised, noise_deviation
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+from isobrain.numerics.threads import in_parts, side_by_side
 from isobrain.registration.transforms import Warp
 from isobrain.tissue.levels import (
     Lattice,
@@ -68,8 +70,10 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
             clean.data,
             blurred,
             image.smoothed(5.0).data,
-            ndimage.minimum_filter(clean.data, window),
-            ndimage.maximum_filter(clean.data, window),
+            *side_by_side(
+                partial(ndimage.minimum_filter, clean.data, window),
+                partial(ndimage.maximum_filter, clean.data, window),
+            ),
         )
     )
     gap = levels.white - levels.grey
@@ -110,8 +114,13 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
     }
     rows = np.empty((len(grey), len(FEATURES)), np.float32)
     whole = np.broadcast_arrays(*(columns[name] for name in FEATURES))
-    for start in range(0, len(rows), _BLOCK):
-        rows[start : start + _BLOCK] = np.transpose([own[start : start + _BLOCK] for own in whole])
+
+    def fill(first: int, stop: int) -> None:
+        for start in range(first, stop, _BLOCK):
+            block = slice(start, min(start + _BLOCK, stop))
+            rows[block] = np.transpose([own[block] for own in whole])
+
+    in_parts(fill, len(rows))
     return Described(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))
 
 

@@ -13,6 +13,7 @@ from isobrain.images.volumes import Volume
 from isobrain.models.stored import model_text, read_model, shipped_path
 from isobrain.numerics.arrays import Array
 from isobrain.numerics.compiled import compiled
+from isobrain.numerics.threads import in_parts
 from isobrain.registration.transforms import Warp
 from isobrain.tissue.features import FEATURES, Described, describe_voxels
 
@@ -80,14 +81,13 @@ class TissueModel:
         return cls._checked(parameters, {}, np.arange(rows.shape[1], dtype=np.int32))
 
     def predict_proba(self, rows: Array) -> Array:
-        totals = _vote(
-            np.ascontiguousarray(rows, np.float32),
-            self.roots,
-            self.feature,
-            self.threshold,
-            self.children,
-            self.percent,
-        )
+        rows, totals = np.ascontiguousarray(rows, np.float32), np.empty((len(rows), 3), np.float32)
+        trees = self.roots, self.feature, self.threshold, self.children, self.percent
+
+        def vote(start: int, stop: int) -> None:
+            totals[start:stop] = _vote(rows[start:stop], *trees)
+
+        in_parts(vote, len(rows))
         return totals / totals.sum(axis=1, keepdims=True)
 
     def to_json(self) -> str:

@@ -5,9 +5,8 @@ import logging
 import os
 import re
 from collections.abc import Mapping
-from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
@@ -15,10 +14,12 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from nipype import Node, Workflow
 from nipype.pipeline import plugins
+from nipype.pipeline.plugins.multiproc import run_node
 from scipy import sparse
 
 from isobrain.errors import DataError
 from isobrain.numerics.arrays import Array
+from isobrain.numerics.threads import threads_allowed
 from workflows.engine.resources import THREAD_VARIABLES
 from workflows.engine.workers import kill_workers, open_pool, silence_nipype
 
@@ -139,6 +140,11 @@ def _explain(step: str, trace: str) -> Failure:
     return Failure(f"The step {step} failed ({last_line}). The log has more.", "other")
 
 
+def _run_node(threads: int, node: Node, updatehash: bool, task: int) -> Any:
+    with threads_allowed(threads):
+        return run_node(node, updatehash, task)
+
+
 class _Dependencies(sparse.lil_matrix):
     """Nipype counts what each step awaits twice a poll, which SciPy's way makes slow."""
 
@@ -173,15 +179,23 @@ class _LocalPlugin(plugins.MultiProcPlugin):
         return sorted(jobids[self._turn_of[jobids] <= last], key=self._turn_of.__getitem__)
 
     def _submit_job(self, node: Node, updatehash: bool = False) -> int:
+        self._taskid += 1
+        task = partial(_run_node, self._threads_to_lend(), node, updatehash, self._taskid)
         try:
-            return super()._submit_job(node, updatehash)
+            self._task_obj[self._taskid] = self.pool.submit(task)
         except BrokenProcessPool:
             self.pool = open_pool(self.processors)
-            return super()._submit_job(node, updatehash)
+            self._task_obj[self._taskid] = self.pool.submit(task)
+        return int(self._taskid)
 
-    def _async_callback(self, args: Future[Any]) -> None:
-        """Nothing: `_get_result` asks the future itself, so that its exception is seen."""
+    def _threads_to_lend(self) -> int:
+        """When all other steps wait for this one, the CPUs would stand idle until it ends."""
+        are_ready = ~self.proc_done & (self.depidx.sum(axis=0) == 0)
+        if self.pending_tasks or are_ready.any():
+            return 1
+        return int(min(self.processors, self.plugin_args.get("most_threads", 1)))
 
     def _get_result(self, taskid: int) -> Any:
+        """From the future itself and not from a callback, so that its exception is seen."""
         future = self._task_obj[taskid]
         return future.result() if future.done() else None

@@ -1,9 +1,11 @@
 """Steps whose inputs and outputs are plain annotated classes, which mypy can check."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any, dataclass_transform, get_type_hints
 
+from isobrain.numerics.threads import side_by_side
 from workflows.engine.findings import Page
 from workflows.engine.outputs import Output
 from workflows.engine.step import Step, StepInputs, StepOutputs
@@ -57,15 +59,18 @@ class TypedStep(Step):
     def work(self, given: Any) -> None:
         typed = from_traits(self._given, given)
         made = self.compute(typed)
-        for name in {own.name for own in fields(made)} & set(self.Outputs.class_editable_traits()):
-            self._keep(name, getattr(made, name))
-        describe(made, typed, self.findings)
+        outputs = {own.name for own in fields(made)} & set(self.Outputs.class_editable_traits())
+        writes = [write for name in outputs for write in self._keep(name, getattr(made, name))]
+        side_by_side(*writes, lambda: describe(made, typed, self.findings))
 
-    def _keep(self, name: str, value: Output | dict[str, Output] | float | None) -> None:
+    def _keep(
+        self, name: str, value: Output | dict[str, Output] | float | None
+    ) -> Iterator[Callable[[], None]]:
+        """Make it an output of the node, and yield what writes its files."""
         if isinstance(value, Output):
-            value.write(self.output(name, value.extension, **value.sidecar))
+            yield partial(value.write, self.output(name, value.extension, **value.sidecar))
         elif isinstance(value, dict):
             for key, own in value.items():
-                own.write(self.keyed_output(name, key, own.extension, **own.sidecar))
+                yield partial(own.write, self.keyed_output(name, key, own.extension, **own.sidecar))
         elif value is not None:
             self._results[name] = value

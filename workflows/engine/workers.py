@@ -1,5 +1,6 @@
 """The processes that run steps. This module is quick to import, so that one can start early."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -26,10 +27,10 @@ def open_pool(processes: int) -> ProcessPoolExecutor:
 
 
 @contextmanager
-def first_worker_started(processes: int, module: str) -> Iterator[None]:
-    """It imports the steps' module while this process checks the input, which saves seconds."""
+def first_worker_started(processes: int, module: str, with_templates: bool) -> Iterator[None]:
+    """It gets ready for the steps of a module while this process checks the input."""
     pool = _started_early[processes] = open_pool(processes)
-    pool.submit(_import, module)
+    pool.submit(_get_ready, module, with_templates)
     try:
         yield
     finally:
@@ -59,8 +60,25 @@ def _start_worker() -> None:
     logging.captureWarnings(True)
 
 
-def _import(module: str) -> None:
-    import_module(module)
+@contextmanager
+def importing() -> Iterator[None]:
+    """What imports make stays until the end, so searching it for garbage only takes time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _get_ready(module: str, with_templates: bool) -> None:
+    with importing():
+        import_module(module)
+    if with_templates:
+        from isobrain.anatomy.atlas import priors_at
+        from isobrain.images.template import template
+
+        priors_at(template(4.0).grid.points())  # They stay in memory once they have been read.
 
 
 def _exit_with_parent() -> None:
