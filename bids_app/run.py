@@ -1,5 +1,6 @@
 """One run of the app, stage by stage: discover, read, plan, run, publish, report."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 
@@ -108,11 +109,14 @@ def _plan(
 
 def _announce(jobs: Sequence[Job]) -> None:
     """All that is wrong with any job, before heavy work begins."""
+    noted = defaultdict(list)
     for job in jobs:
         for warning in dict.fromkeys(job.checks.warnings):
             log.warning("%s: %s", job.name, warning)
         for note in dict.fromkeys(job.checks.notes):
-            log.info("%s: %s", job.name, note)
+            noted[note].append(job.name)
+    for note, (first, *others) in noted.items():  # Each report has its own in full.
+        log.info("%s%s: %s", first, f" and {len(others)} more" if others else "", note)
     for problem in dict.fromkeys(str(problem) for job in jobs for problem in job.checks.problems):
         log.error("%s", problem)
 
