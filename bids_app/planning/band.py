@@ -93,6 +93,7 @@ def prepare_band(
         family.column,
         caption,
         predictor_of(people, question),
+        tuple(question.columns),
     )
     parameters = asdict(choices) | {
         "covariates": list(question.columns),

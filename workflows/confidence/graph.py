@@ -65,6 +65,7 @@ def _asked(family: MapFamily, choices: ConfidenceOptions, options: Options) -> d
         "checksum": family.checksum,
         "design": [list(row) for row in family.design],
         "contrast": list(family.contrast),
+        "covariates": list(family.covariates),
         "alpha": choices.alpha,
         "n_boot": choices.n_boot,
         "bootstrap": choices.bootstrap,

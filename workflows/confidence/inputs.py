@@ -65,6 +65,8 @@ class MapFamily:
     """The measure to read, if they are tables of regions."""
     caption: Caption | None = None
     predictor: Predictor | None = None
+    covariates: tuple[str, ...] = ()
+    """What the design was made from, for the methods text."""
 
     def read_with(self, smoothing_mm: float) -> MapSet:
         people = [

@@ -84,6 +84,7 @@ def test_density_is_smoothed_and_masked_and_its_regions_get_a_band(tmp_path, ran
     assert (none["estimate"], none["lower"]) == ("0", "n/a")
     page = (tmp_path / "out/group.html").read_text()
     assert "Grey-matter density surely falls with age in" in page
+    assert "in a linear model of age)" in page
     assert "surely falls with age in 1 of 3 regions: old." in page
 
     asked = ["--maps", "WM", "--smoothing", 0, "--effect-size", "cohens-d"]

@@ -3,10 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-from bids_app.commands.manual import usage_page
-from tests.datasets import run
+import pytest
 
-DOCS = Path(__file__).parents[3] / "docs"
+from bids_app.commands.manual import usage_page
+from tests.bids_app.commands.manual import DOCS
+from tests.datasets import run
 
 
 def test_the_usage_page_is_current():
@@ -23,3 +24,15 @@ def test_boutiques_accepts_the_descriptor(tmp_path):
     (path := tmp_path / "isobrain.json").write_text(run("--bids-exec-spec"))
     bosh = Path(sys.executable).with_name("bosh")
     assert subprocess.check_output([bosh, "validate", path], text=True).strip() == "OK"
+
+
+@pytest.mark.parametrize(
+    "page", [*DOCS.parent.glob("*.md"), *DOCS.rglob("*.md")], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]

@@ -69,8 +69,10 @@ def _methods(given: Asked, bands: dict[str, tuple[ConfidenceBand, MapSet]]) -> l
             facts.append(f"smoothed by {maps.smoothing_mm:g} mm FWHM")
         if maps.density:
             facts.append(f"where the mean exceeds {LEAST_DENSITY:g}")
+        if given.covariates:
+            facts.append(f"in a linear model of {' + '.join(given.covariates)}")
         method = _METHODS.get(band.method, f"the {band.method} bootstrap")
         if band.method.endswith(("-t", "-z")):
             method += f", with a quantile of {band.quantile:.2f}"
-        said.append(f"{title} ({', '.join(facts)}) was banded by {method}.")
+        said.append(f"{title} ({', '.join(facts)}) was given a band by {method}.")
     return said

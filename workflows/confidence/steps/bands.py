@@ -31,6 +31,7 @@ class Asked(StepInput):
     effect_size: Literal["mean", "cohens-d"] = "mean"
     keep_samples: bool = False
     """Whether a later step plots the people."""
+    covariates: list[str] = field(default_factory=list)
 
 
 class EstimateBand(TypedStep):

@@ -1,0 +1,144 @@
+"""Each recipe's commands, on a small study with a planted answer.
+
+The participant stage runs for one person. Noisy copies of what it wrote make up the cohort.
+"""
+
+import shutil
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+
+from isobrain.simulation.head import FLAIR, blob, head_grid, rician, standard_image
+from tests.bids_app.commands.manual import follow, sections
+from tests.datasets import (
+    ACTIVE,
+    load,
+    preprocessed_dataset,
+    rows,
+    save,
+    slab_dataset,
+    write,
+)
+
+pytestmark = pytest.mark.slow
+RECIPES = sections("recipes.md")
+QUICK = ("--skip-bids-validation", "--nprocs", 1, "--output-resolution", 4, "--n-boot", 500)
+PEOPLE = 24
+
+
+def cohort_from(out, patterns, folder, scale=lambda is_patient, name: 1):
+    """Every other person is a patient. `scale` gives the factor on a person's file."""
+    random, root = np.random.default_rng(0), folder / "cohort/bids"
+    write(root / "dataset_description.json", {"Name": "x", "DatasetType": "derivative"})
+    people = ["participant_id\tgroup\tage\tsex\tintracranial_ml"]
+    for number in range(PEOPLE):
+        label, is_patient = f"sub-{number}", number % 2
+        age, size = random.integers(20, 80), random.normal(1400, 100)
+        group, sex = ("control", "patient")[is_patient], "FM"[number // 2 % 2]
+        people.append(f"{label}\t{group}\t{age}\t{sex}\t{size}")
+        for path in (path for own in patterns for path in out.glob(f"sub-01/**/*{own}")):
+            copy = root / str(path.relative_to(out)).replace("sub-01", label)
+            factor = scale(is_patient, path.name)
+            if path.suffix == ".tsv":
+                table = pd.read_csv(path, sep="\t")
+                table["volume_ml"] *= factor * random.normal(1, 0.03, len(table))
+                write(copy, table.to_csv(sep="\t", index=False))
+            else:
+                image = nib.load(path)
+                noise = random.normal(1, 0.03, image.shape)
+                save(copy, factor * noise * image.get_fdata(), image.affine)
+    write(root / "participants.tsv", "\n".join(people))
+    return root.parent
+
+
+def with_faces_and_houses(root):
+    events = root / "task-t_events.tsv"
+    write(events, events.read_text().replace("\ta\n", "\tface\n").replace("\tb\n", "\thouse\n"))
+    return root
+
+
+def inner_set(study, pattern):
+    return load(study, f"out/group/{pattern}_dseg.nii.gz") == 3
+
+
+def test_every_recipe_is_run_here():
+    assert [len(commands) for commands in RECIPES.values()] == [2, 2, 3, 2, 2]
+
+
+def test_a_vbm_study(data, tmp_path):
+    person, group = RECIPES["A VBM study"]
+    (tmp_path / "bids").symlink_to(data / "ageing")
+    follow([person], tmp_path, *QUICK, "--participant-label", "01")
+    made = ["GM_density.nii.gz", "seg-cerebra_volumes.tsv"]
+    study = cohort_from(tmp_path / "out", made, tmp_path, lambda ill, _: 1 - 0.2 * ill)
+    follow([group], study, *QUICK)
+    analysed = load(study, "out/group/*analysed_mask.nii.gz") > 0
+    assert inner_set(study, "*threshold0")[analysed].mean() > 0.9
+    assert np.mean([float(row["lower"]) > 0 for row in rows(study, "out/group/*band.tsv")]) > 0.9
+
+
+def test_a_task_study(tmp_path):
+    person, group = RECIPES["A task study"]
+    with_faces_and_houses(preprocessed_dataset(tmp_path / "bids"))
+    follow([person], tmp_path, *QUICK)
+    study = cohort_from(tmp_path / "out", ["effect_statmap.nii.gz"], tmp_path)
+    follow([group], study, *QUICK)
+    inner = inner_set(study, "*threshold0p5")
+    assert inner[ACTIVE].all()
+    assert not inner[12:].any()
+
+
+def test_a_paired_design(tmp_path):
+    person, *group = RECIPES["A paired design"]
+    root = with_faces_and_houses(preprocessed_dataset(tmp_path / "bids"))
+    for path in list(root.glob("sub-01/func/*")):
+        for session in ("ses-pre", "ses-post"):
+            (folder := root / "sub-01" / session / "func").mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, folder / path.name.replace("sub-01", f"sub-01_{session}"))
+        path.unlink()
+    follow([person], tmp_path, *QUICK)
+
+    def scale(is_patient, name):
+        return 1.3 + 0.3 * is_patient if "ses-post" in name else 1
+
+    study = cohort_from(tmp_path / "out", ["effect_statmap.nii.gz"], tmp_path, scale)
+    follow(group, study, *QUICK)
+    assert inner_set(study, "ses-postMinusPre*faces_desc-threshold0")[ACTIVE].all()
+    assert inner_set(study, "ses-postMinusPre*term-*threshold0")[ACTIVE].all()
+
+
+def test_lesions_over_time(tmp_path, random):
+    person, group = RECIPES["Lesions over time"]
+    root, grid = slab_dataset(tmp_path / "bids", ()), head_grid(2.5)
+    head = standard_image(FLAIR, 2.0).resampled(grid).data
+    for session, centres in ((1, [(26, -10, 32)]), (2, [(26, -10, 32), (-24, 20, 24)])):
+        lesions = np.any([blob(grid, centre, 7) > 0.5 for centre in centres], axis=0)
+        flair = rician(np.where(lesions, 1.6 * head, head), 10, random)
+        save(
+            root / f"sub-01/ses-{session}/anat/sub-01_ses-{session}_FLAIR.nii.gz",
+            flair,
+            grid.affine,
+        )
+    follow([person], tmp_path, *QUICK)
+    changes = rows(tmp_path, "out/sub-01/ses-2/anat/*desc-change_regions.tsv")
+    assert [row["state"] for row in changes].count("new") == 1
+    study = cohort_from(tmp_path / "out", ["seg-lobes*volumes.tsv"], tmp_path)
+    follow([group], study, *QUICK)
+    largest = max(rows(study, "out/group/*band.tsv"), key=lambda row: float(row["estimate"]))
+    assert (largest["name"], float(largest["lower"]) > 0) == ("Left Frontal Lobe", True)
+
+
+def test_after_fmriprep(tmp_path, random):
+    person, group = RECIPES["After fMRIPrep"]
+    with_faces_and_houses(slab_dataset(tmp_path / "bids"))
+    (path,) = preprocessed_dataset(tmp_path / "fmriprep").glob("sub-01/func/*.tsv")
+    (tmp_path / "fmriprep/task-t_events.tsv").unlink()
+    signals = {name: random.normal(size=60) for name in ("white_matter", "csf")}
+    pd.read_csv(path, sep="\t").assign(**signals).to_csv(path, sep="\t", index=False)
+    follow([person], tmp_path, *QUICK)
+    assert "white_matter" in rows(tmp_path, "out/sub-01/func/*design.tsv")[0]
+    study = cohort_from(tmp_path / "out", ["effect_statmap.nii.gz"], tmp_path)
+    follow([group], study, *QUICK)
+    assert inner_set(study, "*MNI152NLin2009cAsym*threshold0")[ACTIVE].all()
