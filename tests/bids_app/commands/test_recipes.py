@@ -142,3 +142,12 @@ def test_after_fmriprep(tmp_path, random):
     study = cohort_from(tmp_path / "out", ["effect_statmap.nii.gz"], tmp_path)
     follow([group], study, *QUICK)
     assert inner_set(study, "*MNI152NLin2009cAsym*threshold0")[ACTIVE].all()
+
+
+@pytest.mark.extended
+def test_the_tutorial_reaches_its_sentence(data, tmp_path):
+    (tmp_path / "ixi").symlink_to(data / "ageing")
+    follow([words for own in sections("tutorial.md").values() for words in own], tmp_path)
+    inner = [row for row in rows(tmp_path, "out/group/*regions.tsv") if row["set"] == "inner"]
+    assert sum(float(row["volume_ml"]) for row in inner) == pytest.approx(8.0, rel=0.15)
+    assert any("Thalamus" in row["name"] for row in inner[:2])
