@@ -11,7 +11,7 @@ cd "$work"
 mkdir demo clean mixed host
 export APPTAINERENV_NUMBA_DEBUG_CACHE=1 # Numba then says what it loads, and what it compiles.
 
-logged() { "$@" 2>&1 | tee -a log | { grep -v '^\[cache\]' || true; }; }
+logged() { "$@" 2>&1 | tee -a log | { grep --line-buffered -v '^\[cache\]' || true; }; }
 
 echo "The demo, without a home or a network:"
 logged apptainer exec --cleanenv --no-eval --no-home --net --network none --bind demo:/out "$sif" \
