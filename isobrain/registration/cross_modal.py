@@ -15,7 +15,8 @@ from isobrain.registration.search import levelled, locate, poses
 _SPACINGS_MM = (2.5, 4.0)
 # The dark edge around the brain is the feature that all contrasts share.
 _RIM_MM = 7.0
-# A start this near an earlier result would only find it again.
+# Where EPI loses its signal at the brain's edge, a match slides to fill the gap. The core is safe.
+_EDGE_MM = 8.0
 _SAME_PLACE_MM = 8.0
 _LEAST_OVERLAP = 0.5
 _JUDGED_POINTS = 60_000
@@ -32,9 +33,8 @@ def register_to_brain(
     """The pull from a T1w (or the template) with its brain mask to a scan.
 
     The headers give one start and a search gives another, in case the head was moved between
-    the scans. The result with more mutual information wins. A coil's shading can outweigh the
-    brain's contrast, and lure the match away. So a start that fits the evened scan better than
-    that result does is refined anew, on the evened scan.
+    the scans. A coil's shading can outweigh the brain's contrast, and lure a match away by several
+    millimetres. So rigid matches and their starts are all refined, and judged, without it.
     """
     spacing_mm = float(np.clip(scan.grid.spacing_mm.min(), *_SPACINGS_MM))
     scan = levelled(scan.canonical(), cap=2.0)
@@ -52,26 +52,38 @@ def register_to_brain(
     seen = [np.isfinite(_seen(scan, pull, points)).mean() for pull in (np.eye(4), searched)]
     if kind == "Rigid" and seen[0] > _LEAST_OVERLAP * seen[1]:
         starts.insert(0, np.eye(4))
-    results: list[Array] = []
-    for start in starts:
-        if not results or _distance_mm(start, results[0], points) > _SAME_PLACE_MM:
-            results.append(register_linear(brain, with_rim, scan, start, kind, (60, 30), seed))
-    best = max(
-        results,
-        key=lambda pull: mutual_information(brain.data[with_rim], _seen(scan, pull, points)),
-    )
+    results = _refine(brain, with_rim, scan, starts, kind, seed, _SAME_PLACE_MM)
     if kind == "Affine":
-        return best
+        return results[0]
     even, inside = _evened(scan), outline.data > 0.5
     blurred, inner = even.antialiased(spacing_mm), brain.grid.points_in(inside)
 
     def fit(pull: Array) -> float:
         return mutual_information(brain.data[inside], _seen(blurred, pull, inner))
 
-    rival = max(starts, key=fit)
-    if _distance_mm(rival, best, points) < spacing_mm or fit(rival) <= fit(best):
-        return best
-    return max(rival, register_linear(brain, inside, even, rival, kind, (60, 30), seed), key=fit)
+    candidates = sorted([*results, *starts], key=fit, reverse=True)
+    if (core := ~dilate(~inside, _EDGE_MM, spacing_mm)).any():
+        candidates += _refine(brain, core, even, candidates, kind, seed, spacing_mm)
+    best = max(candidates, key=fit)
+    return max(best, register_linear(brain, inside, even, best, kind, (30,), seed), key=fit)
+
+
+def _refine(
+    brain: Volume,
+    mask: Array,
+    scan: Volume,
+    starts: list[Array],
+    kind: Literal["Rigid", "Affine"],
+    seed: int,
+    same_place_mm: float,
+) -> list[Array]:
+    """A start this near an earlier result is skipped, since it would only find that again."""
+    points = brain.grid.points_in(mask)
+    results: list[Array] = []
+    for start in starts:
+        if all(_distance_mm(start, found, points) > same_place_mm for found in results):
+            results.append(register_linear(brain, mask, scan, start, kind, (60, 30), seed))
+    return results
 
 
 def match_sharpness(scan: Volume, t1w: Volume, mask: Array, pull: Array) -> float:

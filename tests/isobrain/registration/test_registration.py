@@ -51,13 +51,18 @@ def test_another_contrast_is_found_far_from_where_its_header_says():
 
 
 @pytest.mark.slow
-def test_a_coils_shading_does_not_lure_a_real_scan_from_its_t1w(data):
+def test_shading_and_dropout_do_not_lure_a_real_scan_from_its_t1w(data, random):
     anatomy = prepare_anatomy(load_volume(next(data.glob("distortion/sub-*/anat/*T1w.nii.gz"))))
     run = load_series(next(data.glob("distortion/sub-*/func/*bold.nii.gz")))
     mean, brain = run.with_data(run.data.mean(axis=3)), anatomy.mask.data
     pull = register_to_brain(mean, anatomy.corrected, brain)
     # The head lay still between the scans, so only distortion parts them.
-    assert gaps_mm(pull, np.eye(4), anatomy.mask.grid.points_in(brain)).mean() < 4
+    points = anatomy.mask.grid.points_in(brain)
+    assert gaps_mm(pull, np.eye(4), points).mean() < 2.5
+    for _ in range(3):  # Had it moved, the header would no longer give the answer away.
+        move = rigid_matrix(random.normal(0, 3, 3), random.normal(0, 0.04, 3), points.mean(axis=1))
+        found = register_to_brain(Volume(mean.data, move @ mean.affine), anatomy.corrected, brain)
+        assert gaps_mm(found, move @ pull, points).mean() < 1.5
     astray = pull @ rigid_matrix(np.array([0, 12, 0]), np.zeros(3), np.zeros(3))
     sharpness = [match_sharpness(mean, anatomy.corrected, brain, own) for own in (pull, astray)]
     assert sharpness[0] > 1.5 > 1.2 > sharpness[1]
