@@ -24,6 +24,8 @@ _MOST_BEYOND_BRAIN = 0.05
 _MOST_STRAIN = 0.6
 # An affine match with the template is blunter than a rigid one with the person's own T1w.
 _LEAST_SHARPNESS = {"t1w": 1.35, "template": 1.22}
+# A stranger's ventricles match too: real scans reach 1.95 there, and 2.3 or more in their own T1w.
+_SHARPEST_IN_A_STRANGER = 2.0
 _PLACED = {
     "native": "Runs were aligned rigidly to the first, and stayed in its space.",
     "template": "Lacking a T1w, each {kind} was registered affinely to the template.",
@@ -139,6 +141,11 @@ def judge_match(sharpness: float, scan: str, target: str, page: Page) -> None:
         page.warnings.append(
             f"The registration of {scan} has probably failed: it matches hardly better than it "
             f"would if shifted ({sharpness:.2f} times). Look at its picture, and check its header."
+        )
+    elif target == "t1w" and sharpness < _SHARPEST_IN_A_STRANGER:
+        page.warnings.append(
+            f"The match of {scan} with the T1w is weak (sharpness {sharpness:.2f}). Look at its "
+            "picture, and check that both scans are of the same person."
         )
 
 
