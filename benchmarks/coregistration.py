@@ -13,7 +13,7 @@ from scipy.io import loadmat
 
 from benchmarks.anatomy import to_ants
 from benchmarks.harness import data, prepared, print_table
-from isobrain.images.nifti import load_series, load_volume
+from isobrain.images.nifti import load_series
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import mutual_information, register_to_brain
@@ -24,7 +24,6 @@ SCANS = {
     "distortion/sub-01": ("func/*bold", "dwi/*PA_dwi"),
     "auditory/sub-01": ("func/*bold",),
     "diffusion/sub-siemens": ("dwi/*dwi",),
-    "lesions/sub-raw01": ("anat/*FLAIR",),
 }
 
 
@@ -63,11 +62,8 @@ def rows() -> Iterator[list[Any]]:
     for person, patterns in SCANS.items():
         anatomy = prepared(next(data(person).glob("anat/*T1w.nii.gz")))
         for pattern in patterns:
-            path = next(data(person).glob(f"{pattern}.nii.gz"))
-            if pattern.startswith("anat"):
-                scan = load_volume(path)
-            else:
-                scan = (series := load_series(path)).with_data(series.data[..., 0])
+            series = load_series(next(data(person).glob(f"{pattern}.nii.gz")))
+            scan = series.with_data(series.data[..., 0])
             own, peer = scores(scan, anatomy.corrected, anatomy.mask.data)
             yield [f"{person}/{pattern}", own[0], peer[0], own[1], peer[1]]
 
