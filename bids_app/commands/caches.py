@@ -50,32 +50,10 @@ def _warm() -> None:
     os.environ.update({variable: str(_WARMED / name) for variable, name in _VARIABLES.items()})
     _aim_at_common_processor()
     import matplotlib.font_manager  # noqa: F401
-    import numpy as np
 
-    from isobrain.activation import estimate_level_set
-    from isobrain.confidence import confidence_band
-    from isobrain.distortion import displacement_from_pair
-    from isobrain.fascicles import FascicleModel
-    from isobrain.images.denoising import denoised
-    from isobrain.images.volumes import Volume
-    from isobrain.simulation.diffusion import brain_voxels, scheme
-    from isobrain.tissue.features import FEATURES
-    from isobrain.tissue.model import TissueModel
+    from bids_app.commands.kernels import compile_all
 
-    random, gradients = np.random.default_rng(0), scheme(30, (1000,))
-    image = Volume(random.random((12, 6, 6), np.float32), np.eye(4))
-    for order in (1, 3):
-        image.resampled(image.grid, order=order)
-    denoised(image, image.data > 0, 0.1)
-    estimate_level_set(image.data, image.data[::-1])
-    samples, design = random.normal(size=(20, 6)), np.vander(random.random(20), 2)
-    for bootstrap in ("rademacher", "nonparametric"):
-        confidence_band(samples, 0.05, 100, bootstrap)
-        confidence_band(samples, 0.05, 100, bootstrap, design=design, contrast=np.array([1, 0]))
-    TissueModel.load().predict_proba(np.zeros((2, len(FEATURES))))
-    signal = brain_voxels(gradients, 25, 30, random).signal
-    FascicleModel(gradients.bvals, gradients.bvecs).fit(signal.reshape(5, 5, -1))
-    displacement_from_pair(image.data, image.data)
+    compile_all()
     for path in _WARMED.rglob("*"):
         path.chmod(0o755 if path.is_dir() else 0o644)
 

@@ -77,6 +77,8 @@ class Namer:
             in_white = template(1.0, "wm").sample(points) > 0.5
         missed = np.flatnonzero((numbers == 0) & ~in_white)
         for offsets in np.array_split(_offsets_mm(), _SHELLS, axis=1):
+            if not missed.size:
+                break
             nearby = self._labels(points[:, missed, None] + offsets[:, None])
             numbers[missed] = nearby[np.arange(len(missed)), (nearby > 0).argmax(axis=1)]
             missed = missed[numbers[missed] == 0]

@@ -63,11 +63,11 @@ class Aligner:
         self._freedoms = np.block(
             [[shifts, np.zeros_like(turns)], [np.zeros_like(shifts), turns / HEAD_RADIUS_MM]]
         )
-        gradient = gradient[:, chosen].T
-        twists = np.hstack([gradient, np.cross(self._points.T - self.centre_mm, gradient)])
+        gradient, offsets = gradient[:, chosen].T, self._points.T - self.centre_mm
+        twists = np.hstack([gradient, np.cross(offsets, gradient)])
         self._strains = _STRAINS / HEAD_RADIUS_MM if affine else _STRAINS[:0]
-        strains = np.einsum(
-            "pi,kij,pj->pk", gradient, self._strains, self._points.T - self.centre_mm
+        strains = np.tensordot(
+            gradient[:, :, None] * offsets[:, None], self._strains, ((1, 2),) * 2
         )
         # The last column takes up any change in overall brightness.
         self._jacobian = np.column_stack([twists @ self._freedoms, strains, self._values])

@@ -45,7 +45,7 @@ def standard_image(brightness: Sequence[float], spacing_mm: float) -> Volume:
 
 def rician(image: Array, deviation: float, random: np.random.Generator) -> Array:
     real, imaginary = deviation * random.standard_normal((2, *image.shape), np.float32)
-    return np.hypot(image + real, imaginary)
+    return np.sqrt((image + real) ** 2 + imaginary**2)
 
 
 def blob(grid: Grid, centre_mm: Sequence[float], radius_mm: float) -> Array:

@@ -18,7 +18,9 @@ Cell = str | float
 _PRINT_DPI, _PRINT_PIXELS = 300, 2100
 _FLIP_MS = 1200
 # The scans are enlarged several times over, so little of them is lost.
-_WEBP_QUALITY = 55
+_WEBP: dict[str, Any] = {"quality": 55, "method": 0}
+# The default compression takes twice as long, to save a fifteenth of the size.
+_PNG: dict[str, Any] = {"dpi": (_PRINT_DPI, _PRINT_DPI), "compress_level": 4}
 
 
 class Measure(NamedTuple):
@@ -106,28 +108,17 @@ class Page(Findings):
     def show(self, figure: Figure, title: str, caption: str, main: bool = False) -> None:
         """A `main` picture is also written without loss, as a PNG."""
         image = _rendered(figure)
-        image.save(
-            path := self.folder / f"picture{len(self.pictures)}.webp",
-            quality=_WEBP_QUALITY,
-            method=1,
-        )
+        image.save(path := self.folder / f"picture{len(self.pictures)}.webp", **_WEBP)
         self.pictures.append(Picture(title, caption, str(path)))
         if main:
-            image.save(path := path.with_suffix(".png"), dpi=(_PRINT_DPI, _PRINT_DPI))
+            image.save(path := path.with_suffix(".png"), **_PNG)
             self.figures.append(Picture(title, caption, str(path)))
 
     def flip(self, figures: Sequence[Figure], title: str, caption: str) -> None:
         """Shows them in turn. On paper there is only the first."""
         first, *others = map(_rendered, figures)
         path = self.folder / f"picture{len(self.pictures)}.webp"
-        first.save(
-            path,
-            save_all=True,
-            append_images=others,
-            duration=_FLIP_MS,
-            quality=_WEBP_QUALITY,
-            method=1,
-        )
+        first.save(path, save_all=True, append_images=others, duration=_FLIP_MS, **_WEBP)
         self.pictures.append(Picture(title, caption, str(path)))
 
     def view(self, title: str, content: dict[str, Any]) -> None:
