@@ -1,5 +1,7 @@
 """The `isobrain` command."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -18,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     use_private_caches()
     # Without this folder Nipype reads no nipype.cfg, whose settings could give stale results.
     os.environ["NIPYPE_CONFIG_DIR"] = f"{os.devnull}/absent"
+    atexit.register(gc.freeze)  # Python's last search for garbage takes a second.
     return guarded(lambda: _run(settings))
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from bids_app.commands import app
 from bids_app.commands.caches import use_private_caches
 from bids_app.commands.guard import guarded
 from bids_app.user import arguments as kind
@@ -61,7 +62,7 @@ def _demonstrate(folder: Path, people: int) -> int:
     ):
         arguments = [str(raw), str(results), *stage]
         print("\n$ isobrain", *arguments, flush=True)
-        if code := subprocess.call([sys.executable, "-m", "bids_app.commands.app", *arguments]):
+        if code := app.main(arguments):
             return code
     print("\nHow close to the truth (1 is best):")
     for name, value in score(results, truth).items():

@@ -5,6 +5,9 @@ from scipy import ndimage
 
 from isobrain.numerics.arrays import Array
 
+# A voxel at just the radius lies within it.
+_ROUNDING = 2e-7
+
 
 def signed_distance_mm(mask: Array, spacing_mm: float | Array) -> Array:
     """Distance to the mask's boundary: negative inside, positive outside."""
@@ -22,7 +25,16 @@ def distance_mm(mask: Array, spacing_mm: float | Array) -> Array:
 
 
 def dilate(mask: Array, radius_mm: float, spacing_mm: float | Array) -> Array:
-    return distance_mm(mask, spacing_mm) <= radius_mm
+    """What `distance_mm` puts within the radius, but sooner, since it looks no farther."""
+    squares = np.where(mask, np.float32(0), np.float32(np.inf))
+    reach = np.float32(radius_mm**2 * (1 + _ROUNDING))
+    for axis, step_mm in enumerate(np.broadcast_to(spacing_mm, mask.ndim)):
+        before, after = squares.swapaxes(0, axis), (squares := squares.copy()).swapaxes(0, axis)
+        for shift in range(1, 1 + int(np.sqrt(reach) / step_mm)):
+            moved = before + np.float32((shift * step_mm) ** 2)
+            np.minimum(after[shift:], moved[:-shift], out=after[shift:])
+            np.minimum(after[:-shift], moved[shift:], out=after[:-shift])
+    return squares <= reach
 
 
 def largest_piece(mask: Array) -> Array:

@@ -14,6 +14,8 @@ from workflows.engine.inputs import Options
 
 # A brain at 2 mm, from which memory is foreseen.
 _TYPICAL_LOCATIONS = 250_000
+# People times draws. Lighter bands are mostly reading, and are quicker side by side.
+_WORTH_THREADS = 50_000
 _JOINT_RESULTS = ("bands", "all_samples")
 
 
@@ -60,6 +62,7 @@ def init_joint_regions_wf(
 
 
 def _asked(family: MapFamily, choices: ConfidenceOptions, options: Options) -> dict[str, Any]:
+    is_light = family.column or len(family.people) * choices.n_boot < _WORTH_THREADS
     return {
         "label": family.label,
         "checksum": family.checksum,
@@ -73,7 +76,7 @@ def _asked(family: MapFamily, choices: ConfidenceOptions, options: Options) -> d
         "effect_size": choices.effect_size,
         "keep_samples": bool(family.predictor),
         "seed": options.seed,
-        "threads": options.threads,
+        "threads": 1 if is_light else options.threads,
     }
 
 

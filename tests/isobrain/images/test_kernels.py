@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from isobrain.images.interpolation import interpolate
-from isobrain.images.morphology import without_holes
+from isobrain.images.morphology import dilate, without_holes
 from isobrain.images.smoothing import box_mean, gaussian
 from isobrain.images.trilinear import linear_at_points, linear_on_grid
 
@@ -54,3 +54,15 @@ def test_filling_holes(random, shape):
     mask = random.random(shape) < 0.7
     assert (without_holes(mask) != mask).any()
     assert np.array_equal(without_holes(mask), ndimage.binary_fill_holes(mask))
+
+
+@pytest.mark.parametrize(
+    ("shape", "radius", "spacing"),
+    [((20, 21, 22), 6, 2.0), ((20, 21, 3), 4.5, (0.9, 0.7, 4)), ((30, 30, 2), 5, 1.0)],
+)
+def test_dilation(random, shape, radius, spacing):
+    mask = random.random(shape) < 0.004
+    expected = ndimage.distance_transform_edt(~mask, spacing) <= radius
+    assert 0 < expected.mean() < 1
+    assert np.array_equal(dilate(mask, radius, spacing), expected)
+    assert not dilate(np.zeros(shape, bool), radius, spacing).any()
