@@ -3,7 +3,7 @@
     python -m benchmarks.release OTHER/.venv/bin/isobrain
 
 Each figure is the median of several turns, after one that compiles the kernels. With `demo`
-after the path, it runs the demo too, whose every turn compiles them anew as a first look does.
+after the path, it runs the demo instead, whose every turn compiles them anew as a first look does.
 """
 
 import shutil
@@ -32,7 +32,7 @@ def compared(name: str, own: Sequence[Any], other: Sequence[Any], out: Path) -> 
     return [name, own_s, other_s, own_s / other_s, own_mb, other_mb, own_mb / other_mb]
 
 
-def rows(other: str, with_demo: bool, folder: Path) -> Iterator[list[Any]]:
+def rows(other: str, folder: Path) -> Iterator[list[Any]]:
     write_full_size_participant(raw := folder / "raw")
     out = folder / "out"
     for program in (command(), [other]):
@@ -45,14 +45,18 @@ def rows(other: str, with_demo: bool, folder: Path) -> Iterator[list[Any]]:
     }
     for name, words in cases.items():
         yield compared(name, command(*words), [other, *words], out)
-    if with_demo:
-        cold = ["env", f"NUMBA_CACHE_DIR={out}/kernels"]
-        own = command(out, program="demo")
-        yield compared("the demo", [*cold, *own], [*cold, f"{other}-demo", out], out)
+
+
+def demo_rows(other: str, folder: Path) -> Iterator[list[Any]]:
+    # Started in this checkout, the other demo would import our packages.
+    cold = ["env", "-C", folder, f"NUMBA_CACHE_DIR={(out := folder / 'out')}/kernels"]
+    own = command(out, program="demo")
+    yield compared("the demo", [*cold, *own], [*cold, f"{other}-demo", out], out)
 
 
 if __name__ == "__main__":
     other, *more = sys.argv[1:]
+    chosen = demo_rows if more == ["demo"] else rows
     with TemporaryDirectory() as scratch:
         columns = ["case", "seconds", "the other's", "ratio", "peak MB", "the other's", "ratio"]
-        print_table(columns, rows(other, more == ["demo"], Path(scratch)))
+        print_table(columns, chosen(str(Path(other).absolute()), Path(scratch)))

@@ -47,7 +47,7 @@ def _demonstrate(folder: Path, people: int) -> int:
     (folder / _MARKER).touch()
     print(f"Simulating {people} people in {raw}", flush=True)
     # A CPU that the simulation leaves idle compiles kernels. What fails there fails again below.
-    compiling = [sys.executable, "-m", "bids_app.commands.kernels"]
+    compiling = [sys.executable, "-P", "-m", "bids_app.commands.kernels"]
     with subprocess.Popen(compiling, stderr=subprocess.DEVNULL):
         _simulate(raw, truth, people)
     for stage in (
