@@ -15,7 +15,7 @@ _OPENING_WORDS = ("screening", "baseline", "bl", "pre", "preop", "before", "firs
 def in_time_order(labels: Sequence[str], participant: Participant, checks: Checks) -> list[str]:
     """By `acq_time`, or else by the labels, as far as they tell."""
     folder = participant.dataset.root / f"sub-{participant.label}"
-    times = {label: checks.attempt(_time_of, folder, label) for label in labels}
+    times = {label: checks.attempt(_time_of, folder, label, checks) for label in labels}
     if all(times.values()) and len(set(times.values())) == len(labels):
         return sorted(labels, key=lambda label: times[label] or "")
     ordered = sorted(labels, key=_by_words_and_numbers)
@@ -35,7 +35,7 @@ def _by_words_and_numbers(label: str) -> list[Any]:
     return [rank, *(int(own) if own.isdecimal() else own for own in parts)]
 
 
-def _time_of(folder: Path, label: str) -> str | None:
+def _time_of(folder: Path, label: str, checks: Checks) -> str | None:
     """As BIDS writes it, which sorts as text."""
     session = f"ses-{label}"
     for path, key in (
@@ -44,10 +44,13 @@ def _time_of(folder: Path, label: str) -> str | None:
     ):
         if path.is_file() and "acq_time" in (table := read_table(path, key)):
             for name, time in zip(table.text(key), table.text("acq_time"), strict=True):
-                if (
-                    time
-                    and re.match(r"\d{4}-\d\d", time)
-                    and (key == "filename" or name in (session, label))
-                ):
+                if not time or (key == "session_id" and name not in (session, label)):
+                    continue
+                if re.match(r"\d{4}-\d\d", time):
                     return time
+                checks.warnings.append(
+                    f"{path}: the acq_time {time} does not order the visits. Write it with the "
+                    "year first, as in 2020-12-31."
+                )
+                break
     return None

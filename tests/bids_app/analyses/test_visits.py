@@ -15,6 +15,8 @@ from workflows.engine.graphs import join
         (("pre", "post"), (), False),
         (("winter", "spring"), ("2020-01-05", "2020-04-02T09:00:00"), False),
         (("spring", "winter"), (), True),
+        (("1", "2"), ("n/a", "n/a"), False),
+        (("1", "2"), ("04/03/2021", "06/05/2020"), True),
     ],
 )
 def test_visits_are_compared_in_the_order_of_time(tmp_path, labels, times, doubt):
