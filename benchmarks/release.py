@@ -48,8 +48,9 @@ def rows(other: str, folder: Path) -> Iterator[list[Any]]:
 
 
 def demo_rows(other: str, folder: Path) -> Iterator[list[Any]]:
+    out = folder / "out"
     # Started in this checkout, the other demo would import our packages.
-    cold = ["env", "-C", folder, f"NUMBA_CACHE_DIR={(out := folder / 'out')}/kernels"]
+    cold = ["env", "-C", folder, f"NUMBA_CACHE_DIR={out}/kernels"]
     own = command(out, program="demo")
     yield compared("the demo", [*cold, *own], [*cold, f"{other}-demo", out], out)
 

@@ -29,7 +29,8 @@ def dilate(mask: Array, radius_mm: float, spacing_mm: float | Array) -> Array:
     squares = np.where(mask, np.float32(0), np.float32(np.inf))
     reach = np.float32(radius_mm**2 * (1 + _ROUNDING))
     for axis, step_mm in enumerate(np.broadcast_to(spacing_mm, mask.ndim)):
-        before, after = squares.swapaxes(0, axis), (squares := squares.copy()).swapaxes(0, axis)
+        before, squares = squares.swapaxes(0, axis), squares.copy()
+        after = squares.swapaxes(0, axis)
         for shift in range(1, 1 + int(np.sqrt(reach) / step_mm)):
             moved = before + np.float32((shift * step_mm) ** 2)
             np.minimum(after[shift:], moved[:-shift], out=after[shift:])
