@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isobrain.atlases.atlas import DATA
 from isobrain.atlases.cerebra import cerebra, numbers_of
 from isobrain.images.morphology import signed_distance_mm
-from isobrain.images.template import template, template_distance
+from isobrain.images.nifti import load_volume
+from isobrain.images.template import Contrast, template, template_distance
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+
+HEAD_TEMPLATE = DATA / "head.nii.gz"
 
 
 class Priors(NamedTuple):
@@ -26,6 +30,17 @@ class Priors(NamedTuple):
 def priors_at(points: Array) -> Priors:
     grey, white = (template(1.0, kind).sample(points) for kind in ("gm", "wm"))
     return Priors(grey, white, -template_distance().sample(points, outside=None))
+
+
+@cache
+def head_template(contrast: Contrast) -> Volume:
+    """A mean head at 4 mm, with skull and scalp, in which white matter is about 1."""
+    stored = load_volume(HEAD_TEMPLATE)
+    head = stored.data / np.float32(100)
+    if contrast == "flair":
+        inside = template_distance().resampled(stored.grid, outside=1).data < 0
+        head = np.where(inside, template(4.0, "flair").resampled(stored.grid).data / 0.8, head)
+    return stored.with_data(head)
 
 
 def ventricle_distance_mm(points: Array) -> Array:

@@ -23,11 +23,12 @@ def is_stripped(head: Volume, warp: Warp) -> bool:
     return bool(np.count_nonzero(values > 0) < 0.15 * np.count_nonzero(np.isfinite(values)))
 
 
-def brain_mask(head: Volume, warp: Warp, contrast: Contrast) -> Volume:
+def brain_mask(head: Volume, warp: Warp, contrast: Contrast, cavity: Volume | None = None) -> Volume:
     """The brain and the fluid around it, in a bias-corrected whole head.
 
     The warped template gives the shape. It may miss a gyrus, so the mask grows a little
-    into whatever is as bright as brain and joined to it by more than a thread.
+    into whatever is as bright as brain and joined to it by more than a thread. It stays
+    inside the skull, if each voxel's share in its `cavity` is given.
     """
     # The distance is smooth, so it is warped on a coarse grid and then interpolated.
     coarse = head.grid.upright(2.0)
@@ -53,7 +54,10 @@ def brain_mask(head: Volume, warp: Warp, contrast: Contrast) -> Volume:
     if contrast == "t1":
         fat = ndimage.binary_propagation(fat, mask=bright)
         fat = ndimage.binary_dilation(fat, cross, 2 * steps, mask=brightness > 0.85)
-    mask = ndimage.binary_opening((grown | (distance_mm < _MARGIN_MM)) & ~fat, cross, steps)
+    mask = (grown | (distance_mm < _MARGIN_MM)) & ~fat
+    if cavity:
+        mask &= cavity.resampled(head.grid).data > 0.5
+    mask = ndimage.binary_opening(mask, cross, steps)
     return head.with_data(without_holes(largest_piece(mask)))
 
 

@@ -5,10 +5,10 @@ fit to scattered points. The constants are ITK's, and the tests compare the two 
 """
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from isobrain.images.volumes import FWHM_PER_SIGMA, Volume
 from isobrain.numerics.arrays import Array
+from isobrain.numerics.splines import by_axis, cubic_basis
 
 _ITERATIONS = 20
 _BINS, _PADDED_BINS = 200, 512
@@ -24,27 +24,15 @@ def n4_bias_field(image: Volume, mask: Array, levels: int = 3) -> Array:
     for level in range(levels):
         # Lee, Wolberg and Shin (1997): each voxel proposes the least coefficients that would fit
         # it, and each coefficient is the mean of its proposals, weighted by the squared basis.
-        bases = [_cubic_basis(size, 2**level) for size in mask.shape]
+        bases = [cubic_basis(size, 2**level) for size in mask.shape]
         proposals = [(own**3 / (own**2).sum(axis=1, keepdims=True)).T for own in bases]
-        support = _by_axis([own.T**2 for own in bases], mask)
+        support = by_axis([own.T**2 for own in bases], mask)
         for _ in range(_ITERATIONS):
             corrected = logarithms - field[mask]
             residual[mask] = corrected - _sharpened(corrected)
-            coefficients = _by_axis(proposals, residual) / np.where(support > 0, support, 1)
-            field += _by_axis(bases, coefficients)
+            coefficients = by_axis(proposals, residual) / np.where(support > 0, support, 1)
+            field += by_axis(bases, coefficients)
     return np.exp(field).astype(np.float32)
-
-
-def _cubic_basis(size: int, spans: int) -> Array:
-    """Each B-spline's height at each voxel along an axis, shape (size, spans + 3)."""
-    knots = np.arange(-3.0, spans + 4)
-    return BSpline.design_matrix(np.linspace(0, spans, size), knots, 3).toarray()
-
-
-def _by_axis(matrices: list[Array], array: Array) -> Array:
-    for matrix in matrices:
-        array = np.tensordot(array, matrix, (0, 1))
-    return array
 
 
 def _sharpened(values: Array) -> Array:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isobrain.anatomy.background import without_background_noise
-from isobrain.anatomy.bias import correct_bias
+from isobrain.anatomy.background import scanned_part, without_background_noise
+from isobrain.anatomy.skull import find_cavity, without_skull
+from isobrain.anatomy.bias import without_bias_field
 from isobrain.anatomy.brain_mask import brain_mask, is_stripped
-from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, warp_to_template
+from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, refine_affine, warp_to_template
 from isobrain.errors import DataError, DataWarning
 from isobrain.images.morphology import without_holes
-from isobrain.images.template import Contrast, template_mask
+from isobrain.images.template import Contrast
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
@@ -33,7 +34,7 @@ class Anatomy:
     template_correlation: float
     """Of the warped brain with the template: above 0.7 when all went well."""
     coverage: float
-    """The share of the template's brain that lies in the field of view."""
+    """The share of the template's brain that lies in the field of view, and was not zeroed."""
 
 
 def prepare_anatomy(
@@ -47,23 +48,27 @@ def prepare_anatomy(
     quiet = without_background_noise(head)
     head = quiet or head
     affine = affine_to_template(head, seed, contrast)
-    rough = template_mask(4.0)
-    corrected = correct_bias(head, Volume(rough.data, affine @ rough.affine))
-    warp = warp_to_template(corrected, affine, contrast)
-    stripped = is_stripped(head, warp)
+    corrected = without_bias_field(head, Warp.linear(affine))
+    stripped = is_stripped(head, Warp.linear(affine))
+    cavity = None if stripped or contrast != "t1" else find_cavity(corrected, affine)
+    contents = without_skull(corrected, cavity) if cavity else corrected
+    scanned = None if stripped else scanned_part(head)
+    affine = refine_affine(contents, affine, seed, contrast)
+    warp = warp_to_template(contents, affine, contrast, scanned)
+    corrected = without_bias_field(corrected, warp)
     if own_mask is not None:
         mask = t1w.with_data(own_mask).canonical()
     elif stripped:
         mask = head.with_data(without_holes(head.data > 0))
     else:
-        mask = brain_mask(corrected, warp, contrast)
+        mask = brain_mask(corrected, warp, contrast, cavity.shares if cavity else None)
     return Anatomy(
         corrected.reoriented_like(t1w.affine),
         mask.reoriented_like(t1w.affine),
         warp,
         stripped,
         quiet is not None,
-        *agreement_with_template(corrected, warp, contrast),
+        *agreement_with_template(corrected, warp, contrast, scanned),
     )
 
 

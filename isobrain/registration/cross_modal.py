@@ -9,7 +9,8 @@ from isobrain.images.morphology import dilate
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.linear import register_linear
-from isobrain.registration.search import levelled, locate, poses
+from isobrain.registration.search import flattened, levelled, placements
+from isobrain.registration.transforms import mean_distance_mm, rigid_matrix
 
 # Finer voxels only add time, and coarser ones lose the ventricles.
 _SPACINGS_MM = (2.5, 4.0)
@@ -21,6 +22,13 @@ _SAME_PLACE_MM = 8.0
 _LEAST_OVERLAP = 0.5
 _JUDGED_POINTS = 60_000
 _SHADING_FWHM_MM = 12.0
+_SEARCH_MM, _COARSE_MM, _SEARCH_FWHM_MM = 8.0, 5.0, 60.0
+# About each axis. Heads nod more than they roll or turn.
+_TURNS_DEG = [
+    *((pitch, 0, 0) for pitch in (-36, -18, 0, 18, 36)),
+    *((pitch, roll, yaw) for pitch in (-12, 12) for roll, yaw in ((-20, 0), (20, 0), (0, -20), (0, 20))),
+]
+_PROPOSALS_REFINED, _FEW_SAMPLES = 4, 6000
 
 
 def register_to_brain(
@@ -46,8 +54,8 @@ def register_to_brain(
     with_rim = dilate(outline.data > 0.5, _RIM_MM, spacing_mm)
     points = brain.grid.points()[:, with_rim]
 
-    scales = (1.0,) if kind == "Rigid" else (0.85, 0.95)
-    searched = locate(outline, with_rim, scan, poses(range(-30, 31, 15), scales))
+    even, inside = _evened(scan), outline.data > 0.5
+    searched = _searched(brain, outline, scan, kind, seed)
     starts = [searched]
     seen = [np.isfinite(_seen(scan, pull, points)).mean() for pull in (np.eye(4), searched)]
     if kind == "Rigid" and seen[0] > _LEAST_OVERLAP * seen[1]:
@@ -55,7 +63,6 @@ def register_to_brain(
     results = _refine(brain, with_rim, scan, starts, kind, seed, _SAME_PLACE_MM)
     if kind == "Affine":
         return results[0]
-    even, inside = _evened(scan), outline.data > 0.5
     blurred, inner = even.antialiased(spacing_mm), brain.grid.points_in(inside)
 
     def fit(pull: Array) -> float:
@@ -66,6 +73,41 @@ def register_to_brain(
         candidates += _refine(brain, core, even, candidates, kind, seed, spacing_mm)
     best = max(candidates, key=fit)
     return max(best, register_linear(brain, inside, even, best, kind, (30,), seed), key=fit)
+
+
+def _searched(
+    brain: Volume, outline: Volume, scan: Volume, kind: Literal["Rigid", "Affine"], seed: int
+) -> Array:
+    """Where the brain lies in the scan, to within a few millimetres, whatever the headers say.
+
+    The brain's outline finds it in an EPI, and its dark fluid helps in a FLAIR. Correlation only
+    proposes places: mutual information ranks them, and again after the best have been refined.
+    """
+    coarse, shape = brain.upright(_COARSE_MM), outline.upright(_COARSE_MM)
+    with_rim = dilate(shape.data > 0.5, _RIM_MM, _COARSE_MM)
+    flat = flattened(scan.upright(3.0), _SEARCH_FWHM_MM)
+    blurred = flattened(scan, _SEARCH_FWHM_MM).antialiased(_COARSE_MM)
+    points, values = coarse.grid.points_in(with_rim), coarse.data[with_rim]
+
+    def fit(transform: Array) -> float:
+        seen = _seen(blurred, transform, points)
+        return mutual_information(values, seen, 16) * float(np.isfinite(seen).mean()) ** 0.5
+
+    sizes = [np.diag([size] * 3 + [1]) for size in ((1,) if kind == "Rigid" else (0.8, 0.93))]
+    turns = [rigid_matrix(np.zeros(3), np.radians(turn), np.zeros(3)) for turn in _TURNS_DEG]
+    posed = [turn @ size for size in sizes for turn in turns]
+    proposals = [
+        transform
+        for pattern in (shape, coarse)
+        for _, transform in placements(pattern, with_rim, flat, posed, _SEARCH_MM)
+    ]
+    starts = sorted(proposals, key=fit, reverse=True)[:_PROPOSALS_REFINED]
+    if kind == "Rigid":
+        starts.append(np.eye(4))
+    return max(
+        (register_linear(coarse, with_rim, blurred, start, kind, (25,), seed, _FEW_SAMPLES) for start in starts),
+        key=fit,
+    )
 
 
 def _refine(
@@ -81,7 +123,7 @@ def _refine(
     points = brain.grid.points_in(mask)
     results: list[Array] = []
     for start in starts:
-        if all(_distance_mm(start, found, points) > same_place_mm for found in results):
+        if all(mean_distance_mm(start, found, points) > same_place_mm for found in results):
             results.append(register_linear(brain, mask, scan, start, kind, (60, 30), seed))
     return results
 
@@ -102,27 +144,40 @@ def match_sharpness(scan: Volume, t1w: Volume, mask: Array, pull: Array) -> floa
     return here / max(float(np.mean(around)), 1e-9)
 
 
-def _evened(scan: Volume) -> Volume:
-    """The scan over the local mean of its head. Near the air, that tends to its median."""
-    head = scan.data > 0.2 * np.percentile(scan.data[scan.data >= scan.data.mean()], 75)
-    total, weight = (
-        scan.with_data(data).smoothed(_SHADING_FWHM_MM).data for data in (scan.data * head, head)
+def mirror_advantage(scan: Volume, t1w: Volume, mask: Array, transform: Array) -> float:
+    """How many times better the scan matches the T1w if it is mirrored, by mutual information.
+
+    No brain is symmetric, so it is well below 1 unless one of the two has left and right exchanged.
+    """
+    inside = t1w.with_data(mask).canonical()
+    brain = t1w.with_data(t1w.data * mask).canonical().cropped_to(inside.data, 12)
+    brain = levelled(brain, cap=1.3).upright(_SPACINGS_MM[0])
+    core = inside.resampled(brain.grid).data > 0.5
+    points, even = brain.grid.points_in(core), _evened(scan.canonical()).antialiased(_SPACINGS_MM[0])
+
+    flip = np.diag([-1.0, 1, 1, 1])
+    flip[0, 3] = 2 * points[0].mean()
+    # The brain's match with its own mirror image finds its midplane, however the head lay.
+    reflection = register_linear(brain, core, brain, flip, "Rigid", (20, 20, 10), 0, _FEW_SAMPLES)
+    straight, mirrored = (
+        register_linear(brain, core, even, start, "Rigid", (20, 20), 0, 2 * _FEW_SAMPLES)
+        for start in (transform, transform @ reflection)
     )
-    local = (total + 0.02 * np.median(scan.data[head])) / (weight + 0.02)
-    return levelled(scan.with_data(scan.data / local), cap=2.0)
+    fits = [mutual_information(brain.data[core], _seen(even, at, points)) for at in (straight, mirrored)]
+    return fits[1] / max(fits[0], 1e-9)
+
+
+def _evened(scan: Volume) -> Volume:
+    return flattened(scan, _SHADING_FWHM_MM)
 
 
 def _seen(scan: Volume, pull: Array, points: Array) -> Array:
     return scan.sample(transform_points(pull, points), outside=np.nan)
 
 
-def _distance_mm(first: Array, second: Array, points: Array) -> float:
-    return float(np.linalg.norm(transform_points(first - second, points), axis=0).mean())
-
-
-def mutual_information(first: Array, second: Array) -> float:
+def mutual_information(first: Array, second: Array, bins: int = 32) -> float:
     if not (known := np.isfinite(second)).any():
         return 0.0
-    joint = np.histogram2d(first[known], second[known], bins=32)[0]
+    joint = np.histogram2d(first[known], second[known], bins=bins)[0]
     joint /= joint.sum()
     return float(entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum() - entr(joint).sum())

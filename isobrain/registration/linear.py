@@ -34,6 +34,7 @@ def register_linear(
     kind: Literal["Rigid", "Affine"],
     iterations: Sequence[int],
     seed: int = 0,
+    samples: int = _SAMPLES,
 ) -> Array:
     """Improve the pull `start` from `fixed` to `moving`, by mutual information inside `mask`.
 
@@ -44,7 +45,7 @@ def register_linear(
     voxels = np.array(np.nonzero(mask), np.float32)
     for coarseness, steps in zip(reversed(range(len(iterations))), iterations, strict=True):
         fwhm_mm = spacing_mm * (2**coarseness - 1)
-        chosen = np.linspace(0, voxels.shape[1] - 1, _SAMPLES // 2**coarseness).astype(int)
+        chosen = np.linspace(0, voxels.shape[1] - 1, samples // 2**coarseness).astype(int)
         # Off the lattice, or the measure would favour poses at which the two grids coincide.
         jitter = random.random((3, len(chosen)), np.float32) - np.float32(0.5)
         points = transform_points(fixed.affine, voxels[:, chosen] + jitter)

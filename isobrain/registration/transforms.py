@@ -29,6 +29,16 @@ def rigid_parameters(matrix: Array, centre_mm: Array) -> Array:
     return np.concatenate([translation, Rotation.from_matrix(matrix[:3, :3]).as_rotvec()])
 
 
+def linear_scale(affine: Array) -> float:
+    """How many times longer the transform makes things, as a geometric mean over the axes."""
+    return float(np.cbrt(abs(np.linalg.det(affine[:3, :3]))))
+
+
+def mean_distance_mm(first: Array, second: Array, points: Array) -> float:
+    """Between the places to which two affine transforms take the points (3, n)."""
+    return float(np.linalg.norm(transform_points(first - second, points), axis=0).mean())
+
+
 def displace(field: Volume, points: Array) -> Array:
     """Points (3, ...) moved by a field (x, y, z, 3) of millimetres, which is zero off its grid."""
     return points + field.sample(points)
