@@ -41,8 +41,13 @@ docs: .venv/installed
 LESION_CREDITS := 14 people with multiple sclerosis, whose masks are the work of Lesjak et al. \
 (2016, 2017; CC BY), Guarnera et al. (MSLesSeg, 2025; CC BY 4.0) and Bashiri Bawil et al. \
 (MS3SEG; CC BY 4.0). For research only.
+# Each step uses what those before it wrote.
+models: export OMP_NUM_THREADS = 1
+models: export OPENBLAS_NUM_THREADS = 1
 models: .venv/installed
 	$(BIN)/python -m models.atlases "$(ISOBRAIN_TEST_DATA)/atlases"
+	$(BIN)/python -m models.head "$(ISOBRAIN_TEST_DATA)/ageing"
+	$(BIN)/python -m models.skull "$(ISOBRAIN_TEST_DATA)"
 	$(BIN)/python -m models.tissue "$(ISOBRAIN_TEST_DATA)/anatomies"
 	$(BIN)/isobrain-train lesions "$(ISOBRAIN_TEST_DATA)/lesions" "$(ISOBRAIN_TEST_DATA)/lesions/derivatives/truth" \
 		isobrain/models/lesions.json --overwrite --description "$(LESION_CREDITS)"

@@ -20,6 +20,7 @@ from isobrain.images.nifti import load_volume
 from isobrain.images.template import template
 from isobrain.numerics.arrays import Array
 
+PEOPLE = REPORTED[:3]
 _FIRST_CORTICAL_LABEL = 100
 # Smaller labels, such as vessels, are missing in some people.
 _LEAST_VOXELS = 300
@@ -34,13 +35,14 @@ def by_isobrain(scan: Path) -> Array:
 def by_syn(scan: Path) -> Array:
     """N4, and then the recipe of antsRegistrationSyN.sh: cross-correlation, down to 1 mm."""
     t1w = load_volume(scan)
-    fixed, moving = to_ants(template()), to_ants(t1w)
+    box = template().cropped_to(template().data > 0, 5)
+    fixed, moving = to_ants(box), to_ants(t1w)
     moving = ants.n4_bias_field_correction(moving, to_ants(t1w.with_data(t1w.data > 0)))
     labels = to_ants(t1w.with_data(labels_of(scan, "structures")))
     with TemporaryDirectory() as folder:
         found = ants.registration(fixed, moving, "antsRegistrationSyN[s]", outprefix=f"{folder}/")
         carried = ants.apply_transforms(fixed, labels, found["fwdtransforms"], "nearestNeighbor")
-    return carried.numpy().astype(np.uint8)
+    return box.with_data(carried.numpy()).resampled(template().grid, order=0).data.astype(np.uint8)
 
 
 def timed_syn(scan: Path) -> tuple[Array, float]:
@@ -67,7 +69,7 @@ def overlaps(people: list[Array]) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    scans = [next(data(f"experts/{person}/ses-1/anat").glob("*_T1w.nii.gz")) for person in REPORTED]
+    scans = [next(data(f"experts/{person}/ses-1/anat").glob("*_T1w.nii.gz")) for person in PEOPLE]
     results = {
         "ANTs, full SyN": [timed_syn(scan) for scan in scans],
         "isobrain": [timed(lambda scan=scan: by_isobrain(scan)) for scan in scans],

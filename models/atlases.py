@@ -50,6 +50,12 @@ Communications 13, 4933 (2022). It was made from data of the WU-Minn Human Conne
 It was shifted onto our template and packed, and its names were respelled. This file, like its
 source, is under CC BY-SA 4.0: https://creativecommons.org/licenses/by-sa/4.0/
 """
+HEAD_NOTICE = """\
+head.nii.gz is the mean of 20 heads of the IXI dataset (https://brain-development.org/ixi-dataset/),
+warped to our template and made symmetric. This file and the skull model, which was partly trained
+on those heads, are like their source under CC BY-SA 3.0:
+https://creativecommons.org/licenses/by-sa/3.0/
+"""
 
 
 def fitted_shift_mm(expected: Volume, found: Volume) -> Array:
@@ -131,5 +137,5 @@ if __name__ == "__main__":
     (DATA / "names.json").write_text(json.dumps(names, indent=1) + "\n")
     (DATA / "NOTICE.txt").write_text(
         "cerebra.nii.gz is CerebrA on our template's grid, and lobes.nii.gz is made from it.\n\n"
-        f"{(source / 'cerebra_notice.txt').read_text().strip()}\n\n{TRACT_NOTICE}"
+        f"{(source / 'cerebra_notice.txt').read_text().strip()}\n\n{TRACT_NOTICE}\n{HEAD_NOTICE}"
     )

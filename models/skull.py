@@ -2,7 +2,10 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import chain, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +13,11 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
+from isobrain.anatomy import Anatomy, prepare_anatomy
 from isobrain.anatomy.background import without_background_noise
-from isobrain.anatomy.skull_model import Network, SkullModel
+from isobrain.anatomy.skull_model import Network, SkullModel, shipped_skull_model
 from isobrain.anatomy.skull_rays import RayReader, rays
+from isobrain.fingerprint import fingerprint
 from isobrain.images.nifti import load_volume
 from isobrain.images.template import template_mask
 from isobrain.images.volumes import Volume, transform_points
@@ -20,16 +25,26 @@ from isobrain.models.stored import shipped_path
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import rigid_matrix
 from isobrain.simulation.artefacts import with_atrophy, with_mp2rage_noise
+from isobrain.simulation.skull import LayeredHead, acquired
 from isobrain.simulation.t1w import smooth_noise
 from isobrain.tissue import segment_tissue
-from isobrain.anatomy import Anatomy, prepare_anatomy
-from collections.abc import Iterator
-from isobrain.simulation.skull import LayeredHead, acquired
+from models.head import design_heads
 
 _PAINTINGS, _SCANS_OF_A_PAINTING, _GUISES = 28, 2, 14
 _RAYS_OF_A_SCAN, _STARTS = 900, 4
 # How far from the wall the rays of the coarse and of the fine network start.
 _ASTRAY_MM = 4.5, 1.2
+# With IXI's odd-numbered heads. All others are kept for scoring.
+_CLINICAL_HEADS = "followup/sub-01/*/anat/*_T1w.nii.gz", "lesions/sub-ta0[1357]/anat/*_T1w.nii.gz"
+CARD = {
+    "training_data": "Heads simulated from the label volumes of 8 BrainWeb heads (Aubert-Broche et "
+    "al. 2006, McConnell Brain Imaging Centre). Then also 25 real heads, model-labelled after "
+    "training on the simulated ones: 20 of IXI (brain-development.org; CC BY-SA 3.0), one of "
+    "Lesjak et al. (2016; CC BY) and 4 of Bashiri Bawil et al. (MS3SEG; CC BY 4.0).",
+    "terms": "CC BY-SA 3.0",
+    "limits": "T1w images of adults. No person has traced a skull for it.",
+    "command": "make models",
+}
 
 
 class Scan(NamedTuple):
@@ -119,7 +134,11 @@ def real_scans(seed: int, anatomy: Anatomy, teacher: SkullModel) -> Iterator[Sca
 
 def fit_network(training: Examples) -> Network:
     network = MLPRegressor(
-        hidden_layer_sizes=(128, 64, 32), alpha=0.02, batch_size=256, random_state=0, warm_start=True
+        hidden_layer_sizes=(128, 64, 32),
+        alpha=0.02,
+        batch_size=256,
+        random_state=0,
+        warm_start=True,
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -130,3 +149,32 @@ def fit_network(training: Examples) -> Network:
 
 def fit_model(scans: list[list[Examples]], pool: ProcessPoolExecutor) -> SkullModel:
     return SkullModel(*pool.map(fit_network, [joined(list(s)) for s in zip(*scans, strict=True)]))
+
+
+def simulated_examples(seed: int, path: Path) -> list[list[Examples]]:
+    random = np.random.default_rng([seed, 1])
+    return [examples(scan, random) for scan in simulated_scans(seed, path)]
+
+
+def real_examples(seed: int, path: Path, teacher: SkullModel) -> list[list[Examples]]:
+    random, anatomy = (
+        np.random.default_rng([seed, 2]),
+        prepare_anatomy(load_volume(path).canonical()),
+    )
+    return [examples(scan, random) for scan in real_scans(seed, anatomy, teacher)]
+
+
+if __name__ == "__main__":
+    root = Path(sys.argv[1])
+    labelled = sorted(root.glob("anatomies/*_labels.nii.gz"))
+    heads = [*design_heads(root / "ageing"), *sorted(chain(*map(root.glob, _CLINICAL_HEADS)))]
+    with ProcessPoolExecutor(2) as pool:
+        scans = list(chain(*pool.map(simulated_examples, range(len(labelled)), labelled)))
+        teacher = fit_model(scans, pool)
+        scans += chain(*pool.map(real_examples, range(len(heads)), heads, repeat(teacher)))
+        model = fit_model(scans, pool)
+    # The model is itself a step of preprocessing, so it must be in place for the fingerprint.
+    shipped_path("skull").write_text(model.to_json())
+    shipped_skull_model.cache_clear()
+    card = CARD | {"fingerprint": fingerprint("skull")}
+    shipped_path("skull").write_text(replace(model, card=card).to_json())

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from isobrain.anatomy import Anatomy, prepare_anatomy
+from isobrain.anatomy.bias import without_bias_field
+from isobrain.fingerprint import fingerprint
 from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import Volume
 from isobrain.models.stored import shipped_path
@@ -46,6 +48,7 @@ def simulate(labels: Volume, anatomy: Anatomy, seed: int) -> Iterator[Examples]:
         warp = replace(
             anatomy.warp, backward=field.with_data(field.data + random.uniform(0, 2) * slip)
         )
+        t1w = without_bias_field(t1w, warp)
         yield sample_voxels(t1w, whole.resampled(t1w.grid, order=0).data, warp, truth, 15_000)
 
 
@@ -65,6 +68,7 @@ if __name__ == "__main__":
         scans = [scan for own in pool.map(examples_of, range(len(paths)), paths) for scan in own]
     people = [path.name for path in paths for _ in range(SCANS_EACH)]
     one_tree = held_out_dice(scans, people, trees=1).mean(axis=0).round(4).tolist()
-    model = train(scans, people, CARD | {"held_out_dice_of_one_tree": one_tree}, threads=2)
+    card = CARD | {"fingerprint": fingerprint("tissue"), "held_out_dice_of_one_tree": one_tree}
+    model = train(scans, people, card, threads=2)
     shipped_path("tissue").write_text(model.to_json())
     print(model.card)

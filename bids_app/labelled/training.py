@@ -22,6 +22,7 @@ from bids_app.user.messages import log, on_screen
 from isobrain import __version__
 from isobrain.anatomy import prepare_anatomy
 from isobrain.errors import DataError
+from isobrain.fingerprint import fingerprint
 from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.scans import load_head
 from isobrain.lesions import prepare_flair
@@ -59,6 +60,7 @@ def train_model(
             "training_data": description or describe(bids_dir).get("Name", bids_dir.name),
             "participants": sorted(set(people)),
             "isobrain": __version__,
+            "fingerprint": fingerprint("tissue" if analysis == "tissue" else "lesions"),
         }
         log.info("Preparing %d scans of %d people", len(cases), len(set(people)))
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))

@@ -16,6 +16,7 @@ from bids_app.reading.own_covariates import measured_tables
 from bids_app.reading.participants import covariate_tables, read_covariates
 from bids_app.user.checks import Checks
 from bids_app.user.errors import Exit, UserError
+from isobrain.anatomy.skull import LEAST_IN_VIEW
 from isobrain.confidence.covariates import INTERCEPT, Synonyms, columns_in, linear_model
 from isobrain.confidence.model import choose_model
 from isobrain.errors import DataError
@@ -67,15 +68,31 @@ def read_question(
 
 
 def _doubt_of_intracranial(measured: Mapping[str, Table]) -> Iterator[str]:
-    stripped = [
-        person
-        for person, table in measured.items()
-        if "has_skull" in table and any(own < 1 for own in table.numbers("has_skull"))
-    ]
-    if stripped:
+    def people_under(column: str, limit: float) -> list[str]:
+        return [
+            person
+            for person, table in measured.items()
+            if column in table and any(value < limit for value in table.numbers(column))
+        ]
+
+    if stripped := people_under("has_skull", 1):
         yield (
             f"The T1w of {_named(stripped)} shows no skull, so our intracranial_ml is only the "
             "brain mask's volume. It shrinks with the brain, and adjusting for it hides atrophy."
+        )
+    if cut := [p for p in people_under("skull_in_view", LEAST_IN_VIEW) if p not in stripped]:
+        yield (
+            f"The T1w of {_named(cut)} shows only part of the skull, so our intracranial_ml is "
+            "partly a guess. Leave them out, or give the volume in participants.tsv."
+        )
+    if earlier := [
+        person
+        for person, table in measured.items()
+        if "has_skull" in table and "skull_in_view" not in table and person not in stripped
+    ]:
+        yield (
+            f"An earlier release measured the intracranial_ml of {_named(earlier)}, and it may be "
+            "only the brain mask's volume. Run the participant stage again."
         )
 
 

@@ -28,7 +28,7 @@ _FEWEST_FOR_OUTLIERS = 5
 # Where all are nearly alike, a departure of many deviations may still be a trifle.
 _LEAST_DEPARTURE = 0.02
 # Measured early in an analysis, but the columns of earlier releases keep their places.
-_LAST_COLUMNS = ("match_sharpness",)
+_LAST_COLUMNS = ("match_sharpness", "mirror_advantage")
 
 
 def write_cohort(selection: Selection, participants: Sequence[str]) -> None:

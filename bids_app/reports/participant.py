@@ -65,7 +65,8 @@ def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], li
 def _verdict(record: Record, number: int) -> Verdict:
     complete = ("warning", "Needs a look") if record.findings.warnings else ("sound", "Passed")
     level, verdict = _VERDICTS.get(record.status, complete)
-    # The sharpness of a match is measured first, but is not what one looks for.
-    measures = sorted(record.findings.measures, key=lambda own: own.name == "match_sharpness")
+    # A registration is measured first, but is not what one looks for.
+    last = ("match_sharpness", "mirror_advantage")
+    measures = sorted(record.findings.measures, key=lambda measure: measure.name in last)
     name = analysis_title(BidsName.of(record.name))
     return Verdict(name, level, verdict, measures[:_MOST_NUMBERS], record, number)

@@ -106,7 +106,9 @@ def warp_to_template(
     return Warp(affine, *register_diffeomorphic(target, with_rim, moving, seen, steps))
 
 
-def agreement_with_template(head: Volume, warp: Warp, contrast: Contrast, scanned: Volume | None = None) -> tuple[float, float]:
+def agreement_with_template(
+    head: Volume, warp: Warp, contrast: Contrast, scanned: Volume | None = None
+) -> tuple[float, float]:
     """The warped brain's correlation with the template, and the share of it that was scanned."""
     target, brain = template(3.0, contrast), template_mask(3.0).data
     points = warp.native_points(target.grid.points()[:, brain])

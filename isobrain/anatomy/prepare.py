@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from isobrain.anatomy.background import scanned_part, without_background_noise
-from isobrain.anatomy.skull import find_cavity, without_skull
 from isobrain.anatomy.bias import without_bias_field
 from isobrain.anatomy.brain_mask import brain_mask, is_stripped
-from isobrain.anatomy.normalise import affine_to_template, agreement_with_template, refine_affine, warp_to_template
+from isobrain.anatomy.normalise import (
+    affine_to_template,
+    agreement_with_template,
+    refine_affine,
+    warp_to_template,
+)
+from isobrain.anatomy.skull import find_cavity, without_skull
 from isobrain.errors import DataError, DataWarning
 from isobrain.images.morphology import without_holes
 from isobrain.images.template import Contrast

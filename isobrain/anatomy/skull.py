@@ -7,11 +7,13 @@ import numpy as np
 from isobrain.anatomy.normalise import affine_to_template
 from isobrain.anatomy.skull_model import SkullModel, shipped_skull_model
 from isobrain.anatomy.skull_rays import RayReader, rays
-from isobrain.images.volumes import Volume
+from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
 
-
+LEAST_IN_VIEW = 0.92
+"""Of the inner table. With less, the cavity's volume is partly the template's."""
 _DURA_MM = 1.5
+_SCALP_MM = np.arange(3, 19, 3)
 
 
 class Cavity(NamedTuple):
@@ -33,6 +35,9 @@ def find_cavity(head: Volume, affine: Array, model: SkullModel | None = None) ->
     `head` is a bias-corrected T1w, to which `affine` takes standard space.
     """
     offsets_mm, seen = (model or shipped_skull_model()).find_wall(RayReader(head, affine))
+    # Zeros look like bone, but no scalp lies beyond them.
+    beyond = head.sample(transform_points(affine, rays().points(offsets_mm, _SCALP_MM)), 0)
+    seen = seen * (beyond > 0).any(axis=1)
     whole, inner = (rays().enclosed(offsets_mm - inset_mm) for inset_mm in (0, _DURA_MM))
     placed = affine @ whole.affine
     return Cavity(Volume(whole.data, placed), Volume(inner.data, placed), float(seen.mean()))

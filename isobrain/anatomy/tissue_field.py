@@ -34,7 +34,7 @@ _LEAST_VARIANCE = 0.015**2
 
 
 def log_bias_field(head: Volume, warp: Warp) -> Volume:
-    """The field's logarithm on a coarse grid in the head's world, with a median of 0 in the brain."""
+    """The field's logarithm on a coarse grid in the head's world. Its median in the brain is 0."""
     native = transform_points(warp.affine, _GRID.points())
     standard = warp.standard_points(native)
     priors = priors_at(standard)
@@ -77,7 +77,7 @@ def _fit(logarithms: Array, priors: Array, inside: Array) -> Array:
 
 
 def _posteriors(offsets: Array, deviations: Array, priors: Array) -> Array:
-    """Each voxel's chance of being a pure class, from its offsets (classes, voxels) from their means.
+    """Each voxel's chance of being a pure class, by its offsets from the classes' means.
 
     Voxels that mix two classes have no say. They darken the white matter of the gyri, as if the
     field fell off there.

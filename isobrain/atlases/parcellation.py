@@ -20,6 +20,8 @@ _GM, _WM, _CSF = 1, 2, 3
 # How far a structure may spread through its own tissue. Folds differ most between people.
 _CORTEX_MM, _NUCLEUS_MM, _VENTRICLE_MM, _WHITE_MM = 8.0, 1.5, 4.0, 3.0
 _LIMBIC_MM = 2.0
+# The larger the ventricles are, the farther the warp falls short of their walls.
+_VENTRICLE_MM_PER_ML = 0.09
 # This deep in a ventricle, what is not fluid is choroid plexus, which raters count as ventricle.
 _PLEXUS_MM = 1.5
 
@@ -41,6 +43,9 @@ def parcellate(tissue: Volume, warp: Warp) -> Volume:
     labels[classes > 0] = warped * ((tissue_of[warped] == own) | anything)
     plexus = distance_to(*VENTRICLES).sample(points, outside=None) < -_PLEXUS_MM
     labels[classes > 0] += warped * (plexus & (own == _GM))
+    lateral = numbers_of("Lateral Ventricle")
+    lateral_ml = np.count_nonzero(np.isin(labels[classes == _CSF], lateral)) * upright.grid.voxel_ml
+    reach_mm[lateral] = max(_VENTRICLE_MM, _VENTRICLE_MM_PER_ML * lateral_ml)
     _spread(labels, classes, tissue_of, reach_mm, upright.grid.spacing_mm)
     return upright.with_data(labels[1:-1, 1:-1, 1:-1]).reoriented_like(tissue.affine)
 

@@ -1,6 +1,7 @@
 """Trained models as JSON: plain data with a format version and a card. Nothing in one is run."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,7 +30,12 @@ def model_text(
     """The card is laid out for people to read, and the parameters fill one last line."""
     head = {"kind": kind, "format_version": version, "card": card, "features": features}
     packed = json.dumps(parameters, separators=(",", ":"))
-    return f'{json.dumps(head, indent=2)[:-2]},\n  "parameters": {packed}\n}}\n'
+    laid_out = re.sub(r"\[[-+\de.,\s]+\]", _on_one_line, json.dumps(head, indent=2))
+    return f'{laid_out[:-2]},\n  "parameters": {packed}\n}}\n'
+
+
+def _on_one_line(numbers: re.Match[str]) -> str:
+    return re.sub(r"\n\s*", "", numbers[0].replace(",\n", ", \n"))
 
 
 def read_model(

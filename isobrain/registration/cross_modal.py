@@ -26,7 +26,11 @@ _SEARCH_MM, _COARSE_MM, _SEARCH_FWHM_MM = 8.0, 5.0, 60.0
 # About each axis. Heads nod more than they roll or turn.
 _TURNS_DEG = [
     *((pitch, 0, 0) for pitch in (-36, -18, 0, 18, 36)),
-    *((pitch, roll, yaw) for pitch in (-12, 12) for roll, yaw in ((-20, 0), (20, 0), (0, -20), (0, 20))),
+    *(
+        (pitch, roll, yaw)
+        for pitch in (-12, 12)
+        for roll, yaw in ((-20, 0), (20, 0), (0, -20), (0, 20))
+    ),
 ]
 _PROPOSALS_REFINED, _FEW_SAMPLES = 4, 6000
 
@@ -105,7 +109,10 @@ def _searched(
     if kind == "Rigid":
         starts.append(np.eye(4))
     return max(
-        (register_linear(coarse, with_rim, blurred, start, kind, (25,), seed, _FEW_SAMPLES) for start in starts),
+        (
+            register_linear(coarse, with_rim, blurred, start, kind, (25,), seed, _FEW_SAMPLES)
+            for start in starts
+        ),
         key=fit,
     )
 
@@ -153,7 +160,10 @@ def mirror_advantage(scan: Volume, t1w: Volume, mask: Array, transform: Array) -
     brain = t1w.with_data(t1w.data * mask).canonical().cropped_to(inside.data, 12)
     brain = levelled(brain, cap=1.3).upright(_SPACINGS_MM[0])
     core = inside.resampled(brain.grid).data > 0.5
-    points, even = brain.grid.points_in(core), _evened(scan.canonical()).antialiased(_SPACINGS_MM[0])
+    points, even = (
+        brain.grid.points_in(core),
+        _evened(scan.canonical()).antialiased(_SPACINGS_MM[0]),
+    )
 
     flip = np.diag([-1.0, 1, 1, 1])
     flip[0, 3] = 2 * points[0].mean()
@@ -163,7 +173,9 @@ def mirror_advantage(scan: Volume, t1w: Volume, mask: Array, transform: Array) -
         register_linear(brain, core, even, start, "Rigid", (20, 20), 0, 2 * _FEW_SAMPLES)
         for start in (transform, transform @ reflection)
     )
-    fits = [mutual_information(brain.data[core], _seen(even, at, points)) for at in (straight, mirrored)]
+    fits = [
+        mutual_information(brain.data[core], _seen(even, at, points)) for at in (straight, mirrored)
+    ]
     return fits[1] / max(fits[0], 1e-9)
 
 

@@ -1,7 +1,7 @@
 """Greedy diffeomorphic registration on local correlation.
 
 The metric and its gradient are those of SyN (Avants et al. 2008), without the symmetric halves.
-ANTs' own SyN would take most of a participant's time; benchmarks/anatomy.py compares the two.
+ANTs' own SyN would take most of a participant's time; benchmarks/normalisation.py compares the two.
 Inside this module a field has shape (3, x, y, z), and is in voxels.
 """
 
@@ -21,10 +21,11 @@ from isobrain.registration.transforms import jacobian
 # Voxels across: about a gyrus at 2 mm.
 _WINDOW = 5
 # In voxels. Small beside the smoothing, so that a step cannot fold.
-_LARGEST_STEP = 0.6
+_LARGEST_STEP = 1.0
 # The first smooths each step, as in a fluid, and the second their sum, as in an elastic.
-_STEP_SIGMA = 2.0
-_FIELD_SIGMA = 0.6
+_STEP_SIGMA = 1.2
+_FIELD_SIGMA = 0.45
+_INVERTED_WITHIN = 0.02
 _LEAST_JACOBIAN = 0.02
 # Variance, for images scaled to 1, below which a window holds only noise.
 _FLAT = 3e-4
@@ -100,13 +101,22 @@ def _correlation_gradient(fixed: Array, warped: Array, weight: Array) -> Array:
     return weight * slope * misfit / (fixed_square - fixed_mean**2 + _FLAT)
 
 
-def _inverse(field: Array, steps: int = 20) -> Array:
+def _inverse(field: Array, steps: int = 60) -> Array:
     """The fixed point of v = -u(x + v), damped so that it converges under strong expansion."""
-    identity = np.indices(field.shape[1:], dtype=np.float32)
-    inverse = -field
-    for _ in range(steps):
-        inverse -= 0.6 * (inverse + _read(field, identity + inverse))
-    return inverse
+    packed = np.ascontiguousarray(np.moveaxis(field, 0, -1))
+    targets = np.indices(field.shape[1:], dtype=np.float32).reshape(3, -1)
+    inverse = -field.reshape(3, -1)
+    unsettled, guesses = np.arange(targets.shape[1]), inverse
+    for done in range(steps):
+        misses = guesses + linear_at_points(packed, np.eye(4), targets + guesses, None)
+        guesses = guesses - np.float32(0.7 if done < 10 else 0.4) * misses
+        if done % 4 == 3:
+            inverse[:, unsettled] = guesses
+            astray = np.abs(misses).max(axis=0) > _INVERTED_WITHIN
+            unsettled, targets, guesses = unsettled[astray], targets[:, astray], guesses[:, astray]
+            if not unsettled.size:
+                break
+    return inverse.reshape(field.shape)
 
 
 def _smooth(field: Array, sigma: float) -> Array:

@@ -41,7 +41,7 @@ def register_linear(
     `iterations` has an entry for each level of a pyramid, whose last level is `fixed` itself.
     """
     spacing_mm, random = float(fixed.grid.spacing_mm.min()), np.random.default_rng(seed % 2**32)
-    moving, pull = _thinned(moving.antialiased(spacing_mm), spacing_mm / 2), start
+    moving, pull = _thinned(moving.antialiased(spacing_mm), 0.6 * spacing_mm), start
     voxels = np.array(np.nonzero(mask), np.float32)
     for coarseness, steps in zip(reversed(range(len(iterations))), iterations, strict=True):
         fwhm_mm = spacing_mm * (2**coarseness - 1)
@@ -136,9 +136,9 @@ def _generators(kind: str, radius_mm: float) -> Array:
 
 def _in_bins(values: Array, typical: Array) -> Array:
     """Scaled so that the typical values span the bins. A few bright ones must not squeeze them."""
-    low, high = np.percentile(typical, [0, 99.9])
+    low, high = np.percentile(typical, [0, 99.9]).tolist()
     scale = (_BINS - 1) / (high - low) if high > low else 0
-    return np.clip((values - low) * scale, 0, _BINS - 1).astype(np.float32)
+    return np.clip((values - low) * scale, 0, _BINS - 1).astype(np.float32, copy=False)
 
 
 def _mutual_information(fixed_bins: Array, moving: Array) -> tuple[float, Array]:

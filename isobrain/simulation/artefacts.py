@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.spatial.transform import Rotation
 
+from isobrain.images.interpolation import interpolate
 from isobrain.images.morphology import signed_distance_mm
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
@@ -94,3 +95,18 @@ def with_atrophy(
     lost = np.clip((depth_mm - depth) / spacing_mm.min() + 0.5, 0, 1) * (hull | tissue)
     painted = np.minimum(head.data, fluid * (1 + 0.1 * random.standard_normal(hull.shape)))
     return head.with_data((head.data + lost * (painted - head.data)).astype(np.float32))
+
+
+def with_large_ventricles(
+    head: Volume, ventricles: Array, growth_mm: float
+) -> tuple[Volume, Array]:
+    """The head and its ventricles, after these have pushed the brain outwards by so much."""
+    spacing_mm = head.grid.spacing_mm
+    distance = head.with_data(signed_distance_mm(ventricles, spacing_mm)).smoothed(4).data
+    outwards = np.array(np.gradient(distance, *spacing_mm))
+    # The push fades to nothing before it reaches the skull.
+    push_mm = np.interp(distance, [-2, growth_mm, growth_mm + 22], [0, growth_mm, 0])
+    indices = np.indices(distance.shape) - push_mm * outwards / spacing_mm[:, None, None, None]
+    grown = distance < growth_mm - spacing_mm.min() / 2
+    pushed = interpolate(head.data, indices.astype(np.float32))
+    return head.with_data(np.where(grown, np.percentile(head.data[ventricles], 30), pushed)), grown

@@ -12,7 +12,9 @@ from isobrain.simulation.t1w import CSF, DURA, GM, TYPICAL, VESSELS, WM, smooth_
 _FAT, _MUSCLE, _SKIN, _BONE, _SOFT, _MARROW = 4, 5, 6, 7, 9, 11
 # BrainWeb's images end at the foramen magnum, and graze the scalp.
 _PADDING = ((10, 10), (10, 10), (14, 10))
-_SPACINGS_MM = [(1, 1, 1)] * 5 + [(2, 2, 2)] * 5 + [(1, 1, 3)] * 3 + [(1, 1, 7)] * 3
+_SPACINGS_MM: list[tuple[float, ...]] = (
+    [(1, 1, 1)] * 5 + [(2, 2, 2)] * 5 + [(1, 1, 3)] * 3 + [(1, 1, 7)] * 3
+)
 _SPACINGS_MM += [(1.4, 1.4, 1.4), (5, 1, 1), (2, 3, 2), (3, 3, 3)]
 
 
@@ -27,7 +29,9 @@ class LayeredHead:
         self.labels = Volume(padded, labels.affine @ corner)
         contents = np.isin(padded, (CSF, GM, WM, VESSELS))
         contents[..., : _PADDING[2][0]] = False
-        cavity = without_holes(largest_piece(self.labels.with_data(contents).smoothed(4).data > 0.5))
+        cavity = without_holes(
+            largest_piece(self.labels.with_data(contents).smoothed(4).data > 0.5)
+        )
         brain = np.isin(padded, (GM, WM)) & cavity
         hull = ndimage.distance_transform_edt(~brain) <= 5
         # The dura lines the cavity, and BrainWeb labels it apart.

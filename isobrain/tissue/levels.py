@@ -56,7 +56,7 @@ class Lattice:
 
 
 def tissue_levels(brightness: Array, lattice: Lattice, priors: Priors) -> tuple[Levels, Array]:
-    """The three levels, and the shading that N4 left at each voxel of the mask.
+    """The three levels, and the shading that bias correction left at each voxel of the mask.
 
     It is k-medians, in which a voxel counts as far as the template expects its class there.
     """

@@ -10,7 +10,7 @@ from isobrain.images.nifti import load_mask, load_mask_on, load_volume
 from isobrain.images.scans import load_head
 from isobrain.images.template import template, template_mask
 from isobrain.images.volumes import Volume
-from isobrain.registration.cross_modal import match_sharpness, register_to_brain
+from isobrain.registration.cross_modal import match_sharpness, mirror_advantage, register_to_brain
 from isobrain.registration.itk_files import (
     load_affine,
     load_warp,
@@ -51,7 +51,7 @@ class PrepareAnatomy(TypedStep):
             to_standard=Saved(partial(save_warp_to_standard, anatomy.warp), ".h5"),
             to_native=Saved(partial(save_warp_to_native, anatomy.warp), ".h5"),
             anatomy=anatomy,
-            quality=assess_anatomy(anatomy),
+            quality=assess_anatomy(anatomy, t1w),
         )
 
 
@@ -108,10 +108,11 @@ class RegisterScan(TypedStep):
         transform: Saved
         sharpness: float | None
         """Of the match with the T1w or the template."""
+        mirror_advantage: float | None = None
 
     def compute(self, given: Given) -> Made:
         mean = load_volume(given.mean).canonical()
-        sharpness = None
+        sharpness, mirrored = None, None
         if given.target == "native" and given.first_run:
             pull = align_to_first_run(mean, load_volume(given.first_run))
         elif given.target == "template":
@@ -124,9 +125,14 @@ class RegisterScan(TypedStep):
             t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
             pull = register_to_brain(mean, t1w, mask.data, "Rigid", given.seed)
             sharpness = match_sharpness(mean, t1w, mask.data, pull)
+            mirrored = mirror_advantage(mean, t1w, mask.data, pull)
         else:
             raise ValueError(f"The images for the target {given.target} were not given.")
-        return self.Made(transform=Saved(partial(save_affine, pull), ".txt"), sharpness=sharpness)
+        return self.Made(
+            transform=Saved(partial(save_affine, pull), ".txt"),
+            sharpness=sharpness,
+            mirror_advantage=mirrored,
+        )
 
 
 def scan_warp(transform: Path, to_standard: Path | None, to_native: Path | None) -> Warp:

@@ -23,7 +23,7 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
     page.headlines.append(_load({own.name: own.value for own in made.measures}))
     page.tables.append(Table("Largest lesions", list(made.table.columns), largest))
     if made.sharpness is not None:
-        judge_match(made.sharpness, "the FLAIR", "t1w", page)
+        judge_match(made.sharpness, "the FLAIR", "t1w", page, made.mirror_advantage)
     outline = Outline(made.mask.volume, "#ff3030", "lesions")
     page.show(
         richest_slices(scan.flair, scan.flair.with_data(scan.mask), outline),

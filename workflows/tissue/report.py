@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from isobrain.anatomy.skull import LEAST_IN_VIEW
 from isobrain.atlases.cerebra import cerebra, numbers_of
 from isobrain.figures.slices import Labels, Outline, mosaic
 from isobrain.images.nifti import load_volume
@@ -14,7 +15,7 @@ from workflows.tissue.steps import Parcellate, SegmentTissue
 
 # Wide enough for any adult, young or atrophied, so that only a failure falls outside.
 _PLAUSIBLE_SHARES = {"GM": (0.33, 0.62), "WM": (0.22, 0.48), "CSF": (0.02, 0.38)}
-_PLAUSIBLE_ML = (850, 2250)
+_PLAUSIBLE_ML = (700, 2400)
 # Below this, a quarter of the voxels lie nearer the other tissue's brightness.
 _POOR_CONTRAST_TO_NOISE = 1.5
 _THICKEST_CORTEX_MM = 3.5
@@ -48,7 +49,15 @@ def _tissue(made: SegmentTissue.Made, given: SegmentTissue.Given, page: Page) ->
     ]
     if made.cavity:
         outlines.append(Outline(made.cavity, "#ffe11a", "intracranial"))
-        page.methods.append("Intracranial volume was measured out to the skull's inner table.")
+        page.methods.append(
+            "Intracranial volume was measured out to the skull's inner table, which small neural "
+            "networks located along rays through the skull."
+        )
+        if made.skull_in_view < LEAST_IN_VIEW:
+            page.warnings.append(
+                f"The T1w shows only {made.skull_in_view:.0%} of the skull's inner table, so the "
+                "intracranial volume is partly a guess. Be wary of it as a covariate."
+            )
     else:
         page.warnings.append(
             "The T1w shows no skull, so it cannot give the intracranial volume. That column holds "

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from isobrain.anatomy.brain_mask import is_stripped
-from isobrain.anatomy.skull import intracranial_ml, skull_cavity
+from isobrain.anatomy.skull import Cavity, find_cavity
 from isobrain.atlases.atlas import Atlas
 from isobrain.atlases.cerebra import cerebra
 from isobrain.atlases.parcellation import parcellate
@@ -52,6 +52,7 @@ class SegmentTissue(TypedStep):
         mask: Volume
         cavity: Volume | None
         """None if there is no skull to be seen."""
+        skull_in_view: float = 0.0
 
     def compute(self, given: Given) -> Made:
         t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
@@ -75,7 +76,7 @@ class SegmentTissue(TypedStep):
             "Description": "The person's volume of this tissue, per volume of the template"
         }
         key: list[list[Cell]] = [[k, NAMES[name], name] for k, name in enumerate(CLASSES, start=1)]
-        cavity = None if is_stripped(t1w, warp) else skull_cavity(t1w, mask.data)
+        cavity = None if is_stripped(t1w, warp) else find_cavity(t1w.canonical(), warp.affine)
         measures = _measures(tissues, cavity)
         return self.Made(
             labels=Image(tissues.labels),
@@ -94,14 +95,14 @@ class SegmentTissue(TypedStep):
             trees=len(model.roots),
             t1w=t1w,
             mask=mask,
-            cavity=cavity,
+            cavity=cavity.shares if cavity else None,
+            skull_in_view=cavity.wall_in_view if cavity else 0.0,
         )
 
 
-def _measures(tissues: Tissues, cavity: Volume | None) -> list[Measure]:
+def _measures(tissues: Tissues, cavity: Cavity | None) -> list[Measure]:
     volumes = tissues.volumes_ml()
-    mask_ml = sum(volumes.values())
-    whole_ml = intracranial_ml(cavity, mask_ml) if cavity else mask_ml
+    whole_ml = cavity.volume_ml if cavity else sum(volumes.values())
     return [
         *(
             Measure(f"{c.lower()}_ml", ml, f"Volume of {NAMES[c]}", "mL")
@@ -112,6 +113,11 @@ def _measures(tissues: Tissues, cavity: Volume | None) -> list[Measure]:
         ),
         Measure("contrast_to_noise", tissues.contrast_to_noise, "Grey-white contrast to noise"),
         Measure("has_skull", int(bool(cavity)), "Whether the scan shows the skull (1) or not (0)"),
+        Measure(
+            "skull_in_view",
+            cavity.wall_in_view if cavity else 0.0,
+            "Share of the skull's inner table in the scan",
+        ),
     ]
 
 

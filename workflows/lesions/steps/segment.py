@@ -18,7 +18,7 @@ from isobrain.lesions.prepare import PreparedFlair, prepare_flair
 from isobrain.lesions.table import TOPOGRAPHIES, Lesion, class_lesions, list_lesions, name_lesions
 from isobrain.lesions.visits import Visit
 from isobrain.numerics.arrays import Array
-from isobrain.registration.cross_modal import match_sharpness
+from isobrain.registration.cross_modal import match_sharpness, mirror_advantage
 from isobrain.registration.itk_files import load_warp, save_affine
 from isobrain.registration.transforms import Warp
 from isobrain.tissue.model import segment_tissue
@@ -63,6 +63,7 @@ class SegmentLesions(TypedStep):
         measures: list[Measure]
         scan: PreparedFlair
         fluid_is_dark: bool
+        mirror_advantage: float | None = None
 
     def compute(self, given: Given) -> Made:
         flair, anatomy = load_head(given.flair), _load_anatomy(given)
@@ -70,12 +71,13 @@ class SegmentLesions(TypedStep):
         scan = prepare_flair(flair, anatomy, given.seed, tissues)
         judged = judge_lesions(scan, flair.grid, LesionModel.load(given.model))
         lesions, classes = judged.lesions, class_lesions(judged)
-        transform, t1w_lesions, sharpness = None, None, None
+        transform, t1w_lesions, sharpness, mirrored = None, None, None, None
         if anatomy and scan.pull is not None:
             transform = Saved(partial(save_affine, scan.pull), ".txt")
             on_t1w = lesions.mask.resampled(anatomy[0].grid, scan.pull)
             t1w_lesions = Image(on_t1w.with_data(on_t1w.data >= 0.5))
             sharpness = match_sharpness(scan.flair, anatomy[0], anatomy[1], scan.pull)
+            mirrored = mirror_advantage(flair, anatomy[0], anatomy[1], scan.pull)
         space, rows = given.load_space(), list_lesions(lesions, scan.warp)
         namer = Namer(scan.warp.standard_points, "white", own_atlases=given.load_atlases())
         named: list[list[Cell]] = [
@@ -103,6 +105,7 @@ class SegmentLesions(TypedStep):
             measures=measures,
             scan=scan,
             fluid_is_dark=lesions.fluid_is_dark,
+            mirror_advantage=mirrored,
         )
 
 
