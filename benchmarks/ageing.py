@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.harness import data, prepared, print_table
 from isobrain.anatomy.quality import assess_anatomy
-from isobrain.anatomy.skull import intracranial_ml, skull_cavity
+from isobrain.anatomy.skull import find_cavity
 from isobrain.anatomy.spaces import Space
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import jacobian
@@ -17,10 +17,10 @@ from isobrain.tissue import segment_tissue
 def measures(person: str) -> dict[str, float]:
     anatomy, space = prepared(data(f"ageing/{person}/anat/{person}_T1w.nii.gz")), Space.ours(2.0)
     tissues = segment_tissue(anatomy.corrected, anatomy.mask.data, anatomy.warp)
-    cavity, volumes = skull_cavity(anatomy.corrected, anatomy.mask.data), tissues.volumes_ml()
+    cavity, volumes = find_cavity(anatomy.corrected, anatomy.warp.affine), tissues.volumes_ml()
     points = space.native_points(anatomy.warp)
     found = {
-        "intracranial": intracranial_ml(cavity, sum(volumes.values())),
+        "intracranial": cavity.volume_ml,
         "brain mask": sum(volumes.values()),
         "GM": volumes["GM"],
         "template_correlation": anatomy.template_correlation,

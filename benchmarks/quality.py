@@ -14,7 +14,13 @@ from workflows.anatomy.steps import PrepareAnatomy, RegisterScan
 from workflows.engine.findings import Findings
 from workflows.engine.step import Step
 
-NUMBERS = ("template_correlation", "brain_in_mask", "mask_beyond_brain", "warp_strain")
+NUMBERS = (
+    "template_correlation",
+    "brain_in_mask",
+    "mask_beyond_brain",
+    "warp_strain",
+    "bias_field_left",
+)
 
 
 def ran(step: type[Step], folder: Path, **inputs: Any) -> tuple[Any, dict[str, float], int]:
@@ -36,6 +42,8 @@ def anatomies(folder: Path) -> Iterator[list[Any]]:
     brain = load_mask(outputs.t1w_mask).data
     scalp = head.smoothed(8).data > 0.5 * head.data.mean()
     height = np.arange(brain.shape[2]) - np.nonzero(brain)[2].min()
+    centre = head.grid.points_in(brain).mean(axis=1) + np.array([25, 0, 25])
+    spot = np.exp(-((head.grid.points().T - centre) ** 2).sum(axis=-1).T / (2 * 17**2))
     cases = {
         "upside down": {"t1w": head.with_data(head.data[..., ::-1])},
         "axes swapped": {"t1w": head.with_data(head.data.swapaxes(0, 1))},
@@ -44,6 +52,9 @@ def anatomies(folder: Path) -> Iterator[list[Any]]:
             "t1w": Volume(head.data, head.affine @ np.diag([1, 1, 0.5, 1]))
         },
         "stripped of its lowest 4 cm": {"t1w": head.with_data(head.data * brain * (height >= 20))},
+        "a 1.5-fold bright spot, 4 cm across": {
+            "t1w": head.with_data(head.data * (1 + 0.5 * spot))
+        },
         "mask shifted 14 mm": {"t1w": head, "own_mask": head.with_data(np.roll(brain, 7, 1))},
         "mask with the scalp": {"t1w": head, "own_mask": head.with_data(scalp)},
     }

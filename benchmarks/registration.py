@@ -1,11 +1,10 @@
-"""Our linear registration and N4 beside ANTs', each as part of the whole anatomy of real heads.
+"""Our affine registration beside ANTs', each as part of the whole anatomy of real heads.
 
-Arguments name the datasets (default: heads, ageing and experts).
+Arguments name the datasets (default: experts).
 """
 
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
@@ -17,7 +16,7 @@ from scipy.io import loadmat
 from benchmarks.anatomy import to_ants
 from benchmarks.experts import labels_of, structure_dice
 from benchmarks.harness import data, print_table, timed
-from isobrain.anatomy import bias, normalise, prepare_anatomy
+from isobrain.anatomy import normalise, prepare_anatomy
 from isobrain.atlases.cerebra import cerebra
 from isobrain.images.nifti import load_volume
 from isobrain.images.template import template_mask
@@ -49,20 +48,8 @@ def ants_affine(
     )
 
 
-def ants_n4(image: Volume, mask: Array, levels: int) -> Array:
-    return ants.n4_bias_field_correction(
-        to_ants(image.with_data(image.data.clip(min=1e-6))),
-        to_ants(image.with_data(mask)),
-        shrink_factor=1,
-        convergence={"iters": [20] * levels, "tol": 1e-5},
-        return_bias_field=True,
-    ).numpy()
-
-
 def with_ants(head: Volume) -> Any:
-    with ExitStack() as stack:
-        stack.enter_context(patch.object(normalise, "register_linear", ants_affine))
-        stack.enter_context(patch.object(bias, "n4_bias_field", ants_n4))
+    with patch.object(normalise, "register_linear", ants_affine):
         return prepare_anatomy(head)
 
 
@@ -88,7 +75,7 @@ def rows(study: str) -> Iterator[list[Any]]:
 WAYS = (prepare_anatomy, with_ants)
 
 if __name__ == "__main__":
-    for study in sys.argv[1:] or ["heads", "ageing", "experts"]:
+    for study in sys.argv[1:] or ["experts"]:
         columns = ["template correlation", "with ANTs", "warps apart, mm", "masks' Dice"]
         columns += ["share of the time"]
         if study == "experts":

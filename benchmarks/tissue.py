@@ -9,7 +9,7 @@ from benchmarks.anatomy import to_ants
 from benchmarks.brainweb import brainweb, degraded
 from benchmarks.harness import data, peak_memory_mb, prepared, print_table, timed
 from isobrain.anatomy import prepare_anatomy
-from isobrain.anatomy.skull import intracranial_ml, skull_cavity
+from isobrain.anatomy.skull import find_cavity
 from isobrain.images.volumes import Volume
 from isobrain.metrics import dice
 from isobrain.numerics.arrays import Array
@@ -41,9 +41,8 @@ def whole(size: str) -> list[Any]:
     head, truth = brainweb(size)
     anatomy = prepared(data(f"brainweb/sub-{size}/anat/sub-{size}_T1w.nii.gz"))
     found = segment_tissue(anatomy.corrected, anatomy.mask.data, anatomy.warp).labels.data
-    cavity = skull_cavity(anatomy.corrected, anatomy.mask.data)
     true_ml = np.count_nonzero(truth) * head.grid.voxel_ml
-    found_ml = intracranial_ml(cavity, np.count_nonzero(found) * head.grid.voxel_ml)
+    found_ml = find_cavity(anatomy.corrected, anatomy.warp.affine).volume_ml
     return [size, scores(found, truth), f"{found_ml / true_ml:.3f}"]
 
 

@@ -3,4 +3,4 @@
 from isobrain.moved import forwarding
 
 __getattr__ = forwarding(__name__)
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"

@@ -179,9 +179,12 @@ def test_our_own_measures_can_be_covariates(tmp_path):
         measures = [
             Measure("intracranial_ml", 1300 + n**2, ""),
             Measure("has_skull", int(n != 3), ""),
-        ]
+            Measure("skull_in_view", {3: 0, 4: 0.8}.get(n, 1), ""),
+        ][: 2 if n == 5 else 3]
         record = Record(f"sub-{n:02}_tissue", "", "complete", Findings(measures=measures))
         record.save(tmp_path / f"sub-{n:02}/log/{record.name}.json")
     (job,) = plan(tmp_path, covariates=("intracranial_ml",), group_contrast="age")
     assert estimate(job, [n**2 + 2 * (n % 7) for n in PEOPLE]) == pytest.approx(2)
-    assert "sub-03 shows no skull" in " ".join(job.checks.warnings)
+    assert "sub-03 shows no skull" in (warned := " ".join(job.checks.warnings))
+    assert "of sub-04 shows only part of the skull" in warned
+    assert "earlier release measured the intracranial_ml of sub-05," in warned

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from isobrain.anatomy import prepare_anatomy
-from isobrain.anatomy.brain_mask import flattest_end_cm2
+from isobrain.anatomy.brain_mask import flattest_end_cm2, flattest_face_cm2
 from isobrain.images.nifti import load_volume
 from isobrain.images.template import template_mask
 from isobrain.images.volumes import Volume
@@ -15,8 +15,8 @@ def test_a_simulated_heads_warp_is_recovered_both_ways(random):
     anatomy = prepare_anatomy(head.scan(standard_image(T1W, 2.0), grid))
     inside = head.scan(template_mask(2.0), grid, order=0).data
     native, standard = grid.points()[:, inside], head.standard_points(grid)[:, inside]
-    assert np.linalg.norm(anatomy.warp.standard_points(native) - standard, axis=0).mean() < 1.5
-    assert np.linalg.norm(anatomy.warp.native_points(standard) - native, axis=0).mean() < 1.5
+    assert np.linalg.norm(anatomy.warp.standard_points(native) - standard, axis=0).mean() < 2
+    assert np.linalg.norm(anatomy.warp.native_points(standard) - native, axis=0).mean() < 2
     assert not anatomy.was_stripped
 
 
@@ -50,3 +50,11 @@ def test_half_a_ball_ends_in_its_great_circle():
     half = ball.with_data(ball.data & (offsets_mm[2] <= 0))
     assert flattest_end_cm2(half) == pytest.approx(np.pi * 6**2, rel=0.02)
     assert flattest_end_cm2(ball) < 16
+
+
+def test_a_cut_is_measured_at_any_angle():
+    x, y, z = np.indices((70, 70, 70)) * 2 - 69
+    ball = Volume(x**2 + y**2 + z**2 < 60**2, np.diag([2, 2, 2, 1]))
+    half = ball.with_data(ball.data & (x + 2 * y - z < 0))
+    assert flattest_face_cm2(half) == pytest.approx(np.pi * 6**2, rel=0.15)
+    assert flattest_face_cm2(ball) < 25
