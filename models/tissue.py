@@ -16,9 +16,11 @@ from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import Volume
 from isobrain.models.stored import shipped_path
 from isobrain.simulation.t1w import CSF, GM, TYPICAL, VESSELS, WM, LabelledHead, smooth_noise
+from isobrain.tissue.model import TissueModel
 from isobrain.tissue.training import Examples, held_out_dice, sample_voxels, train
 
 SCANS_EACH = 11
+_GREY_WEIGHT = 1.4
 CARD = {
     "training_data": "T1w images simulated from the label volumes of 8 BrainWeb heads "
     "(Aubert-Broche et al. 2006, McConnell Brain Imaging Centre), with the thalamus and the "
@@ -28,6 +30,14 @@ CARD = {
     "limits": "Adults only. No real scan was used to train it.",
     "command": "make models",
 }
+
+
+def favouring_grey(model: TissueModel) -> TissueModel:
+    """People who trace real scans call more of the doubtful voxels grey than BrainWeb does."""
+    votes = model.percent * [_GREY_WEIGHT, 1, 1]
+    percent = np.rint(100 * votes / np.maximum(votes.sum(axis=1, keepdims=True), 1))
+    note = f"{_GREY_WEIGHT}, applied to the leaves after the held-out scores above"
+    return replace(model, percent=percent.astype(np.int32), card=model.card | {"grey_weight": note})
 
 
 def simulate(labels: Volume, anatomy: Anatomy, seed: int) -> Iterator[Examples]:
@@ -69,6 +79,6 @@ if __name__ == "__main__":
     people = [path.name for path in paths for _ in range(SCANS_EACH)]
     one_tree = held_out_dice(scans, people, trees=1).mean(axis=0).round(4).tolist()
     card = CARD | {"fingerprint": fingerprint("tissue"), "held_out_dice_of_one_tree": one_tree}
-    model = train(scans, people, card, threads=2)
+    model = favouring_grey(train(scans, people, card, threads=2))
     shipped_path("tissue").write_text(model.to_json())
     print(model.card)

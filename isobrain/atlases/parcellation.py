@@ -1,5 +1,7 @@
 """CerebrA on one person's T1w, with its borders moved to those of their own tissue."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from isobrain.atlases.cerebra import (
@@ -12,6 +14,7 @@ from isobrain.atlases.cerebra import (
     distance_to,
     numbers_of,
 )
+from isobrain.images.smoothing import gaussian
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
@@ -24,6 +27,7 @@ _LIMBIC_MM = 2.0
 _VENTRICLE_MM_PER_ML = 0.09
 # This deep in a ventricle, what is not fluid is choroid plexus, which raters count as ventricle.
 _PLEXUS_MM = 1.5
+_DEEP_SIGMA_MM = 4.5
 
 
 def parcellate(tissue: Volume, warp: Warp) -> Volume:
@@ -34,7 +38,7 @@ def parcellate(tissue: Volume, warp: Warp) -> Volume:
     """
     upright = tissue.canonical()
     classes = np.pad(upright.data, 1)
-    points = warp.standard_points(upright.grid.points_in(upright.data > 0))
+    points = _smooth_near_nuclei(warp).standard_points(upright.grid.points_in(upright.data > 0))
     warped, own = cerebra().at(points), classes[classes > 0]
     tissue_of, reach_mm = _habits()
 
@@ -48,6 +52,16 @@ def parcellate(tissue: Volume, warp: Warp) -> Volume:
     reach_mm[lateral] = max(_VENTRICLE_MM, _VENTRICLE_MM_PER_ML * lateral_ml)
     _spread(labels, classes, tissue_of, reach_mm, upright.grid.spacing_mm)
     return upright.with_data(labels[1:-1, 1:-1, 1:-1]).reoriented_like(tissue.affine)
+
+
+def _smooth_near_nuclei(warp: Warp) -> Warp:
+    """Their borders hardly show in a T1w, so the warp's finest detail there is mostly noise."""
+    field = warp.backward
+    sigmas = _DEEP_SIGMA_MM / field.grid.spacing_mm
+    standard = field.grid.points() + np.moveaxis(field.data, 3, 0)
+    near = np.clip(2 - distance_to(*NUCLEI).sample(standard, outside=None) / 4, 0, 1)[..., None]
+    blended = field.data + near * (gaussian(field.data, (*sigmas, 0)) - field.data)
+    return replace(warp, backward=field.with_data(blended))
 
 
 def _habits() -> tuple[Array, Array]:
