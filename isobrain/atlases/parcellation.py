@@ -24,7 +24,7 @@ _GM, _WM, _CSF = 1, 2, 3
 _CORTEX_MM, _NUCLEUS_MM, _VENTRICLE_MM, _WHITE_MM = 8.0, 1.5, 4.0, 3.0
 _LIMBIC_MM = 2.0
 # The larger the ventricles are, the farther the warp falls short of their walls.
-_VENTRICLE_MM_PER_ML = 0.09
+_LATERAL_ML, _LATERAL_REACH_MM = (45, 70, 100), (_VENTRICLE_MM, 6.3, 20.0)
 # This deep in a ventricle, what is not fluid is choroid plexus, which raters count as ventricle.
 _PLEXUS_MM = 1.5
 _DEEP_SIGMA_MM = 4.5
@@ -49,7 +49,7 @@ def parcellate(tissue: Volume, warp: Warp) -> Volume:
     labels[classes > 0] += warped * (plexus & (own == _GM))
     lateral = numbers_of("Lateral Ventricle")
     lateral_ml = np.count_nonzero(np.isin(labels[classes == _CSF], lateral)) * upright.grid.voxel_ml
-    reach_mm[lateral] = max(_VENTRICLE_MM, _VENTRICLE_MM_PER_ML * lateral_ml)
+    reach_mm[lateral] = np.interp(lateral_ml, _LATERAL_ML, _LATERAL_REACH_MM)
     _spread(labels, classes, tissue_of, reach_mm, upright.grid.spacing_mm)
     return upright.with_data(labels[1:-1, 1:-1, 1:-1]).reoriented_like(tissue.affine)
 

@@ -118,6 +118,6 @@ def test_the_cavity_does_not_shrink_with_the_brain(sound, random):
 
 
 def test_very_large_ventricles_are_measured_whole(sound):
-    head, ventricles = artefacts.with_large_ventricles(sound.head, sound.ventricles, 8)
+    head, ventricles = artefacts.with_large_ventricles(sound.head, sound.ventricles, 12)
     assert ventricles.sum() * head.grid.voxel_ml > 100
     assert Analysed.of(head).ventricles.sum() == pytest.approx(ventricles.sum(), rel=0.06)
