@@ -77,8 +77,9 @@ def test_brainweb_from_the_whole_head(data, tmp_path, size):
     classes = load(tmp_path, f"sub-{size}/anat/sub-{size}_dseg.nii.gz")
     assert min(dice(classes == label, truth == label) for label in (1, 2)) >= 0.9
     (volumes,) = rows(tmp_path, f"sub-{size}/anat/*desc-tissue_volumes.tsv")
-    true_ml = np.count_nonzero(truth) * int(size[0]) / 1000
-    assert float(volumes["intracranial_ml"]) == pytest.approx(true_ml, rel=0.02)
+    # The cavity also holds the dura and the venous sinuses, which this truth leaves out.
+    brain_and_fluid_ml = np.count_nonzero(truth) * int(size[0]) / 1000
+    assert 1 < float(volumes["intracranial_ml"]) / brain_and_fluid_ml < 1.04
 
 
 def test_an_old_persons_tissue_and_structures_match_the_experts(data, tmp_path):
