@@ -34,7 +34,7 @@ RUN python -m bids_app.commands.caches && useradd --create-home isobrain
 ARG VERSION="" COMMIT="" IMAGE=""
 ENV ISOBRAIN_COMMIT=$COMMIT ISOBRAIN_IMAGE=$IMAGE
 LABEL org.opencontainers.image.title=isobrain \
-      org.opencontainers.image.licenses=BSD-3-Clause \
+      org.opencontainers.image.licenses="BSD-3-Clause AND CC-BY-SA-4.0 AND CC-BY-SA-3.0 AND CC-BY-4.0 AND LicenseRef-MNI" \
       org.opencontainers.image.version=$VERSION \
       org.opencontainers.image.revision=$COMMIT
 USER isobrain

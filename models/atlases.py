@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+import textwrap
 from itertools import product
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from scipy import ndimage
 
 from isobrain.atlases import cerebra
 from isobrain.atlases.atlas import DATA
+from isobrain.atlases.tracts import HCP_ACKNOWLEDGEMENT
 from isobrain.images.morphology import dilate
 from isobrain.images.nifti import load_volume, save_volume
 from isobrain.images.template import standard_grid, template, template_mask
@@ -137,5 +139,6 @@ if __name__ == "__main__":
     (DATA / "names.json").write_text(json.dumps(names, indent=1) + "\n")
     (DATA / "NOTICE.txt").write_text(
         "cerebra.nii.gz is CerebrA on our template's grid, and lobes.nii.gz is made from it.\n\n"
-        f"{(source / 'cerebra_notice.txt').read_text().strip()}\n\n{TRACT_NOTICE}\n{HEAD_NOTICE}"
+        f"{(source / 'cerebra_notice.txt').read_text().strip()}\n\n{TRACT_NOTICE}"
+        f"{textwrap.fill(HCP_ACKNOWLEDGEMENT, 100)}\n\n{HEAD_NOTICE}"
     )

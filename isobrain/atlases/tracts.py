@@ -11,6 +11,14 @@ from isobrain.atlases.cerebra import stored_names
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 
+# The HCP's terms ask for these very words of whoever publishes a result that uses the atlas.
+HCP_ACKNOWLEDGEMENT = (
+    "Data were provided in part by the Human Connectome Project, WU-Minn Consortium (Principal "
+    "Investigators: David Van Essen and Kamil Ugurbil; 1U54MH091657) funded by the 16 NIH "
+    "Institutes and Centers that support the NIH Blueprint for Neuroscience Research; and by the "
+    "McDonnell Center for Systems Neuroscience at Washington University."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Tracts:

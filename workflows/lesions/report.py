@@ -1,5 +1,6 @@
 """What the report shows and says of lesions."""
 
+from isobrain.atlases.tracts import HCP_ACKNOWLEDGEMENT
 from isobrain.figures.slices import Outline, mosaic, richest_slices
 from isobrain.figures.visits import side_by_side
 from isobrain.images.template import standard_grid, template_mask
@@ -53,10 +54,11 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
     trained = ", trained on our own labels" if given.model else ""
     page.methods.append(
         f"The FLAIR was corrected with N4 and registered {placed}. Its white matter was split by "
-        "hierarchical level sets, and the segments were classified by AR-Boost (after Saha et al.)"
+        "hierarchical level sets, and the segments were classified by AR-Boost (after Saha et al. 2012)"
         f"{trained}. Their load was measured in lobes made from the CerebrA atlas (Manera et al. "
         "2020), and in the tracts of HCP1065 (Yeh 2022)."
     )
+    page.methods.append(HCP_ACKNOWLEDGEMENT)
 
 
 def _load(values: dict[str, float]) -> Headline:

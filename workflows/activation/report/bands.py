@@ -64,7 +64,8 @@ def _band(made: BoundContrast.Made, given: BoundContrast.Given, page: Page) -> N
         page.show(still, title, f"The effect is at least 0. {conclusion(layout, 0.0)}")
     page.view(given.label, viewer)
     page.methods.append(
-        f"Each contrast got a {100 * (1 - given.alpha):g}% simultaneous confidence band (Qin, "
-        "Davenport and Schwartzman) by a wild bootstrap of the whitened residuals, with standard "
-        "errors from their spectrum at the contrast's own frequencies."
+        f"Each contrast got a {100 * (1 - given.alpha):g}% simultaneous confidence band by a wild "
+        "bootstrap of the whitened residuals, with standard errors from their spectrum at the "
+        "contrast's own frequencies. The band was inverted into confidence regions (Qin, Davenport "
+        "and Schwartzman)."
     )
