@@ -73,7 +73,14 @@ def field_from_pair(images: Sequence[Volume], mm_per_hz: Array) -> Field:
 
 
 def place_field(field: Field, mean: Volume, mm_per_hz: Array, seed: int = 0) -> Distortion:
-    """The field where the head lies in a series' distorted mean image.
+    """The field where the head lies in a series' distorted mean image."""
+    return align_field(field, mean, mm_per_hz, seed)[0]
+
+
+def align_field(
+    field: Field, mean: Volume, mm_per_hz: Array, seed: int
+) -> tuple[Distortion, Array]:
+    """That, and the transform from the field's world to the series'.
 
     The match needs an undistorted mean, and that needs the match, so they take two turns.
     """
@@ -89,4 +96,4 @@ def place_field(field: Field, mean: Volume, mm_per_hz: Array, seed: int = 0) -> 
         for iterations in ((40, 20), (20,)):
             corrected = placed().undone(mean).canonical()
             pull = register_linear(reference, head, corrected, pull, "Rigid", iterations, seed)
-    return placed()
+    return placed(), pull

@@ -27,7 +27,13 @@ class _Level(NamedTuple):
     """The weight of roughness, for images whose tissue is about 1."""
 
 
-_LEVELS = (_Level(4.0, 0.03), _Level(2.5, 0.02), _Level(1.5, 0.015), _Level(0.8, 0.015))
+_LEVELS = (
+    _Level(4.0, 0.03),
+    _Level(2.5, 0.02),
+    _Level(1.5, 0.015),
+    _Level(0.8, 0.015),
+    _Level(0.3, 0.015),
+)
 _STEPS = 3
 _BARRIER = 0.002
 _START_BLUR_MM = 6.0
@@ -56,7 +62,17 @@ def fit_pair(
     forward: Volume, reverse: Volume, axis: int, ratio: float = 1.0
 ) -> tuple[Array, Volume]:
     """That shift, and the mean of the corrected images. `reverse` shifts `ratio` times as far."""
-    forward, reverse = (_scaled(own) for own in (forward, reverse))
+    forward, reverse = _scaled(forward), _scaled(reverse)
+    # What is left of strong distortion can pass for motion, so the head is also tried as still.
+    moves = (False, True) if min(forward.grid.shape) >= _FEWEST_SLICES else (False,)
+    fits = (_fit(forward, reverse, axis, ratio, realigns) for realigns in moves)
+    return min(fits, key=lambda fit: fit[0])[1:]
+
+
+def _fit(
+    forward: Volume, reverse: Volume, axis: int, ratio: float, realigns: bool
+) -> tuple[float, Array, Volume]:
+    """The cost that remains, the shift, and the mean."""
     spacing_mm = np.append(np.delete(forward.grid.spacing_mm, axis), forward.grid.spacing_mm[axis])
     pull, shifts = np.eye(4), None
 
@@ -69,13 +85,15 @@ def fit_pair(
         images[1] = images[1] * (images[0].sum() / images[1].sum())
         pair = _Pair([gaussian(own, level.blur_mm / spacing_mm) for own in images], ratio)
         shifts = pair.transported(spacing_mm) if shifts is None else shifts
+        stiffness = level.stiffness * (spacing_mm[2] / spacing_mm) ** 2
         for _ in range(_STEPS):
-            shifts = pair.improved(shifts, level.stiffness * (spacing_mm[2] / spacing_mm) ** 2)
+            shifts = pair.improved(shifts, stiffness)
         first, second = map(as_image, _Pair(images, ratio).corrected(shifts)[:2])
-        if level is not _LEVELS[-1] and min(forward.grid.shape) >= _FEWEST_SLICES:
+        if realigns and level is not _LEVELS[-1]:
             pull = pull @ _across(Aligner(first).align(second), first, axis)
     assert shifts is not None
-    return as_image(at_centres(shifts)).data, first.with_data((first.data + second.data) / 2)
+    mean = first.with_data((first.data + second.data) / 2)
+    return pair.cost(shifts, stiffness), as_image(at_centres(shifts)).data, mean
 
 
 def _scaled(image: Volume) -> Volume:
@@ -132,10 +150,13 @@ class _Pair:
         )
         for length in (1.0, 0.5, 0.2, 0.05):
             trial = self._unfolded(shifts + length * step)
-            first, second, _ = self.corrected(trial)
-            if self._cost(trial, first - second, stiffness) < cost:
+            if self.cost(trial, stiffness) < cost:
                 return trial
         return shifts
+
+    def cost(self, shifts: Array, stiffness: Array) -> float:
+        first, second, _ = self.corrected(shifts)
+        return self._cost(shifts, first - second, stiffness)
 
     def _stretch(self, shifts: Array) -> Array:
         return max(1.0, self._ratio) * np.diff(shifts)

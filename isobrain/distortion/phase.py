@@ -13,6 +13,7 @@ _SIEMENS_RANGE = 4096
 # Of the bright tissue. Dimmer voxels have mostly noise for a phase.
 _DIMMEST = 0.2
 _FWHM_MM, _BEYOND_FWHM_MM = 4.0, 10.0
+_FEWEST_WRAPS = 5
 
 
 def in_radians(phase: Array) -> Array:
@@ -35,6 +36,14 @@ def field_from_phase(difference: Volume, magnitude: Volume, between_echoes_s: fl
     turns = unwrap_phase(wrapped.squeeze(), rng=0).filled(0).reshape(inside.shape) / (2 * np.pi)
     turns -= np.rint(np.median(turns[inside]))
     return cleaned(difference.with_data(turns / between_echoes_s), magnitude)
+
+
+def wrapping_range_hz(hz: Volume, magnitude: Volume) -> float | None:
+    """The period of a map in Hz, if neighbours inside the head jump across nearly all its range."""
+    inside, period = _head(magnitude, hz), float(np.ptp(hz.data))
+    values = np.where(inside, hz.data, np.nan)
+    jumps = sum(np.count_nonzero(np.abs(np.diff(values, axis=k)) > 0.75 * period) for k in range(3))
+    return period if jumps >= _FEWEST_WRAPS else None
 
 
 def cleaned(hz: Volume, magnitude: Volume) -> Volume:

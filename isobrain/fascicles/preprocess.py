@@ -142,17 +142,22 @@ def undo_distortions(
     pulls: Array,
     threads: int = 1,
     fields: Sequence[Distortion] = (),
+    anchors: Array | None = None,
 ) -> Gradients:
     """Resample the series in place, and return the gradients as the unmoved head met them.
 
-    `fields` has each volume's susceptibility distortion, which the same resampling undoes.
+    `fields` has each volume's susceptibility distortion, which the same resampling undoes. A field
+    moves with the head, and the phase direction stays with the scanner. `anchors` has, for each
+    volume, the transform to where the head lies in its field, if that is not in the result.
     """
     points = series.grid.points()
 
     def resample(index: int) -> None:
         moved, jacobian = transform_points(pulls[index], points), np.linalg.det(pulls[index])
         if fields:
-            shifts_mm, stretch = fields[index].at(moved)
+            shifts_mm, stretch = fields[index].at(
+                points if anchors is None else transform_points(anchors[index], points)
+            )
             moved, jacobian = moved + shifts_mm, jacobian * stretch
         frame = series.with_data(series.data[..., index]).sample(moved, 3, None)
         series.data[..., index] = np.maximum(frame, 0) * jacobian

@@ -30,3 +30,22 @@ def distorted(image: Array, shift: Array) -> Array:
         place = np.rint(y + offset + moves).astype(int).clip(0, image.shape[1] - 1)
         np.add.at(result, (x, place, z), values / _PIECES)
     return result
+
+
+def cavity_shift(grid: Grid, brain: Array, most_mm: float, random: np.random.Generator) -> Array:
+    """In voxels: the dipole fields of air below the brain's front and beside it, and a poor shim.
+
+    They are steep enough to fold the image. One voxel in a hundred moves by `most_mm` or more.
+    """
+    points = np.moveaxis(grid.points(), 0, -1)
+    points = points - points[brain].mean(axis=0)
+    shift = 0.01 * (points / 80) @ random.normal(size=3)
+    for towards, radius_mm in (((0, 1, -0.9), 18), ((-1, 0, -0.9), 12), ((1, 0, -0.9), 12)):
+        unit = np.array(towards) + random.normal(0, 0.08, 3)
+        unit /= np.linalg.norm(unit)
+        along = points[brain] @ unit
+        on_ray = np.linalg.norm(points[brain] - along[:, None] * unit, axis=1) < 12
+        offsets = points - unit * (along[on_ray].max() + radius_mm)
+        distance = np.linalg.norm(offsets, axis=-1).clip(min=radius_mm)
+        shift += (radius_mm / distance) ** 3 * ((offsets[..., 2] / distance) ** 2 - 1 / 3)
+    return shift * most_mm / np.percentile(np.abs(shift[brain]), 99) / grid.spacing_mm[1]

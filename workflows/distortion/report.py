@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
+from isobrain.distortion.checks import Verdict
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.images.morphology import largest_piece, without_holes
 from isobrain.images.volumes import Volume
@@ -18,20 +19,48 @@ _HOW = {
     "phases": "the unwrapped phase difference of two gradient echoes",
     "hz": "the dataset's own field map",
 }
+_CAUSES = {
+    "sign": "It helps with the other sign. Check the minus in the series' PhaseEncodingDirection, "
+    "and the order of the field map's echoes.",
+    "strength": "It helps if weaker. Check TotalReadoutTime, and the field map's Units or echo times.",
+    "unlike": "The two hardly resemble each other. Check that the field map's files hold what "
+    "their names say, and are of this head.",
+    "shape": "Check the axis in PhaseEncodingDirection, that the field map's files hold what their "
+    "names say, and that the series was not corrected before.",
+    "empty": "The field is 0 throughout. Check its files and their PhaseEncodingDirection.",
+}
 
 
 @describe.register
 def _field(made: EstimateField.Made, given: EstimateField.Given, page: Page) -> None:
-    page.methods.append(
-        f"The field of susceptibility distortion came from {_HOW[given.kind]}. It was undone, with "
-        "its Jacobian, in the same resampling as motion."
-    )
+    page.warnings += made.doubts
+    page.methods.append(f"The field of susceptibility distortion came from {_HOW[given.kind]}.")
 
 
 @describe.register
 def _placed(made: PlaceField.Made, given: PlaceField.Given, page: Page) -> None:
-    show_correction(
-        made.before, made.boldref.volume, made.fieldmap.volume, given.mm_per_hz, given.label, page
+    if made.verdict:
+        tell_verdict(made.verdict, given.label, page)
+    if made.fieldmap:
+        images = made.before, made.boldref.volume, made.fieldmap.volume
+        show_correction(*images, given.mm_per_hz, given.label, page)
+
+
+def tell_verdict(verdict: Verdict, series: str, page: Page) -> None:
+    fits = f"from {verdict.before:.3f} to {verdict.after:.3f}"
+    if verdict.fault:
+        page.warnings.append(
+            f"Susceptibility distortion was not corrected in {series}: the field would take its "
+            f"mutual information with the undistorted image {fits}. {_CAUSES[verdict.fault]}"
+        )
+        page.methods.append("Where the field did not improve a series' fit, it was not applied.")
+        return
+    page.notes.append(
+        f"The distortion of {series} is corrected, which takes its mutual information with "
+        f"the undistorted image {fits}."
+    )
+    page.methods.append(
+        "The distortion was undone, with its Jacobian, in the same resampling as motion."
     )
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from isobrain.atlases.tracts import HCP_ACKNOWLEDGEMENT
 from isobrain.figures.fascicles import fascicle_slices
 from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.registration.motion import framewise_displacement_mm
 from workflows.anatomy.report import template_outlines
-from workflows.distortion.report import show_correction
+from workflows.distortion.report import show_correction, tell_verdict
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
 from workflows.fascicles.steps.fit import FitFascicles
@@ -21,7 +22,9 @@ _MANY_DROPOUTS = 0.02
 @describe.register
 def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, page: Page) -> None:
     if given.denoise:
-        page.methods.append("Diffusion images were denoised by MP-PCA in DIPY.")
+        page.methods.append(
+            "Diffusion images were denoised by MP-PCA (Veraart et al. 2016) in DIPY."
+        )
     if count := int(made.dropped.sum()):
         volumes = made.dropped.any(axis=0).sum()
         said = f"{count} slice(s) in {volumes} volume(s) had dropped out, and were replaced."
@@ -29,6 +32,8 @@ def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, pag
         page.methods.append(
             "Slices that had lost signal were replaced by their prediction from the other volumes."
         )
+    for part, verdict in made.verdicts.items():
+        tell_verdict(verdict, [given.dwi, *given.further_parts][part].name, page)
     if made.fieldmap:
         show_correction(*made.flip, made.fieldmap.volume, given.mm_per_hz[0], given.label, page)
     if made.motion is not None:
@@ -116,3 +121,4 @@ def _tracts(made: MeasureTracts.Made, given: MeasureTracts.Given, page: Page) ->
         "FA and MD were averaged in the tracts of the HCP1065 atlas (Yeh 2022), where FA exceeds "
         f"{LEAST_FA}."
     )
+    page.methods.append(HCP_ACKNOWLEDGEMENT)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -56,17 +57,21 @@ def _unweighted_volumes(path: Path, dataset: Dataset) -> tuple[int, ...]:
     return tuple(volumes[: _SETTLED_AFTER + _MOST_AVERAGED][-_MOST_AVERAGED:])
 
 
-def read_gradient_echoes(main: Path, files: Sequence[Path], dataset: Dataset) -> FieldSource:
-    """`main` is a phasediff, a phase1 or a fieldmap. The others are found by its name."""
+def read_gradient_echoes(
+    main: Path, files: Sequence[Path], dataset: Dataset, tied: Sequence[Path] = ()
+) -> FieldSource:
+    """`main` is a phasediff, a phase1 or a fieldmap.
+
+    The others are found by its name, or else among those that the sidecars have `tied` to it.
+    """
     name, metadata = BidsName.of(main), dataset.metadata(main)
 
     def beside(*suffixes: str) -> Path:
-        for suffix in suffixes:
-            for path in files:
-                if (
-                    BidsName.of(path).ending("") == name.ending("")
-                    and BidsName.of(path).suffix == suffix
-                ):
+        namesakes = [path for path in files if BidsName.of(path).ending("") == name.ending("")]
+        both = [path for path in namesakes if path in tied]
+        for candidates, suffix in product((both, namesakes, tied), suffixes):
+            for path in candidates:
+                if BidsName.of(path).suffix == suffix:
                     return path
         raise UserError(f"{main} lacks its {suffixes[0]} image. Put that beside it.")
 

@@ -122,3 +122,47 @@ def test_a_real_heads_two_fields_agree_and_its_directions_join(data, tmp_path):
     )
     assert np.corrcoef(series[brain][:, bvals == 0].T)[0, 1] > 0.95
     assert (out / "sub-01.html").read_text().count("flips between") == 2
+
+
+B1 = {"acq-anat_TB1TFL": MINE}
+ONLY_OPPOSITE = {"dir-PA_epi": OPPOSITE | {"B0FieldIdentifier": "pair"}}
+
+
+@pytest.mark.parametrize(
+    ("series", "maps", "used", "named"),
+    [
+        (TIMED, B1 | {"dir-PA_epi": OPPOSITE | MINE}, "dir-PA_epi", ""),
+        (
+            TIMED | {"B0FieldSource": ["broken", "pair"]},
+            ONLY_OPPOSITE | {"phasediff": {"B0FieldIdentifier": "broken"}},
+            "dir-PA_epi",
+            "passed over",
+        ),
+        (
+            TIMED | {"B0FieldSource": "b"},
+            {"acq-a_phasediff": ECHOES | {"B0FieldIdentifier": "b"}}
+            | {"acq-b_magnitude1": {"B0FieldIdentifier": "b"}},
+            "acq-b_magnitude1",
+            "",
+        ),
+        (
+            TIMED | {"ShimSetting": [100, 200]},
+            {"dir-PA_epi": OPPOSITE | MINE | {"ShimSetting": [100, 260]}},
+            "dir-PA_epi",
+            "differ in ShimSetting",
+        ),
+    ],
+)
+def test_the_field_map_that_suits_is_chosen(tmp_path, series, maps, used, named):
+    correction, told = job_with(tmp_path, series, maps)
+    assert f"sub-01_{used}.nii.gz" in [path.name for path in correction.source.images]
+    assert named in told
+
+
+def test_each_run_is_paired_with_the_opposite_of_its_own_number(tmp_path):
+    stems = [f"{FUNC}_dir-{way}_run-{number}" for way in ("AP", "PA") for number in (1, 2)]
+    for stem in stems:
+        write(tmp_path / f"{stem}_bold.json", TIMED if "AP" in stem else OPPOSITE)
+    (job,) = planned(slab_dataset(tmp_path, stems))
+    pairs = [run.correction.source.images for run in job.graph.keywords["task"].runs]
+    assert [len({path.name.partition("run-")[2] for path in pair}) for pair in pairs] == [1] * 4

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from nibabel import io_orientation
 
-from isobrain.distortion.field import Field, place_field
+from isobrain.distortion.checks import Verdict, judge_field
+from isobrain.distortion.field import Field
 from isobrain.fascicles.correction import estimate_pulls
 from isobrain.fascicles.dropouts import refill_dropouts, replace_dropouts
 from isobrain.fascicles.gradients import Gradients, scanner_to_fsl
@@ -66,6 +67,8 @@ class PrepareDiffusion(TypedStep):
         flip: tuple[Volume, Volume]
         """That part before and after."""
         dropped: Array
+        verdicts: dict[int, Verdict] = field(default_factory=dict)
+        """On the field of each part."""
 
     def compute(self, given: Given) -> Made:
         table = np.array(given.gradients)
@@ -82,28 +85,34 @@ class PrepareDiffusion(TypedStep):
                 return load_mask_on(given.own_mask, own.grid).data
             return diffusion_mask(own, gradients, given.whole_head)
 
-        def mean_of(part: int) -> Volume:
+        def in_mean_of(part: int) -> Array:
             shells = np.where(part_of == part, gradients.shell_of, np.inf)
-            return series.with_data(series.data[..., shells == shells.min()].mean(axis=3))
+            return shells == shells.min()
+
+        def mean_of(part: int) -> Volume:
+            return series.with_data(series.data[..., in_mean_of(part)].mean(axis=3))
 
         noise, dropped = 0.0, np.zeros((0, len(part_of)), bool)
         if given.raw:
             dropped = replace_dropouts(series, gradients, part_of, brain(series), across)
         if given.denoise:
             series, noise = denoise(series, brain(series))
-        placed = {
-            part: place_field(Field.load(path), mean_of(part), np.array(step), given.seed)
+        verdicts = {
+            part: judge_field(Field.load(path), mean_of(part), np.array(step), given.seed)
             for part, (path, step) in enumerate(zip(given.fields, given.mm_per_hz, strict=True))
             if part in part_of
         }
-        fields, before = [placed[part] for part in part_of if placed], mean_of(part_of[0])
+        is_applied = any(not verdict.fault for verdict in verdicts.values())
+        fields = [verdicts[part].applied for part in part_of if is_applied]
+        before = mean_of(part_of[0])
         pulls = np.tile(np.eye(4), (len(part_of), 1, 1))
         if given.correct:
             pulls = estimate_pulls(
                 series, gradients, part_of, fields, brain, given.seed, given.threads
             )
         if given.correct or fields:
-            gradients = undo_distortions(series, gradients, pulls, given.threads, fields)
+            anchors = np.array([pulls[in_mean_of(part)].mean(axis=0) for part in part_of])
+            gradients = undo_distortions(series, gradients, pulls, given.threads, fields, anchors)
             if dropped.any():
                 refill_dropouts(series, gradients, dropped, pulls, across)
         rows = np.column_stack([gradients.bvecs, gradients.bvals])
@@ -122,4 +131,5 @@ class PrepareDiffusion(TypedStep):
             fieldmap=Image(fields[0].hz.reoriented_like(stored), IN_HZ) if fields else None,
             flip=(before, mean_of(part_of[0])),
             dropped=dropped,
+            verdicts=verdicts,
         )
