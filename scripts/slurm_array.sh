@@ -22,7 +22,9 @@ shift 2
 [[ $MEMORY == *[0-9] ]] && MEMORY+=M # As sbatch reads a bare number.
 
 # A clean environment hides SLURM's variables, so the job's means are passed as flags.
-options=(--nprocs "$CPUS" --mem "$MEMORY")
+options=()
+[[ " $* " =~ \ --(nprocs|n[-_]cpus)[\ =] ]] || options+=(--nprocs "$CPUS")
+[[ " $* " =~ \ --mem([-_]mb)?[\ =] ]] || options+=(--mem "$MEMORY")
 people=() inputs=() written=("$output")
 
 # Jobs start in another folder, so paths are made absolute. A container must also be shown them.

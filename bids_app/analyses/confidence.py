@@ -11,12 +11,14 @@ from bids_app.user.flags import flag
 _VBM_FWHM_MM = 8.0
 
 
-class _SmoothAll(argparse.Action):
+class _SmoothAll(kind.Store):
     """Or `--smoothing 0` could not be told from no flag."""
 
-    def __call__(self, _: Any, given: argparse.Namespace, fwhm_mm: Any, __: Any = None) -> None:
-        given.smoothing = fwhm_mm
-        vars(given).setdefault("density_smoothing", fwhm_mm)
+    def __call__(
+        self, parser: Any, given: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        super().__call__(parser, given, value, flag)
+        vars(given).setdefault("density_smoothing", value)
 
 
 @dataclass(frozen=True)

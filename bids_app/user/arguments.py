@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bids_app.user.errors import Exit
 
@@ -22,7 +22,31 @@ _SHORT_ENTITIES = {
 }
 
 
+class Store(argparse.Action):
+    """A repeated flag adds to a list, and may not contradict a single value."""
+
+    def __call__(
+        self, parser: Any, given: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        if self.dest in parser.stored and self.nargs == "+":
+            value = [*getattr(given, self.dest), *value]
+        elif self.dest in parser.stored and getattr(given, self.dest) != value:
+            parser.error(f"{flag} was given twice, with different values. Give it once")
+        parser.stored.add(self.dest)
+        setattr(given, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.stored: set[str] = set()
+        for name in (None, "store"):
+            self.register("action", name, Store)
+
+    def parse_known_args(self, *arguments: Any, **options: Any) -> Any:
+        self.stored.clear()
+        return super().parse_known_args(*arguments, **options)
+
     def error(self, message: str) -> NoReturn:
         print(f"{self.prog}: {message}\nSee {self.prog} --help.", file=sys.stderr)
         sys.exit(

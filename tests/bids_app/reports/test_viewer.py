@@ -96,7 +96,7 @@ def test_a_reader_with_a_keyboard_finds_a_region_and_saves_it_for_print(cohort):
             picture = Image.open(saved(page, button))
             assert picture.width >= 2100
             assert np.asarray(picture.convert("L")).std() > 10
-        assert "Qin and Davenport" in saved(page, "a[download]").read_text()
+        assert "Qin, J. and Davenport, S." in saved(page, "a[download]").read_text()
 
 
 def test_the_users_text_stays_text_in_a_narrow_window_and_in_print(cohort):
