@@ -9,7 +9,7 @@ from bids_app.discovery.participant import find_participants
 from bids_app.discovery.selection import Selection
 from bids_app.planning.confidence import plan_bands
 from bids_app.planning.jobs import Job
-from bids_app.planning.model_group import Asked, questions_of
+from bids_app.planning.model_group import Asked, questions_of, require_sessions
 from bids_app.planning.participant import Planning
 from bids_app.planning.question import read_question
 from bids_app.planning.unused import UnusedScan, announce_unused, unused_scans
@@ -67,14 +67,10 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
             )
         participants = [own for own in participants if own in model.filters.get("sub", [own])]
         sessions = selection.session_label or model.filters.get("ses", ())
-        if selection.session_label and model.has_level("subject"):
-            log.warning(
-                "--session-label has no effect here: the model's Subject node has pooled the "
-                "sessions. To choose sessions, give it to the participant stage."
-            )
-        # Maps that pool the sessions bear none's name.
-        selection = replace(selection, session_label=() if model.has_level("subject") else sessions)
+        selection = replace(selection, session_label=() if model.pools("session") else sessions)
     families = find_families(selection, participants, analysis_of)
+    if model and sessions and model.pools("session"):
+        require_sessions(model, [f for f in families if f.name.get("contrast")], sessions)
     if flags.paired:
         families = pair_families(families, flags.paired)
     families = choose_families(across_protocols(families), flags.maps)

@@ -10,7 +10,7 @@ from bids_app.discovery.selection import Selection, is_asked_for
 from bids_app.files.names import BidsName
 from bids_app.planning.activation_files import regional_products, run_products, task_products
 from bids_app.planning.contrasts import assign_contrasts
-from bids_app.planning.jobs import Job
+from bids_app.planning.jobs import Job, Product
 from bids_app.planning.participant import Planning
 from bids_app.planning.pooling import suggest_pooling
 from bids_app.reading.preprocessed import frame_metadata
@@ -40,7 +40,7 @@ def plan_activation(
 ) -> list[Job]:
     """One job for each task of each session, in each of its spaces. Its runs are pooled."""
     participant, selection, model = planning.participant, planning.selection, reading.model
-    if model and model.has_level("subject"):
+    if model and model.pools("session"):
         selection = replace(selection, pool=(*selection.pool, "ses"))
     raw, prepared = (
         _by_task(_admitted(paths, model, planning), selection)
@@ -80,8 +80,26 @@ def plan_activation(
     jobs = [
         _job(planning, name, own, choices, reading, checks[name]) for name, own in tasks.items()
     ]
+    if model and model.pools("task"):
+        _refuse_pooled_tasks(model, jobs)
     suggest_pooling(jobs)
     return jobs
+
+
+def _refuse_pooled_tasks(model: StatsModel, jobs: list[Job]) -> None:
+    """Tasks are fitted apart, which is what the model asks only if they share no contrast."""
+
+    def results(job: Job) -> set[BidsName]:
+        paths = (product.path for product in job.products.values() if isinstance(product, Product))
+        return {name.without("task") for name in map(BidsName.of, paths) if name.get("contrast")}
+
+    last = [node for node in model.nodes if node.level != "dataset"][-1]
+    for job in jobs:
+        for other in (other for other in jobs if other.name.get("task") != job.name.get("task")):
+            if results(job) & results(other):
+                job.checks.problems.append(last.pooling_tasks(job.name, other.name))
+                break
+    jobs[:] = [replace(job, graph=None) if job.checks.problems else job for job in jobs]
 
 
 def _admitted(paths: list[Path], model: StatsModel | None, planning: Planning) -> list[Path]:

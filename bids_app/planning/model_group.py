@@ -1,9 +1,10 @@
 """A model file's Dataset nodes, as questions for the group stage."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
-from bids_app.files.names import file_labels
+from bids_app.files.names import BidsName, file_labels
 from bids_app.planning.question import Question
 from bids_app.reading.families import Family
 from bids_app.reading.pairs import pair_families
@@ -40,6 +41,15 @@ def questions_of(model: StatsModel, families: Sequence[Family], ask: Ask) -> Ite
         if odd := set(node.group_by) - {"contrast", "task"}:
             raise node.lacking(f"GroupBy {min(odd)} at the dataset level")
         inputs = [*inputs_of(node, by_node)]
+        if node.group_by and "task" not in node.group_by:
+            names = [
+                family.name
+                for family in families
+                if family.name.get("contrast") in map(_label, inputs)
+            ]
+            for first, second in combinations(names, 2):
+                if first != second and first.without("task") == second.without("task"):
+                    raise node.pooling_tasks(first, second)
         terms = matching(node.terms, inputs)
         for weights in _contrasts(node, terms, inputs):
             if not set(weights) & set(inputs):
@@ -178,3 +188,18 @@ def _expression(weights: Weights) -> str:
         if own
     ]
     return " ".join(terms).removeprefix("+ ")
+
+
+def require_sessions(model: StatsModel, families: Sequence[Family], asked: Sequence[str]) -> None:
+    """Maps that pool the sessions bear none's name, so their sources must show which they hold."""
+    for family in families:
+        for path, dataset in family.datasets.items():
+            sources = [BidsName.of(str(uri)) for uri in dataset.metadata(path).get("Sources", [])]
+            pooled = {name.get("ses") or "" for name in sources if name.suffix == "bold"}
+            if others := sorted(pooled - {"", *asked}):
+                raise UserError(
+                    f"{path} holds the session {others[0]}, which was not asked for, since "
+                    f"{model.path.name} pools the sessions. Run the participant stage with the "
+                    "same --session-label, or leave that out here.",
+                    Exit.USAGE,
+                )

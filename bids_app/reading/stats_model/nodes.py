@@ -38,6 +38,13 @@ class ModelNode:
     def lacking(self, what: str) -> UserError:
         return self.fault(f"isobrain does not support {what}. Change or remove it.")
 
+    def pooling_tasks(self, *names: BidsName) -> UserError:
+        tasks = " and ".join(sorted({name.get("task") or "" for name in names}))
+        return self.fault(
+            f"its GroupBy omits task, and so asks to pool the tasks {tasks}, which isobrain does "
+            "not support. Add task to GroupBy, or choose one in Input."
+        )
+
 
 @dataclass(frozen=True)
 class StatsModel:
@@ -51,6 +58,13 @@ class StatsModel:
 
     def has_level(self, level: str) -> bool:
         return any(node.level == level for node in self.nodes)
+
+    def pools(self, entity: str) -> bool:
+        """Whether a person's results are no longer apart by `session` or by `task`."""
+        last = [node for node in self.nodes if node.level != "dataset"][-1]
+        if entity == "session" and last.level == "subject":
+            return True
+        return bool(last.group_by) and entity not in last.group_by
 
     def admits(self, name: BidsName, *ignored: str) -> bool:
         labels = dict(name.entities) | {"suffix": name.suffix, "extension": name.extension[1:]}

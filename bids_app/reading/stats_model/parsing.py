@@ -5,6 +5,7 @@ Whatever is not understood is refused by name.
 
 import math
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -76,8 +77,11 @@ def _node(item: Item, warnings: list[str]) -> ModelNode:
             f"the Software options of node {name} are other programs', and were not used."
         )
     options, cutoff_hz = model.inner("Options"), None
+    terms = list(map(_term, model.listed("X")))
     if level == "run":
-        instructions += _response(model.inner("HRF"))
+        responses = _response(model.inner("HRF"))
+        instructions += responses
+        terms += _derivatives(responses, terms)
         cutoff_hz = options.take("HighPassFilterCutoffHz", int | float)
         if cutoff_hz is not None and not 0 <= cutoff_hz < 1:
             raise options.fault(
@@ -89,7 +93,7 @@ def _node(item: Item, warnings: list[str]) -> ModelNode:
         level,
         tuple(map(str, item.listed("GroupBy"))),
         tuple(instructions),
-        tuple(map(_term, model.listed("X"))),
+        tuple(terms),
         _contrasts(item, warnings),
         _dummies(item, warnings),
         cutoff_hz and 1 / cutoff_hz,
@@ -130,6 +134,20 @@ def _response(item: Item) -> list[dict[str, Any]]:
     variables, model = list(map(str, item.listed("Variables"))), item.take("Model", str, "spm")
     item.finish()
     return [{"name": "Convolve", "input": variables, "model": model}] if variables else []
+
+
+def _derivatives(responses: list[dict[str, Any]], terms: list[str]) -> list[str]:
+    """Model.HRF replaces a term of X by all its basis functions, which X therefore does not list."""
+    convolved = [
+        name for r in responses if "derivative" in r["model"].lower() for name in r["input"]
+    ]
+    in_x = [name for name in convolved if any(fnmatchcase(name, term) for term in terms)]
+    in_x += [term for term in terms if any(fnmatchcase(term, name) for name in convolved)]
+    return [
+        f"{name}_derivative"
+        for name in dict.fromkeys(in_x)
+        if not name.endswith("_derivative") and name != INTERCEPT
+    ]
 
 
 def _is_t(item: Item, name: str, warnings: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """A run's events and confounds as pybids' variables, and the transformations of them."""
 
 import math
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
@@ -20,7 +21,7 @@ from isobrain.numerics.arrays import Array
 
 _MISSING = "n/a"
 # pandas would skip a gap in these, or take it for true. It means that there is no event.
-_GAP_IS_ZERO = ("Product", "Sum", "And", "Or", "Not")
+_GAP_IS_ZERO = ("Product", "Sum", "And", "Or")
 _RESPONSES = {"spm": False, "spm + derivative": True}
 
 
@@ -124,21 +125,21 @@ class RunVariables:
                 f"{kind} needs {absent[0]}, which is no column of the events or of fMRIPrep's "
                 "confounds, and which no transformation has made. Correct the name."
             )
-        if kind == "Convolve":
-            self._convolve(names, options)
+        ours = {"Convolve": self._convolve, "Factor": self._factor, "Not": self._negate}
+        if kind in ours and (kind == "Convolve" or all(map(self.is_unconvolved, names))):
+            ours[kind](names, options)
             return
         transformation = getattr(
             transformations, f"{kind}_" if kind in ("And", "Or") else kind, None
         )
         if not isinstance(transformation, type) or kind == "TransformerManager":
             raise self._node.lacking(f"the transformation {kind}")
-        for variable in map(self._collection.__getitem__, names):
+        inputs = [(self._collection[name], self._collection[name].values) for name in names]
+        for variable, _ in inputs:
             if kind == "Scale":  # It fails on the one-column table that a dense variable holds.
                 variable.values = pd.DataFrame(variable.values).iloc[:, 0]
             elif kind in _GAP_IS_ZERO:
                 variable.values = variable.values.fillna(0)
-            elif kind == "Factor":
-                variable.values = variable.values.map(_level)
         try:
             # pybids only warns where it mixes events with samples, and then gives nonsense.
             with warnings.catch_warnings(action="error", category=UserWarning):
@@ -147,16 +148,57 @@ class RunVariables:
             raise self._node.fault(
                 f"pybids cannot apply {kind} to {', '.join(names)} ({error}). Correct it."
             ) from error
-        if kind == "Factor":
-            self._complete_levels(names, options.get("sep", "."))
+        if kind in _GAP_IS_ZERO:  # A later transformation must still see the inputs' gaps.
+            for variable, values in inputs:
+                variable.values = values
 
-    def _complete_levels(self, factors: list[str], separator: str) -> None:
-        """A level that the model names need not occur in every run."""
-        for prefix in (f"{own}{separator}" for own in factors):
-            self._collection.variables.pop(prefix + _MISSING, None)
-            for name in self._mentioned:
-                if name.startswith(prefix) and matching([name], self.names) == [name]:
-                    self._collection.variables.setdefault(name, self._sparse(name, 0.0))
+    def _factor(self, names: list[str], options: dict[str, Any]) -> None:
+        """As pybids', which never sees a row that is n/a. Such a row stays a gap in each level."""
+        constraint, separator = options.pop("constraint", "none"), str(options.pop("sep", "."))
+        asked = options.pop("ref_level", None)
+        if options or constraint not in ("none", "drop_one", "mean_zero"):
+            raise self._node.lacking(f"Factor with {next(iter(options), constraint)}")
+        for name in names:
+            variable = self._collection.variables.pop(name)
+            values = variable.values.mask(variable.values == _MISSING)
+            cells, levels = values.map(_level), list(map(_level, sorted(values.dropna().unique())))
+            reference = None if asked is None else _level(asked)
+            if constraint != "none" and len(levels) > 1:
+                reference = reference or levels[0]
+                if reference not in levels:
+                    raise self._node.fault(f"{name} has no level {reference}. Correct RefLevel.")
+            for level in (level for level in levels if level != reference):
+                column = (cells == level).astype(float).where(values.notna())
+                if constraint == "mean_zero" and len(levels) > 1:
+                    column[cells == reference] = -1 / (len(levels) - 1)
+                self._put(self._spelled(f"{name}{separator}{level}"), variable, column)
+            # A level that the model names need not occur in every run.
+            for word in self._mentioned:
+                is_new = word not in self.names and not word.endswith("_derivative")
+                if is_new and word.startswith(name + separator) and matching([word], []):
+                    self._put(word, variable, np.where(values.notna(), 0, np.nan))
+
+    def _spelled(self, level: str) -> str:
+        """pybids writes the level 1 as 1.0 where its column has a gap. Models use either."""
+        is_decimal = any(
+            re.match(rf"{re.escape(level)}\.0(?!\d)", word) for word in self._mentioned
+        )
+        return f"{level}.0" if is_decimal and level not in self._mentioned else level
+
+    def _negate(self, names: list[str], options: dict[str, Any]) -> None:
+        """A row that is n/a is no event, and neither is its opposite."""
+        outputs = np.atleast_1d(options.pop("output", names)).tolist()
+        if options or len(outputs) != len(names):
+            raise self._node.lacking(f"Not with {next(iter(options), 'another number of Outputs')}")
+        for name, output in zip(names, outputs, strict=True):
+            values = self._numbers(name)
+            self._put(
+                str(output), self._collection[name], np.where(np.isnan(values), values, values == 0)
+            )
+
+    def _put(self, name: str, like: SparseRunVariable, values: Any) -> None:
+        table = like.to_df(entities=False)[["onset", "duration"]].assign(amplitude=np.array(values))
+        self._collection[name] = SparseRunVariable(name, table, self._run, "events")
 
     def _convolve(self, names: list[str], options: dict[str, Any]) -> None:
         """By our own exact response, so that a model and the flags give the same maps."""

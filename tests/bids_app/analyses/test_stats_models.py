@@ -8,7 +8,7 @@ import pytest
 
 from bids_app.plans import plan_group
 from bids_app.settings import Settings
-from bids_app.user.errors import UserError
+from bids_app.user.errors import Exit, UserError
 from isobrain.bold.confounds import MOTION_COLUMNS
 from tests.datasets import (
     ACTIVE,
@@ -187,7 +187,7 @@ def test_sessions_are_compared_and_each_level_has_its_maps(data, tmp_path):
     assert change[ACTIVE].mean() == pytest.approx(3, abs=0.5)
     assert np.nanmedian(load(out, "*/func/*sessionDiff_stat-lower*.gz")[ACTIVE]) > 0
     chosen = ("--session-label", "test", "--model", data / "statsmodels" / f"{name}_smdl.json")
-    assert "--session-label has no effect" in run(raw, out, "group", *chosen, expect=65)
+    assert "holds the session retest" in run(raw, out, "group", *chosen, expect=Exit.USAGE)
 
 
 def changed(content, place, **items):
@@ -283,3 +283,68 @@ def test_a_dataset_node_estimates_what_its_own_matrix_would(tmp_path, random, x,
     names = ["sex.F", "sex.M"] if x == ["sex.*"] else x
     fitted = np.linalg.lstsq(np.column_stack([columns[own] for own in names]), values)[0]
     assert ours == pytest.approx(np.dot([fitted[names.index(own)] for own in terms], weights))
+
+
+GAPS = "onset\tduration\ttrial_type\tcorrect\n" + "".join(
+    f"{6 + 12 * row}\t6\t{kind}\t{correct}\n"
+    for row, (kind, correct) in enumerate(
+        zip(
+            ["a", "b", "n/a", "c", "a", "b", "c", "n/a"],
+            ["1", "0", "1", "n/a", "0", "1", "n/a", "0"],
+            strict=True,
+        )
+    )
+)
+
+
+@pytest.mark.parametrize(
+    "instructions",
+    [
+        [FACTOR | {"Constraint": "drop_one"}],
+        [FACTOR | {"Constraint": "mean_zero", "RefLevel": "b"}],
+        [{"Name": "Not", "Input": ["correct"], "Output": ["wrong"]}],
+        [FACTOR, {"Name": "Not", "Input": [A], "Output": ["other"]}],
+        [FACTOR, {"Name": "Demean", "Input": [A]}],
+        [{"Name": "Factor", "Input": ["correct"]}],
+    ],
+)
+def test_rows_with_gaps_give_pybids_own_design(tmp_path, instructions):
+    from bids import BIDSLayout
+    from bids.modeling.transformations import TransformerManager
+    from bids.utils import convert_JSON
+
+    write(slab_dataset(tmp_path) / "task-t_events.tsv", GAPS)
+    (theirs,) = BIDSLayout(tmp_path, validate=False).get_collections("run", types="events")
+    before = {name: variable.values.copy() for name, variable in theirs.variables.items()}
+    theirs = TransformerManager().transform(theirs, list(map(convert_JSON, instructions)))
+    made = [name for name in theirs.variables if name not in before]
+    assert made
+    contrasts = [contrast("c", made[:1], [1])]
+    task = task_of(tmp_path, model(instructions=instructions, x=[*made, 1], Contrasts=contrasts))
+    assert set(task.runs[0].regressors) == set(made)
+    for name, ours in task.runs[0].regressors.items():
+        expected = theirs[name].to_dense(0.5).values.to_numpy(float).ravel()
+        assert np.allclose(ours, expected), name
+
+
+def test_a_derivative_in_the_models_hrf_is_fitted(tmp_path):
+    hrf = {"Variables": [A, B], "Model": "spm + derivative"}
+    content = changed(model(instructions=[FACTOR], x=[A, B, 1]), X, HRF=hrf)
+    regressors = task_of(slab_dataset(tmp_path), content).runs[0].regressors
+    assert set(regressors) == {A, B, f"{A}_derivative", f"{B}_derivative"}
+
+
+@pytest.mark.parametrize(("group_by", "jobs"), [(["subject"], 1), (["subject", "session"], 2)])
+def test_sessions_are_pooled_unless_group_by_names_them(tmp_path, group_by, jobs):
+    slab_dataset(tmp_path, [f"sub-01/ses-{s}/func/sub-01_ses-{s}_task-t" for s in "12"])
+    assert len(planned(tmp_path, model=write(tmp_path / "m.json", model(GroupBy=group_by)))) == jobs
+
+
+@pytest.mark.parametrize("group_by", [["run", "subject"], ["run", "subject", "task"]])
+def test_a_model_that_would_pool_tasks_is_refused(tmp_path, group_by):
+    slab_dataset(tmp_path, [f"sub-01/func/sub-01_task-{task}" for task in "tu"])
+    for ending in ("bold.json", "events.tsv"):
+        shutil.copyfile(tmp_path / f"task-t_{ending}", tmp_path / f"task-u_{ending}")
+    jobs = planned(tmp_path, model=write(tmp_path / "m.json", model(GroupBy=group_by)))
+    assert ("pool the tasks t and u" in said(jobs)) == ("task" not in group_by)
+    assert all(bool(job.graph) == ("task" in group_by) for job in jobs)
