@@ -1,10 +1,13 @@
 """Transforms as the files that ANTs, fMRIPrep and 3D Slicer read."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from isobrain.errors import DataError
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
@@ -83,11 +86,11 @@ def save_warp_to_native(warp: Warp, path: Path | str) -> None:
 
 def load_warp(to_standard: Path | str, to_native: Path | str) -> Warp:
     """Read what `save_warp` wrote."""
-    return Warp(
-        affine_from_itk(*_read_transform(to_standard, 1)),
-        _field_from_itk(*_read_transform(to_standard, 2)),
-        _field_from_itk(*_read_transform(to_native, 1)),
-    )
+    with _blamed_on(to_standard):
+        affine = affine_from_itk(*_read_transform(to_standard, 1))
+        forward = _field_from_itk(*_read_transform(to_standard, 2))
+    with _blamed_on(to_native):
+        return Warp(affine, forward, _field_from_itk(*_read_transform(to_native, 1)))
 
 
 def save_affine(pull: Array, path: Path | str) -> None:
@@ -102,5 +105,19 @@ def save_affine(pull: Array, path: Path | str) -> None:
 
 def load_affine(path: Path | str) -> Array:
     """Read what `save_affine` wrote."""
-    *_, parameters, centre = Path(path).read_text().splitlines()
-    return affine_from_itk(*(np.array(line.split()[1:], float) for line in (parameters, centre)))
+    with _blamed_on(path):
+        *_, parameters, centre = Path(path).read_text().strip().splitlines()
+        numbers = [np.array(line.split()[1:], float) for line in (parameters, centre)]
+        if list(map(len, numbers)) != [12, 3] or not np.abs(np.concatenate(numbers)).max() < 1e9:
+            raise ValueError("it needs 12 parameters and a centre")
+        return affine_from_itk(*numbers)
+
+
+@contextmanager
+def _blamed_on(path: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, LookupError, TypeError, RuntimeError) as error:
+        raise DataError(
+            f"{path} is no transform that isobrain wrote ({error}). Run the analysis again."
+        ) from error
