@@ -77,7 +77,7 @@ def _job(
     if not preprocessed:
         for field, extension in (("corrected", "nii.gz"), ("bval", "bval"), ("bvec", "bvec")):
             products[field] = Product.of(
-                "dwi", stem.having(desc="preproc").ending(f"dwi.{extension}")
+                "dwi", stem.having(desc="preproc").ending(f"dwi.{extension}"), SkullStripped=False
             )
     if corrections:
         products["fieldmap"] = fieldmap_product(stem)

@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from bids_app.files.table import MINUS, Table, column_key, is_number
+from bids_app.reading.odd_values import is_code_for_a_gap, odd_values
 from bids_app.user.errors import UserError
 
 # BIDS allows each of these words in any letter case, or its first letter.
@@ -95,7 +96,12 @@ def make_covariate(name: str, entries: Sequence[Entry], declared: Mapping[str, A
                 f"{entry.path}: {name} has both {first!r} and {level!r}. Spell them alike."
             )
     levelled = [entry._replace(value=level_of[entry.value]) for entry in entries]
-    return Covariate(name, levelled, sorted(spellings.values()), synonyms)
+    warnings = [
+        f"{name} has the level {level}, which counts as a group. If it marks a gap, write n/a."
+        for level in spellings.values()
+        if is_code_for_a_gap(level)
+    ]
+    return Covariate(name, levelled, sorted(spellings.values()), synonyms, warnings)
 
 
 def _number(name: str, entries: Sequence[Entry]) -> Covariate:
@@ -110,6 +116,15 @@ def _number(name: str, entries: Sequence[Entry]) -> Covariate:
         values = Table(path, [name], rows, [entry.line for entry in own]).numbers(name)
         numbers += [entry._replace(value=value) for entry, value in zip(own, values, strict=True)]
     warnings = [f"A capped {name} was read as its cap: {', '.join(capped)}."] if capped else []
+    for value, is_code in odd_values([entry.value for entry in numbers]):
+        holders = [entry for entry in numbers if entry.value == value]
+        said = (
+            f"{holders[0].path}, line {holders[0].line}: {name} is {value:.15g} in {len(holders)} "
+            "row(s), far from all its other values"
+        )
+        if is_code:
+            raise UserError(f"{said}. That is a code for a missing value: write n/a instead.")
+        warnings.append(f"{said}, and sways the model. If it marks a missing value, write n/a.")
     return Covariate(name, numbers, warnings=warnings)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bids_app.discovery.participant import Participant
+from bids_app.discovery.participant import Participant, is_preprocessed
 from bids_app.files.names import BidsName
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.user.checks import Checks
@@ -24,15 +24,25 @@ def choose_echoes(
     numbers = {BidsName.of(path).get("echo"): path for path in paths}
     if len(numbers) < len(paths):
         raise UserError(f"{paths[0]} and {paths[1]} are the same run. Remove or rename one.")
-    if None in numbers:
-        checks.unused |= dict.fromkeys(set(paths) - {numbers[None]}, "its echoes come combined")
-        return numbers[None], ()
     times = {path: participant.dataset_of(path).metadata(path).get("EchoTime") for path in paths}
     known = {
         path: own
         for path, own in times.items()
         if isinstance(own, float) and 0 < own < _LONGEST_ECHO_S
     }
+    if (plain := numbers.get(None)) and not _is_first_echo(plain, known, len(paths)):
+        if not is_preprocessed(BidsName.of(plain)):
+            checks.warnings.append(
+                f"{plain.name} was taken for the combination of the echoes beside it. If it is "
+                "the first of them, add echo-1 to its name, and its EchoTime to its sidecar."
+            )
+        checks.unused |= dict.fromkeys(set(paths) - {plain}, "its echoes come combined")
+        return plain, ()
+    if plain:
+        checks.warnings.append(
+            f"{plain.name} has the shortest EchoTime, and was combined with the other echoes. "
+            "Add echo-1 to its name."
+        )
     chosen = min(
         known, key=lambda own: abs(known[own] - _BEST_ECHO_S), default=paths[len(paths) // 2]
     )
@@ -44,6 +54,12 @@ def choose_echoes(
     )
     checks.unused |= dict.fromkeys(set(paths) - {chosen}, "the run's echo times are not all known")
     return chosen, ()
+
+
+def _is_first_echo(plain: Path, times_s: dict[Path, float], count: int) -> bool:
+    """Some converters leave `echo-` out of the first echo's name."""
+    are_known = len(set(times_s.values())) == count and not is_preprocessed(BidsName.of(plain))
+    return are_known and times_s[plain] == min(times_s.values())
 
 
 def check_echoes(

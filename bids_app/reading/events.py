@@ -72,6 +72,10 @@ def read_events(
     ):
         if count:
             checks.warnings.append(f"{path.name}: left out {count} row(s) that {why}.")
+    if 10 * len(kept) < 9 * len(distinct):
+        checks.warnings.append(
+            f"{path.name}: if its onsets are counted in scans, give them in seconds."
+        )
     lines = {event: line_of[event] for event in kept}
     return (*kept, *(own for name in modulators for own in _modulated(table, name, lines, checks)))
 
@@ -154,3 +158,16 @@ def _refuse_milliseconds(path: Path, events: list[AnyEvent], run_length_s: float
                 f"{path}: most {column} go far beyond the run's {run_length_s:g} s, so they look "
                 "like milliseconds. Give them in seconds, and check RepetitionTime."
             )
+
+
+def doubt_of_units(
+    path: Path, events: Sequence[AnyEvent], volumes: int, run_length_s: float
+) -> Iterator[str]:
+    """Of events that end far short of their run, as when they are counted in scans."""
+    end_s = max(event.onset_s + event.duration_s for event in events)
+    fills_in_scans = 0.85 * volumes < end_s <= volumes + 1 and run_length_s > 1.35 * volumes
+    if fills_in_scans or end_s < 0.5 * run_length_s:
+        yield (
+            f"{path.name}: the events end by {end_s:g} s, in a run of {run_length_s:g} s. If "
+            "onsets and durations are counted in scans or minutes, give them in seconds."
+        )

@@ -13,7 +13,9 @@ from bids_app.reading.scans import check_scan, checksum
 from bids_app.user.checks import Checks
 from bids_app.user.errors import Exit, UserError
 from isobrain.errors import DataError
+from isobrain.fascicles.agreement import head_signal, lengths_code_shells
 from isobrain.fascicles.gradients import B0_LIMIT, FEWEST_DIRECTIONS, Gradients, fsl_to_scanner
+from isobrain.images.scans import load_scan
 from isobrain.numerics.arrays import Array
 from workflows.engine.inputs import Scan
 from workflows.fascicles.inputs import DiffusionRun
@@ -71,11 +73,16 @@ def _read_part(path: Path, participant: Participant, preprocessed: bool, checks:
         checks.warnings.append(
             f"{path.name}: left out {traces.sum()} trace volume(s), which have no direction."
         )
-    if (np.abs(lengths - 1) > _UNIT_WITHIN)[(bvals > B0_LIMIT) & ~traces].any():
-        checks.warnings.append(
-            f"{path.name}: the b-vectors were scaled to unit length. "
-            "If their lengths stand for shells, write those into the b-values."
-        )
+    directed = (bvals > B0_LIMIT) & ~traces
+    if (np.abs(lengths - 1) > _UNIT_WITHIN)[directed].any():
+        signal = head_signal(load_scan(path).data)[:, directed]
+        if lengths_code_shells(signal, bvals[directed], lengths[directed]):
+            bvals = np.where(directed, np.rint(bvals * lengths**2), bvals)
+            done = "The images show that they code shells, so each b-value was multiplied by its "
+            done += "vector's squared length"
+        else:
+            done = "The images do not darken with them, so they were scaled to unit length"
+        checks.warnings.append(f"{path.name}: the b-vectors' lengths are not 1. {done}.")
     if traces.all():
         return _Part(scan, ~traces, np.zeros((0, 4)), tables)
     try:

@@ -3,13 +3,24 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bids_app.discovery.participant import Participant, is_preprocessed
 from bids_app.files.names import BidsName
 from bids_app.reading.fieldmaps.finding import FieldMaps
+from bids_app.reading.timing import as_number
 from bids_app.user.checks import Checks
+from bids_app.user.errors import UserError
 from workflows.distortion.inputs import Correction
+
+_CONTRAST_FIELDS = (
+    "EchoTime",
+    "RepetitionTime",
+    "FlipAngle",
+    "InversionTime",
+    "MagneticFieldStrength",
+)
+_ALIKE_WITHIN = 1.03
 
 
 class DiffusionScan(NamedTuple):
@@ -31,9 +42,11 @@ def sort_into_scans(
     wholes: dict[object, dict[object, list[Path]]] = {}
     checks = {path: Checks() for path in series}
     corrections: dict[Path, Correction] = {}
+    sidecars: dict[Path, dict[str, Any]] = {}
     for path in series:
         name = BidsName.of(path).without("desc").ending("")
         sidecar = checks[path].attempt(participant.dataset_of(path).metadata, path) or {}
+        sidecars[path] = sidecar
         is_raw = not (checks[path].problems or is_preprocessed(BidsName.of(path)))
         if is_raw and (found := field_maps.correction_for(path, checks[path])):
             corrections[path] = found
@@ -63,6 +76,7 @@ def sort_into_scans(
                     "distorted in its own way. Give each a field to have them joined."
                 )
             if len(parts) > 1:
+                _compare_acquisitions({path: sidecars[path] for path in parts}, own)
                 own.notes.append(f"Joined as one scan: {', '.join(path.name for path in parts)}.")
             scans.append(DiffusionScan(_shared_name(parts), parts, own, applied))
     # Two joined scans may share all that their parts share. Then each goes by its first part.
@@ -71,6 +85,22 @@ def sort_into_scans(
         scan._replace(name=_shared_name(scan.parts[:1])) if uses[scan.name] > 1 else scan
         for scan in scans
     ]
+
+
+def _compare_acquisitions(sidecars: dict[Path, dict[str, Any]], checks: Checks) -> None:
+    """One gain cannot match parts whose contrast differs, and the fit would call it diffusion."""
+    for key in _CONTRAST_FIELDS:
+        values = {path: as_number(sidecar.get(key)) for path, sidecar in sidecars.items()}
+        known = sorted((value, path) for path, value in values.items() if value > 0)
+        if not known or known[-1][0] <= _ALIKE_WITHIN * known[0][0]:
+            continue
+        (low, first), (high, second) = known[0], known[-1]
+        said = f"{first} and {second.name} are parts of one scan, but {key} is {low:g} and {high:g}"
+        cure = "To fit them apart, remove their MultipartID, or leave out --pool."
+        if key == "EchoTime":
+            checks.problems.append(UserError(f"{said}, so tissues differ between them. {cure}"))
+        else:
+            checks.warnings.append(f"{said}, which biases the diffusivities. {cure}")
 
 
 def _shared_name(parts: Sequence[Path]) -> BidsName:

@@ -9,7 +9,7 @@ from bids_app.discovery.participant import Participant, source_of
 from bids_app.files.names import BidsName
 from bids_app.files.table import read_table
 from bids_app.reading.echoes import check_echoes, choose_echoes
-from bids_app.reading.events import read_events
+from bids_app.reading.events import doubt_of_units, read_events
 from bids_app.reading.preprocessed import find_confounds, read_preprocessed, with_confounds
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.reading.stats_model.nodes import StatsModel
@@ -120,6 +120,7 @@ def _read_run(
         checks.unused[path] = "no event lies within it"
     if not (scan and timing and events):
         return None
+    checks.warnings += doubt_of_units(tables[-1], events, scan.volumes, length_s)
     texts = [
         tables[-1],
         *raw.inherited(original, "bold", ".json"),

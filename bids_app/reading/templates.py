@@ -1,8 +1,10 @@
 """The template of another standard space, from TemplateFlow."""
 
+import gzip
 import hashlib
 import re
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from workflows.engine.inputs import OutputSpace
 
 # The models, the priors and the atlases are of adult human brains.
 _NOT_ADULT = re.compile(
-    r"Infant|Pediatric|dhcp|Fischer|Mouse|WHS|NMT|RESILIENT|VALiDATe", re.IGNORECASE
+    r"Infant|Pediatric|dhcp|Fischer|Mouse|WHS|NMT|RESILIENT|VALiDATe|^PNC", re.IGNORECASE
 )
 
 
@@ -45,6 +47,12 @@ def _fetched(name: str) -> tuple[Path, Path]:
 
         client = TemplateFlowClient()
         pairs = _pairs(client, name)
+        if not pairs and any(Path(client.cache.config.root).glob(f"tpl-{name}/*.nii*")):
+            raise UserError(
+                f"--output-space {name}: TemplateFlow has no T1w with a brain mask for it, and "
+                "registration needs both. Choose another, such as MNI152NLin2009cAsym.",
+                Exit.INPUT_MISSING,
+            )
         if not pairs:
             raise UserError(
                 f"--output-space {name}: {client.cache.config.root} lists no T1w and brain mask of "
@@ -55,6 +63,8 @@ def _fetched(name: str) -> tuple[Path, Path]:
         for path in (t1w, mask):
             if not _is_on_disk(path):
                 own = BidsName.of(path)
+                if not path.is_symlink():  # The client fetches only what is empty.
+                    path.write_bytes(b"")
                 client.get(name, resolution=own.get("res"), desc=own.get("desc"), suffix=own.suffix)
     except (OSError, RuntimeError) as error:
         raise UserError(
@@ -92,5 +102,9 @@ def _preference(pair: tuple[Path, Path]) -> tuple[bool, bool]:
 
 
 def _is_on_disk(path: Path) -> bool:
-    """TemplateFlow keeps an empty file in the place of each that it has not fetched."""
-    return path.is_file() and path.stat().st_size > 0
+    """TemplateFlow leaves an empty file for what it has not fetched, and a part if interrupted."""
+    try:
+        content = path.read_bytes()
+        return bool(gzip.decompress(content) if path.suffix == ".gz" else content)
+    except (OSError, EOFError, zlib.error):
+        return False

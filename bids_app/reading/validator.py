@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -14,6 +15,10 @@ from typing import Any
 log = logging.getLogger("isobrain.validator")
 
 _TIME_LIMIT_S = 900
+# Of its warnings, those that can mean a wrong result. Most others ask for more metadata.
+_BEARS_ON_RESULTS = re.compile(
+    r"SUSPICIOUS|GREATER_THAN|CONSISTEN|^NIFTI_(DIMENSION|PIXDIM)|^SFORM_|^SLICETIMING_|^AGE_UNITS"
+)
 _LAUNCH = "from bids_validator_deno import cli; cli()"
 
 
@@ -36,7 +41,7 @@ def validator_issues(root: Path) -> list[dict[str, Any]]:
 
 
 def validate(root: Path, participants: Sequence[str]) -> list[str]:
-    """A line for each kind of error in these participants' data. Lesser findings go to the log."""
+    """A line for each kind of error or serious doubt in these people's data. The rest is logged."""
     with TemporaryDirectory() as view:
         # Links to the chosen participants alone, so that one of thousands starts at once.
         chosen = [root / f"sub-{label}" for label in participants]
@@ -70,7 +75,7 @@ def validate(root: Path, participants: Sequence[str]) -> list[str]:
     for (severity, kind), where in places.items():
         more = f" and {len(where) - 1} more" if len(where) > 1 else ""
         line = f"BIDS validator: {kind} in {where[0]}{more}"
-        if severity == "error":
+        if severity == "error" or _BEARS_ON_RESULTS.search(kind):
             lines.append(line)
         else:
             log.debug(line)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from isobrain.errors import DataWarning
+from isobrain.fascicles.agreement import bvecs_look_shuffled, head_signal, require_fitting_bvals
 from isobrain.fascicles.gradients import Gradients
 from isobrain.images.noise_volumes import holds_only_noise
 from isobrain.images.volumes import Volume
@@ -34,6 +35,8 @@ def join_parts(
         frame = frames[volume][1].reoriented_like(grid.affine)
         data[..., at] = (frame if frame.grid.matches(grid) else frame.resampled(grid, order=3)).data
     part_of = np.array([frames[volume][0] for volume in volumes])
+    for part in np.unique(part_of):
+        _check_table(head_signal(data)[:, part_of == part], gradients[part_of == part])
     if (noise := _noise_volumes(data, gradients, part_of)).any():
         warnings.warn(
             f"{noise.sum()} diffusion volume(s) hold only noise, and were dropped.",
@@ -44,6 +47,17 @@ def join_parts(
     if len(parts) > 1:
         _match_gains(data, gradients, part_of)
     return Volume(data, grid.affine), gradients, part_of
+
+
+def _check_table(signal: Array, gradients: Gradients) -> None:
+    require_fitting_bvals(signal, gradients)
+    if bvecs_look_shuffled(signal, gradients):
+        warnings.warn(
+            "The .bvec does not explain how the volumes differ, as if it were in another order. "
+            "Look at the fascicles, and convert the scan again.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def _noise_volumes(data: Array, gradients: Gradients, part_of: Array) -> Array:

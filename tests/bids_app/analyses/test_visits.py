@@ -16,7 +16,14 @@ from workflows.engine.graphs import join
         (("winter", "spring"), ("2020-01-05", "2020-04-02T09:00:00"), False),
         (("spring", "winter"), (), True),
         (("1", "2"), ("n/a", "n/a"), False),
-        (("1", "2"), ("04/03/2021", "06/05/2020"), True),
+        (("2", "1"), ("06/05/2020", "04/03/2021"), False),
+        (("1", "2"), ("04/03/2021", "03/04/2021"), True),
+        (("b", "a"), ("15/01/2021", "03/02/2021"), False),
+        (("b", "a"), ("01/15/2021", "03/02/2021"), False),
+        (("c", "b", "a"), ("15.01.2021", "2021/01/16", "1 Feb 2021 09:30"), False),
+        (("1", "2"), ("spring", "2021-01-01"), True),
+        (("baseline", "2wk", "6mo", "1yr"), (), False),
+        (("pretx", "posttx"), (), False),
     ],
 )
 def test_visits_are_compared_in_the_order_of_time(tmp_path, labels, times, doubt):

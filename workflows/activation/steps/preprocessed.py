@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from isobrain.bold.baseline import require_baseline
 from isobrain.bold.echoes import combine_echoes
 from isobrain.bold.resample import has_signal, sample_series
 from isobrain.bold.timing import volumes_with_signal
@@ -47,6 +48,7 @@ class ReadPreprocessed(TypedStep):
 
     def compute(self, given: Given) -> Made:
         series = load_courses(given.bold)
+        require_baseline(series, given.label)
         lit = volumes_with_signal(series, given.label)
         used = slice(max(lit.start, given.dropped), lit.stop)
         courses, like = series[:, used].T, given.first_run or given.bold
@@ -64,7 +66,7 @@ class ReadPreprocessed(TypedStep):
             kept = has_signal(courses)
         if not kept.any():
             raise DataError(
-                "Nothing in it has a mean above 0. Supply the series before it is demeaned."
+                "Nothing in its mask varies about a mean above 0. Check the series and the mask."
             )
         mean, rows = np.nan_to_num(courses.mean(axis=0)), np.array([*given.confounds.values()]).T
         rows[used.stop :] = np.nan

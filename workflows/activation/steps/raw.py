@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from isobrain.bold.baseline import require_baseline
 from isobrain.bold.confounds import MOTION_COLUMNS
 from isobrain.bold.echoes import combine_echoes
 from isobrain.bold.resample import has_signal, mean_image, sample_series
@@ -48,6 +49,7 @@ class Realign(TypedStep):
     def compute(self, given: Given) -> Made:
         raw = load_scan(given.bold)
         series = raw.canonical()
+        require_baseline(series.data, given.label)
         lit = volumes_with_signal(series.data, given.label)
         if given.dummy_scans is None:
             dropped = lit.start + count_non_steady(series.data[..., lit])
