@@ -61,8 +61,8 @@ class Run:
         """Of the whole run, and of each half."""
         design, middle = make_design(self.times_s, events, self.motion), len(self.times_s) // 2
         z = np.zeros((3, *self.mask.shape))
-        for own, part in zip(z, (slice(None), slice(middle), slice(middle, None)), strict=True):
-            own[self.mask] = pool_contrast(
+        for z_map, part in zip(z, (slice(None), slice(middle), slice(middle, None)), strict=True):
+            z_map[self.mask] = pool_contrast(
                 [fit_run(self.courses[part], design.part(part))], contrast
             ).z
         return z
@@ -73,13 +73,13 @@ def real(study: str, run: Run) -> Iterator[list[Any]]:
     for name, contrast in STUDIES[study][1].items():
         whole, *halves = run.z_maps(run.events, contrast)
         sets = [nested_level_sets(*halves, [level], run.mask).counts > 0 for level in LEVELS]
-        held = " / ".join(f"{own[whole > 7].mean():.3f}" for own in sets)
+        held = " / ".join(f"{active[whole > 7].mean():.3f}" for active in sets)
         yield [
             study,
             name,
             int((whole > 7).sum()),
             held,
-            " / ".join(str(own.sum()) for own in sets),
+            " / ".join(str(active.sum()) for active in sets),
         ]
 
 

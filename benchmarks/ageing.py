@@ -49,7 +49,7 @@ if __name__ == "__main__":
         people = list(csv.DictReader(file, delimiter="\t"))
     rows = [measures(person["participant_id"]) for person in people]
     columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    design = np.array([[1, float(own["age"]) / 10, own["sex"] == "M"] for own in people])
+    design = np.array([[1, float(person["age"]) / 10, person["sex"] == "M"] for person in people])
     columns["GM / intracranial"] = columns["GM"] / columns["intracranial"]
     columns["intracranial / mask"] = columns["intracranial"] / columns["brain mask"]
     volumes = ("intracranial", "brain mask", "intracranial / mask", "GM / intracranial")
@@ -59,7 +59,7 @@ if __name__ == "__main__":
     print_table(
         ["measure", "least", "median", "most"],
         (
-            [name, *(f"{v:.4g}" for v in np.percentile(own, [0, 50, 100]))]
-            for name, own in columns.items()
+            [name, *(f"{v:.4g}" for v in np.percentile(values, [0, 50, 100]))]
+            for name, values in columns.items()
         ),
     )

@@ -43,7 +43,7 @@ def cost_of(words: Sequence[Any]) -> list[float]:
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(
-                peak, sum(own.memory_info().rss for own in [process, *process.children(True)])
+                peak, sum(member.memory_info().rss for member in [process, *process.children(True)])
             )
         time.sleep(0.1)
     if process.returncode:

@@ -43,7 +43,7 @@ def stacked(root: Path, pattern: str, fwhm_mm: float = 0) -> Array:
         load_volume(path, np.nan) for path in sorted(root.glob(f"sub-*/*/*{pattern}.nii.gz"))
     )
     maps = []
-    for volume in (own.smoothed(fwhm_mm) if fwhm_mm else own for own in volumes):
+    for volume in (volume.smoothed(fwhm_mm) if fwhm_mm else volume for volume in volumes):
         step = round(SPACING_MM / volume.grid.spacing_mm[0])
         maps.append(volume.data[::step, ::step, ::step].ravel())
     return np.array(maps, float)
@@ -52,13 +52,18 @@ def stacked(root: Path, pattern: str, fwhm_mm: float = 0) -> Array:
 def ages_and_sexes() -> dict[str, list[Any]]:
     with data("ageing/participants.tsv").open() as file:
         people = list(csv.DictReader(file, delimiter="\t"))
-    return {"age": [float(own["age"]) for own in people], "sex": [own["sex"] for own in people]}
+    return {
+        "age": [float(person["age"]) for person in people],
+        "sex": [person["sex"] for person in people],
+    }
 
 
 def studies(ageing: Path) -> Iterator[tuple[str, Study]]:
     faces = stacked(data("emotion"), "statmap")
     faces = faces[:, np.isfinite(faces).all(axis=0)]
-    heat, warmth = (stacked(data("pain"), f"contrast-{own}_*") for own in ("heat", "warmth"))
+    heat, warmth = (
+        stacked(data("pain"), f"contrast-{condition}_*") for condition in ("heat", "warmth")
+    )
     known = (np.isfinite(heat + warmth) & (heat != 0)).all(axis=0)
     heat, pairs = heat[:, known], (heat - warmth)[:, known]
     grey = stacked(ageing, "label-GM_density", 8)

@@ -53,10 +53,10 @@ def all_at_once(samples: Array) -> float:
 
 
 def against_products(samples: Array) -> Iterator[list[Any]]:
-    product_s = min(timed(partial(plain_product, samples, own), 3)[1] for own in (1000, 10_000))
+    product_s = min(timed(partial(plain_product, samples, draws), 3)[1] for draws in (1000, 10_000))
     for name, (bootstrap, has_model, count) in FORMS.items():
-        own_s = timed(partial(ours, samples, bootstrap, has_model), 3)[1]
-        yield [name, own_s, count, count * product_s / own_s]
+        ours_s = timed(partial(ours, samples, bootstrap, has_model), 3)[1]
+        yield [name, ours_s, count, count * product_s / ours_s]
 
 
 def growth() -> Iterator[list[Any]]:
@@ -68,6 +68,6 @@ def growth() -> Iterator[list[Any]]:
 if __name__ == "__main__":
     samples = maps(PEOPLE, FEWER_VOXELS)
     print_table(["form", "seconds", "products", "share of their rate"], against_products(samples))
-    own_s, peer_s = (timed(partial(own, samples), 3)[1] for own in (ours, all_at_once))
-    print_table(["auto (s)", "all at once (s)", "ratio"], [[own_s, peer_s, peer_s / own_s]])
+    ours_s, peer_s = (timed(partial(method, samples), 3)[1] for method in (ours, all_at_once))
+    print_table(["auto (s)", "all at once (s)", "ratio"], [[ours_s, peer_s, peer_s / ours_s]])
     print_table(["people", "seconds", "peak MB"], growth())

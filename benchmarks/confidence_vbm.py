@@ -25,10 +25,10 @@ def rows(results: Path) -> Iterator[list[Any]]:
     people = [[{"": path}] for path in sorted(results.glob("sub-*/anat/*GM_density.nii.gz"))]
     maps, _ = Cohort(people, True, 8.0, least_mean=LEAST_DENSITY).stack(len(people))
     tables = sorted(results.glob("sub-*/anat/*desc-tissue_volumes.tsv"))
-    heads = {"intracranial_ml": [read_columns(own)["intracranial_ml"][0] for own in tables]}
+    heads = {"intracranial_ml": [read_columns(table)["intracranial_ml"][0] for table in tables]}
     for covariates in (ages_and_sexes(), ages_and_sexes() | heads):
         design, contrast = linear_model(covariates, "age")
-        band, own_s = timed(
+        band, ours_s = timed(
             partial(confidence_band, maps, n_boot=DRAWS, design=design, contrast=contrast)
         )
         peer, peer_s = timed(
@@ -38,7 +38,7 @@ def rows(results: Path) -> Iterator[list[Any]]:
         theirs = corrected & (peer["t"][0] < 0)
         critical = [band.quantile, np.quantile(peer["h0_max_t"], 0.95)]
         sizes = [int(ours.sum()), int(theirs.sum()), dice(ours, theirs)]
-        yield [", ".join(covariates), band.method, *critical, *sizes, peer_s / own_s]
+        yield [", ".join(covariates), band.method, *critical, *sizes, peer_s / ours_s]
 
 
 if __name__ == "__main__":

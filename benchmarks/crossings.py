@@ -47,7 +47,7 @@ def voxels(
         axes[:] = Rotation.random(rng=random).apply(axes)
         weights[:fibres] = random.uniform(0.25, 0.75, fibres)
         weights /= weights.sum()
-        axial, radial = (random.uniform(*own, fibres) / 1000 for own in SPREADS[spread])
+        axial, radial = (random.uniform(*limits, fibres) / 1000 for limits in SPREADS[spread])
         shares = [*100 * weights[: fibres - 1].round(4)]
         signals.append(
             multi_tensor(
@@ -67,7 +67,7 @@ def best_csd(gradients: Gradients, signal: Array, truth: Truth | Kernels, spread
     """With the true mean response, and the best of 12 peak finders."""
     axial, radial = np.mean(SPREADS[spread], axis=1) / 1000
     model = csd_model(gradients, (np.array([axial, radial, radial]), 1.0))
-    return min(emd(own, truth) for own in csd_peaks(model, signal))
+    return min(emd(peaks, truth) for peaks in csd_peaks(model, signal))
 
 
 def row(bval: int, spread: str, snr: int) -> list[Any]:
@@ -119,6 +119,6 @@ if __name__ == "__main__":
     ]
     print_table(
         ["b", "diffusivities", "SNR", "EMD", "CSD's", "ratio", "single fibres split"],
-        (row(*own) for own in cases),
+        (row(*case) for case in cases),
     )
     print_table(["SNR", "with neighbours", "without", "CSD"], map(bundles, (10, 30)))

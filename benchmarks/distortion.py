@@ -36,13 +36,13 @@ def simulated(truth: Volume, brain: Array, moved_mm: float) -> list[float]:
         np.array([1, 0, 1]) * moved_mm, np.array([1, 0, 1]) * moved_mm / 60, truth.grid.centre_mm
     )
     later, shift_later = (
-        truth.with_data(own).resampled(truth.grid, pull, 3, None).data
-        for own in (truth.data, shift)
+        truth.with_data(values).resampled(truth.grid, pull, 3, None).data
+        for values in (truth.data, shift)
     )
     noise = 0.04 * np.median(truth.data[brain])
     pair = (
-        rician(distorted(*own), noise, random)
-        for own in ((truth.data, shift), (later, -shift_later))
+        rician(distorted(*acquisition), noise, random)
+        for acquisition in ((truth.data, shift), (later, -shift_later))
     )
     errors = (displacement_from_pair(*pair, 1, truth.grid.spacing_mm) - shift)[brain]
     return [moved_mm, np.abs(shift[brain]).max(), np.sqrt((errors**2).mean())]
@@ -87,10 +87,10 @@ if __name__ == "__main__":
     }
     print_table(
         ["scan", "mutual information with the T1w", "corrected"],
-        ([name, *map(match, own)] for name, own in cases.items()),
+        ([name, *map(match, images)] for name, images in cases.items()),
     )
     head = mean.with_data(ndimage.gaussian_filter(mean.data, 0.4))
     print_table(
         ["moved (mm and degrees)", "largest shift", "RMS error (voxels)"],
-        (simulated(head, brain, own) for own in (0.0, 2.0)),
+        (simulated(head, brain, motion_mm) for motion_mm in (0.0, 2.0)),
     )

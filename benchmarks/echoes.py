@@ -21,22 +21,23 @@ def temporal_snr(courses: Array) -> float:
 if __name__ == "__main__":
     paths = sorted(data("threeecho").glob("sub-*/func/*.nii.gz"))
     times_s = [
-        json.loads(own.with_suffix("").with_suffix(".json").read_text())["EchoTime"]
-        for own in paths
+        json.loads(path.with_suffix("").with_suffix(".json").read_text())["EchoTime"]
+        for path in paths
     ]
-    echoes = np.array([load_courses(own).T for own in paths])
+    echoes = np.array([load_courses(path).T for path in paths])
     echoes = echoes[..., has_signal(echoes[0]) & (np.ptp(echoes, axis=1) > 0).all(axis=0)]
     ours, stacked = combine_echoes(list(echoes), times_s), echoes.transpose(2, 0, 1)
     good = make_adaptive_mask(stacked, threshold=1, methods=["dropout"])[1]
     t2star = fit_decay(stacked, np.array(times_s) * 1000, good, "loglin")[0]
     theirs = make_optcom(stacked, np.array(times_s) * 1000, good, t2s=t2star).T
-    ours, theirs, echoes = (own[..., good > 0] for own in (ours, theirs, echoes))
-    changes = [(own - own.mean(axis=0)).ravel() for own in (ours, theirs)]
+    ours, theirs, echoes = (series[..., good > 0] for series in (ours, theirs, echoes))
+    changes = [(series - series.mean(axis=0)).ravel() for series in (ours, theirs)]
     print_table(
         ["correlation of the series", "of their changes in time"],
-        [[f"{np.corrcoef(*own)[0, 1]:.4f}" for own in ((ours.ravel(), theirs.ravel()), changes)]],
+        [[f"{np.corrcoef(*pair)[0, 1]:.4f}" for pair in ((ours.ravel(), theirs.ravel()), changes)]],
     )
     columns = ["isobrain", "tedana", *(f"echo {number}" for number in (1, 2, 3))]
     print_table(
-        [f"temporal SNR, {own}" for own in columns], [[*map(temporal_snr, (ours, theirs, *echoes))]]
+        [f"temporal SNR, {column}" for column in columns],
+        [[*map(temporal_snr, (ours, theirs, *echoes))]],
     )

@@ -43,8 +43,8 @@ def structure_dice(found: Array, truth: Array) -> list[float]:
     return [
         np.mean(
             [
-                dice(found == ours, truth == own)
-                for ours, own in zip(numbers_of(name), sides, strict=True)
+                dice(found == ours, truth == side)
+                for ours, side in zip(numbers_of(name), sides, strict=True)
             ]
         )
         for name, sides in STRUCTURES.items()
@@ -73,7 +73,7 @@ def scores(scan: Path) -> tuple[list[float], list[float], Array]:
     warped = structure_dice(
         anatomy.warp.to_native(cerebra().labels, labels.grid, 0).data, structures
     )
-    volumes = np.array([(own == k).sum() for own in (labels.data, truth) for k in (1, 2)])
+    volumes = np.array([(classes == k).sum() for classes in (labels.data, truth) for k in (1, 2)])
     tissue = [*tissue_dice(labels.data, truth), pallidum, *peer]
     return tissue, [*fitted, np.mean(fitted), np.mean(warped)], volumes
 
@@ -81,7 +81,8 @@ def scores(scan: Path) -> tuple[list[float], list[float], Array]:
 def with_mean(rows: dict[str, list[float]]) -> Iterator[list[Any]]:
     yield from ([name, *row] for name, row in rows.items())
     people = [
-        np.mean([row for name, row in rows.items() if own in name], axis=0) for own in REPORTED
+        np.mean([row for name, row in rows.items() if person in name], axis=0)
+        for person in REPORTED
     ]
     yield ["mean of the reported people", *np.mean(people, axis=0)]
 
@@ -90,7 +91,7 @@ if __name__ == "__main__":
     scans = sorted(data("experts").glob("sub-*/*/anat/*_T1w.nii.gz"))
     results = {scan.name.removesuffix("_T1w.nii.gz"): scores(scan) for scan in scans}
     tissue, structures, volumes = (
-        {name: own[k] for name, own in results.items()} for k in range(3)
+        {name: scores[k] for name, scores in results.items()} for k in range(3)
     )
     print_table(
         ["scan", "GM", "WM", "pallidum grey", "Atropos GM", "Atropos WM"], with_mean(tissue)

@@ -86,10 +86,10 @@ def csd_peaks(model: ConstrainedSphericalDeconvModel, signal: Array) -> list[_Pe
     odfs, found = model.fit(signal).odf(_SPHERE), []
     for angle in (15, 25):
         peaks = [
-            peak_directions(own, _SPHERE, relative_peak_threshold=0.1, min_separation_angle=angle)[
+            peak_directions(odf, _SPHERE, relative_peak_threshold=0.1, min_separation_angle=angle)[
                 :2
             ]
-            for own in odfs
+            for odf in odfs
         ]
         found += [
             [

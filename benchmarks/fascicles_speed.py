@@ -31,11 +31,11 @@ def dipy(signal: Array) -> None:
 def on_stanford() -> list[float]:
     gradients, signal = stanford(1)
     response = (np.array([1.65e-3, 3e-4, 3e-4]), signal[..., ~gradients.weighted].mean())
-    own_s = timed(lambda: FascicleModel(gradients.bvals, gradients.bvecs).fit(signal), 3)[1]
+    ours_s = timed(lambda: FascicleModel(gradients.bvals, gradients.bvecs).fit(signal), 3)[1]
     peer = partial(
         peaks_from_model, csd_model(gradients, response), signal, default_sphere, 0.3, 25
     )
-    return [signal[..., 0].size / own_s, timed(partial(peer, return_sh=False), 3)[1] / own_s]
+    return [signal[..., 0].size / ours_s, timed(partial(peer, return_sh=False), 3)[1] / ours_s]
 
 
 def mrtrix_seconds(signal: Array) -> float:

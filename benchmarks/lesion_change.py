@@ -30,7 +30,7 @@ def visit(scan: PreparedFlair, grid: Grid) -> Visit:
 
 
 def scored(name: str, change: Change, truth: Array) -> list[Any]:
-    found, states = change.labels.data > 0, [own.state for own in change.courses]
+    found, states = change.labels.data > 0, [course.state for course in change.courses]
     return [
         name,
         metrics.dice(found, truth),

@@ -111,9 +111,9 @@ def svm_dice(training: Sequence[Person], person: Person) -> float:
     """A radial-basis SVM, whose cutoff is the best for the training people."""
     random = np.random.default_rng(0)
     picks = [
-        [array[at] for array in own.voxels]
-        for own in training
-        for at in [random.integers(len(own.voxels[1]), size=3000)]
+        [array[at] for array in person.voxels]
+        for person in training
+        for at in [random.integers(len(person.voxels[1]), size=3000)]
     ]
     svm = make_pipeline(StandardScaler(), Nystroem(n_components=150, random_state=0), LinearSVC())
     svm.fit(*map(np.concatenate, zip(*picks, strict=True)))
@@ -145,7 +145,7 @@ def left_out(people: list[Person]) -> Iterator[list[Any]]:
             mask_of(person, fit_classifier(examples, len(FLAIR_FEATURES))[0], len(FLAIR_FEATURES)),
             mask_of(person, fit_classifier(examples, len(FEATURES), (1.0,))[0]),
         ]
-        true_ml, found_ml = (own.sum() * truth.grid.voxel_ml for own in (truth.data, masks[0]))
+        true_ml, found_ml = (mask.sum() * truth.grid.voxel_ml for mask in (truth.data, masks[0]))
         low_ml, high_ml = classifier.second_look.load_range_ml(found_ml)
         rows.append([
             true_ml,
@@ -185,8 +185,8 @@ def thickened(cache: Path) -> Iterator[list[Any]]:
         slabs = ndimage.uniform_filter1d(flair.data, step, axis=2)[..., ::step]
         thick = Volume(slabs, flair.affine @ np.diag([1, 1, step, 1]))
         loads = [
-            load_ml(own)
-            for own in (thin, cached(cache / f"{name}_thick", partial(with_t1w, thick, t1w)))
+            load_ml(scan)
+            for scan in (thin, cached(cache / f"{name}_thick", partial(with_t1w, thick, t1w)))
         ]
         yield [name, *loads, loads[1] / loads[0] - 1]
 
@@ -194,11 +194,11 @@ def thickened(cache: Path) -> Iterator[list[Any]]:
 def speed(cache: Path) -> list[float]:
     flair, t1w = scans_of("sub-lj02")
     scan = cached(cache / "sub-lj02_prepared", lambda: with_t1w(flair, t1w))
-    own_s, peer_s = (
+    ours_s, peer_s = (
         timed(lambda: segment_lesions(scan, flair.grid))[1],
         timed(lambda: ants.n4_bias_field_correction(to_ants(flair)))[1],
     )
-    return [own_s, peer_s, own_s / peer_s, peak_memory_mb(segment_lesions, scan, flair.grid)]
+    return [ours_s, peer_s, ours_s / peer_s, peak_memory_mb(segment_lesions, scan, flair.grid)]
 
 
 if __name__ == "__main__":

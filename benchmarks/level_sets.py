@@ -85,7 +85,9 @@ def on_surface(sharp: bool, noise_sigma: float, level: float) -> list[Any]:
             (maps.mean(axis=0), mean_z_at(level)),
             (ndtr(maps).mean(axis=0), level),
         ):
-            sets += [diffused(neighbours, mean, own) >= least for own in np.geomspace(0.3, 4, 20)]
+            sets += [
+                diffused(neighbours, mean, width) >= least for width in np.geomspace(0.3, 4, 20)
+            ]
         results.append([(found != (expected_phi(mean_z) >= level)).mean() for found in sets])
     ours, plain, *smoothed = np.mean(results, axis=0)
     name = f"surface, {'sharp' if sharp else 'soft'} patches"

@@ -32,8 +32,8 @@ def worst_error_mm(frame: Volume, moves: list[Array], pulls: Array) -> float:
     points = frame.grid.points()[:, frame.data > frame.data.mean()]
     returns = np.array(moves) @ pulls
     return max(
-        float(np.linalg.norm(transform_points(one - returns[0], points), axis=0).max())
-        for one in returns
+        float(np.linalg.norm(transform_points(estimate - returns[0], points), axis=0).max())
+        for estimate in returns
     )
 
 
@@ -45,10 +45,18 @@ if __name__ == "__main__":
         for _ in range(VOLUMES)
     ]
     run = moved_series(b0, moves)
-    own_s = timed(lambda: ours(run), 2)[1]
+    ours_s = timed(lambda: ours(run), 2)[1]
     image = ants.from_numpy(np.ascontiguousarray(run.data), spacing=(*run.grid.spacing_mm, 1.0))
     peer_s = timed(lambda: ants.motion_correction(image))[1]
     print_table(
         ["volumes", "isobrain (s)", "ANTs (s)", "ANTs / isobrain", "worst error (mm)"],
-        [[VOLUMES, own_s, peer_s, peer_s / own_s, worst_error_mm(b0, moves, estimate_motion(run))]],
+        [
+            [
+                VOLUMES,
+                ours_s,
+                peer_s,
+                peer_s / ours_s,
+                worst_error_mm(b0, moves, estimate_motion(run)),
+            ]
+        ],
     )

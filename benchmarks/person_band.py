@@ -57,16 +57,17 @@ def lower_bounds(run: Run, design: Design, contrasts: list[dict[str, float]]) ->
     fit, noise = fit_run_and_noise(run.courses, design)
     tail = pointwise_tail([noise])
     return [
-        pool_contrast([fit], own).effect - half_width([noise], pooling_weights([fit], own), tail)
-        for own in contrasts
+        pool_contrast([fit], contrast).effect
+        - half_width([noise], pooling_weights([fit], contrast), tail)
+        for contrast in contrasts
     ]
 
 
 def true_task(study: str, run: Run) -> Iterator[list[Any]]:
     design, contrasts = make_design(run.times_s, run.events, run.motion), STUDIES[study][1]
     without_s, with_s = (
-        min(timed(partial(own, run, design, [*contrasts.values()]))[1] for _ in range(5))
-        for own in (maps_alone, lower_bounds)
+        min(timed(partial(method, run, design, [*contrasts.values()]))[1] for _ in range(5))
+        for method in (maps_alone, lower_bounds)
     )
     bounds = lower_bounds(run, design, [*contrasts.values()])
     for name, lower in zip(contrasts, bounds, strict=True):

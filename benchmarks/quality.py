@@ -32,7 +32,7 @@ def ran(step: type[Step], folder: Path, **inputs: Any) -> tuple[Any, dict[str, f
             inputs[name] = path
     outputs = step(**inputs).run(cwd=str(folder)).outputs
     found = Findings.load(outputs.findings)
-    return outputs, {own.name: own.value for own in found.measures}, len(found.warnings)
+    return outputs, {measure.name: measure.value for measure in found.measures}, len(found.warnings)
 
 
 def anatomies(folder: Path) -> Iterator[list[Any]]:

@@ -58,13 +58,13 @@ def rows(study: str) -> Iterator[list[Any]]:
     points = brain.grid.points_in(brain.data)
     for scan in sorted(data(study).glob("sub-*/**/*_T1w.nii.gz")):
         head = load_volume(scan)
-        (own, own_s), (peer, peer_s) = (timed(lambda f=f, h=head: f(h)) for f in WAYS)
+        (ours, ours_s), (peer, peer_s) = (timed(lambda f=f, h=head: f(h)) for f in WAYS)
         apart_mm = np.linalg.norm(
-            own.warp.native_points(points) - peer.warp.native_points(points), axis=0
+            ours.warp.native_points(points) - peer.warp.native_points(points), axis=0
         )
-        row = [own.template_correlation, peer.template_correlation]
-        row += [apart_mm.mean(), dice(own.mask.data, peer.mask.data), own_s / peer_s]
-        for anatomy in (own, peer) if study == "experts" else ():
+        row = [ours.template_correlation, peer.template_correlation]
+        row += [apart_mm.mean(), dice(ours.mask.data, peer.mask.data), ours_s / peer_s]
+        for anatomy in (ours, peer) if study == "experts" else ():
             warped = anatomy.warp.to_native(cerebra().labels, head.grid, 0).data
             row.append(np.mean(structure_dice(warped, labels_of(scan, "structures"))))
         table.append(row)

@@ -22,14 +22,14 @@ from tests.datasets import command
 _TURNS = 3
 
 
-def compared(name: str, own: Sequence[Any], other: Sequence[Any], out: Path) -> list[Any]:
+def compared(name: str, ours: Sequence[Any], other: Sequence[Any], out: Path) -> list[Any]:
     """Both commands write to `out`."""
     costs = []
-    for words in (own, other) * _TURNS:
+    for words in (ours, other) * _TURNS:
         shutil.rmtree(out, ignore_errors=True)
         costs.append(cost_of(words))
-    (own_s, own_mb), (other_s, other_mb) = np.median(np.reshape(costs, (-1, 2, 2)), axis=0)
-    return [name, own_s, other_s, own_s / other_s, own_mb, other_mb, own_mb / other_mb]
+    (ours_s, ours_mb), (other_s, other_mb) = np.median(np.reshape(costs, (-1, 2, 2)), axis=0)
+    return [name, ours_s, other_s, ours_s / other_s, ours_mb, other_mb, ours_mb / other_mb]
 
 
 def rows(other: str, folder: Path) -> Iterator[list[Any]]:
@@ -51,8 +51,8 @@ def demo_rows(other: str, folder: Path) -> Iterator[list[Any]]:
     out = folder / "out"
     # Started in this checkout, the other demo would import our packages.
     cold = ["env", "-C", folder, f"NUMBA_CACHE_DIR={out}/kernels"]
-    own = command(out, program="demo")
-    yield compared("the demo", [*cold, *own], [*cold, f"{other}-demo", out], out)
+    ours = command(out, program="demo")
+    yield compared("the demo", [*cold, *ours], [*cold, f"{other}-demo", out], out)
 
 
 if __name__ == "__main__":

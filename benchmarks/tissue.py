@@ -49,8 +49,8 @@ def whole(size: str) -> list[Any]:
 def stripped(noise: int, rf: int) -> list[Any]:
     truth, head = brainweb("1mm")[1], degraded("1mm", noise, rf)
     head = head.with_data(head.data * (truth > 0))
-    (own, own_s), (peer, peer_s) = ours(head), atropos(head, truth > 0)
-    return [noise, rf, scores(own, truth), scores(peer, truth), own_s, peer_s, peer_s / own_s]
+    (found, ours_s), (peer, peer_s) = ours(head), atropos(head, truth > 0)
+    return [noise, rf, scores(found, truth), scores(peer, truth), ours_s, peer_s, peer_s / ours_s]
 
 
 if __name__ == "__main__":

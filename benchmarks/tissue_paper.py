@@ -30,8 +30,8 @@ def each_set(training: list[_Labelled], tests: list[_Labelled]) -> list[float]:
         float(
             np.mean(
                 [
-                    TissueTree(features, min_samples_leaf=5).fit(*own).score(*test)
-                    for own, test in pairs
+                    TissueTree(features, min_samples_leaf=5).fit(*training).score(*test)
+                    for training, test in pairs
                 ]
             )
         )
@@ -55,7 +55,8 @@ def brain_rows() -> Iterator[list[Any]]:
         yield ["same anatomy", noise, rf, *each_set(first, second)]
         stacks = np.stack(others, axis=-1).transpose(2, 0, 1, 3)
         foreign = [
-            (rician(levels[own], noise / 100 * levels[3], random), recoded[own]) for own in stacks
+            (rician(levels[stack], noise / 100 * levels[3], random), recoded[stack])
+            for stack in stacks
         ]
         yield ["other anatomies", noise, rf, *each_set(foreign, second)]
 

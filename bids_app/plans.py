@@ -33,7 +33,9 @@ def plan_and_account(
 ) -> tuple[list[Job], list[UnusedScan]]:
     """Those jobs, and every scan of these participants that none of them uses."""
     selection = settings.part(Selection)
-    chosen = [own for own in in_planning_order(all_analyses()) if selection.wants(own.name)]
+    chosen = [
+        analysis for analysis in in_planning_order(all_analyses()) if selection.wants(analysis.name)
+    ]
     kinds = {kind for analysis in chosen for kind in analysis.scans}
     jobs, unused = [], []
     for participant in find_participants(selection, labels):
@@ -65,7 +67,9 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
                 "--paired, or else --model.",
                 Exit.USAGE,
             )
-        participants = [own for own in participants if own in model.filters.get("sub", [own])]
+        participants = [
+            person for person in participants if person in model.filters.get("sub", [person])
+        ]
         sessions = selection.session_label or model.filters.get("ses", ())
         selection = replace(selection, session_label=() if model.pools("session") else sessions)
     families = find_families(selection, participants, analysis_of)
@@ -91,9 +95,9 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
     )
     jobs = [
         job
-        for own, question in asked
+        for chosen, question in asked
         for job in plan_bands(
-            own, participants, question, choices, options, flags.density_fwhm_mm, flags.joint
+            chosen, participants, question, choices, options, flags.density_fwhm_mm, flags.joint
         )
     ]
     # Two nodes of a model may ask the same.

@@ -81,12 +81,14 @@ class Settings:
 
     @classmethod
     def of(cls, flags: Mapping[str, Any]) -> Self:
-        own = {field.name for field in fields(cls)}
-        more = tuple((name, value) for name, value in flags.items() if name not in own)
-        return cls(**{name: value for name, value in flags.items() if name in own}, more=more)
+        declared = {field.name for field in fields(cls)}
+        more = tuple((name, value) for name, value in flags.items() if name not in declared)
+        return cls(**{name: value for name, value in flags.items() if name in declared}, more=more)
 
     def by_name(self) -> dict[str, Any]:
-        return {name: own for name, own in vars(self).items() if name != "more"} | dict(self.more)
+        return {name: value for name, value in vars(self).items() if name != "more"} | dict(
+            self.more
+        )
 
     def part(self, kind: type[_Part]) -> _Part:
         """A smaller dataclass with the values that its fields name. No stage gets more."""

@@ -144,7 +144,7 @@ def _correlations(columns: Array, residual: Array, penalty: float) -> Array:
 
 
 def _columns(kernel: Kernel, x: Array, parameters: Array) -> Array:
-    return np.array([kernel(x, own) for own in parameters]).reshape(-1, len(x)).T
+    return np.array([kernel(x, row) for row in parameters]).reshape(-1, len(x)).T
 
 
 def _rms(values: Array) -> float:

@@ -67,7 +67,7 @@ def fitted_shift_mm(expected: Volume, found: Volume) -> Array:
     """
     points = template_mask(2.0).grid.points_in(template_mask(2.0).data)
     wanted, shifts = expected.sample(points), np.array(list(product(range(-2, 3), repeat=3)))
-    fits = [np.corrcoef(wanted, found.sample(points - own[:, None]))[0, 1] for own in shifts]
+    fits = [np.corrcoef(wanted, found.sample(points - shift[:, None]))[0, 1] for shift in shifts]
     print(f"Shift {shifts[np.argmax(fits)]} mm, with a correlation of {max(fits):.3f}")
     return shifts[np.argmax(fits)]
 
@@ -92,8 +92,8 @@ def build_lobes(labels: Volume, structures: list[str]) -> tuple[Volume, list[str
     names = [f"{side} {lobe}" for side in ("Right", "Left") for lobe in LOBES]
     lobe_of = np.zeros(len(structures) + 1, np.uint8)
     for index, structure in enumerate(structures, start=1):
-        side, _, own = structure.partition(" ")
-        for lobe in (lobe for lobe, members in LOBES.items() if own in members):
+        side, _, region = structure.partition(" ")
+        for lobe in (lobe for lobe, members in LOBES.items() if region in members):
             lobe_of[index] = 1 + names.index(f"{side} {lobe}")
     seeds = lobe_of[labels.data]
     deep = np.isin(seeds, [1 + k for k, name in enumerate(names) if "Deep" in name])
@@ -119,7 +119,7 @@ def build_tracts(folder: Path) -> list[str]:
         sizes=[[side.stop - side.start for side in box] for box in boxes],
         **{f"mask{k}": np.packbits(masks[..., k][box]) for k, box in enumerate(boxes)},
     )
-    return [_tract_name(own) for own in (folder / "hcp1065_names.txt").read_text().split()]
+    return [_tract_name(code) for code in (folder / "hcp1065_names.txt").read_text().split()]
 
 
 def _tract_name(stored: str) -> str:

@@ -75,7 +75,9 @@ def examples_of(seed: int, path: Path) -> list[Examples]:
 if __name__ == "__main__":
     paths = sorted(Path(sys.argv[1]).glob("*_labels.nii.gz"))
     with ProcessPoolExecutor(2) as pool:
-        scans = [scan for own in pool.map(examples_of, range(len(paths)), paths) for scan in own]
+        scans = [
+            scan for scans in pool.map(examples_of, range(len(paths)), paths) for scan in scans
+        ]
     people = [path.name for path in paths for _ in range(SCANS_EACH)]
     one_tree = held_out_dice(scans, people, trees=1).mean(axis=0).round(4).tolist()
     card = CARD | {"fingerprint": fingerprint("tissue"), "held_out_dice_of_one_tree": one_tree}

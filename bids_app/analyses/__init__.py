@@ -44,7 +44,10 @@ def in_planning_order(analyses: tuple[Analysis, ...]) -> list[Analysis]:
 
 def analysis_of(name: BidsName) -> str | None:
     """The analysis whose map this is. Others' are asked first, since they may claim less."""
-    return next((own.name for own in reversed(all_analyses()) if own.is_group_map(name)), None)
+    return next(
+        (analysis.name for analysis in reversed(all_analyses()) if analysis.is_group_map(name)),
+        None,
+    )
 
 
 PLANNERS = {analysis.name: analysis.plan for analysis in in_planning_order(BUILT_IN)}

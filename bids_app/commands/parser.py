@@ -47,7 +47,7 @@ def parse_settings(argv: Sequence[str] | None = None) -> Settings:
     given = vars(parser.parse_args(argv))
     for key, values in given.items():
         if isinstance(values, list):  # By their spelling, since -0 equals 0.
-            given[key] = tuple({repr(own): own for own in values}.values())
+            given[key] = tuple({repr(value): value for value in values}.values())
     settings = Settings.of(given)
     if len(dict(settings.contrast)) < len(settings.contrast):
         parser.error("two contrasts have one name")

@@ -15,8 +15,10 @@ LEVEL_PERCENT = EFFECT_PERCENT / 2
 
 def score(results: Path, truth: Path) -> dict[str, float]:
     """Each measure as its mean over people. All lie between 0 and 1, and 1 is best."""
-    each = [dict(_participant(results / own.name, own)) for own in sorted(truth.glob("sub-*"))]
-    means = {name: float(np.mean([scores[name] for scores in each])) for name in each[0]}
+    people = [
+        dict(_participant(results / person.name, person)) for person in sorted(truth.glob("sub-*"))
+    ]
+    means = {name: float(np.mean([scores[name] for scores in people])) for name in people[0]}
     return means | dict(_group(results / "group"))
 
 
@@ -32,14 +34,14 @@ def _participant(results: Path, truth: Path) -> Iterator[tuple[str, float]]:
         "Lesions, Dice",
         dice(
             *(
-                load_volume(own / f"anat/{name}_label-L_mask.nii.gz").data
-                for own in (results, truth)
+                load_volume(folder / f"anat/{name}_label-L_mask.nii.gz").data
+                for folder in (results, truth)
             )
         ),
     )
     peaks, axes = (
-        load_series(next(own.glob("dwi/*param-peaks_dwimap.nii.gz"))).data
-        for own in (results, truth)
+        load_series(next(folder.glob("dwi/*param-peaks_dwimap.nii.gz"))).data
+        for folder in (results, truth)
     )
     white = np.linalg.norm(axes, axis=3) > 0.8
     peaks, axes = peaks[white].reshape(white.sum(), -1, 3), axes[white, None]

@@ -43,7 +43,9 @@ class Dataset:
             layout = BIDSLayout(
                 root, validate=False, config=["bids", "derivatives"], indexer=indexer
             )
-        self._known = [own for config in layout.config.values() for own in config.entities.values()]
+        self._known = [
+            entity for config in layout.config.values() for entity in config.entities.values()
+        ]
         self._entities = {
             path: self._parse(path)
             for path in sorted(map(Path, layout.get(return_type="filename")))

@@ -43,7 +43,9 @@ class Participant:
         """What other pipelines have made of them."""
         extensions, wanted = [*NIFTI, *SURFACE_SERIES], self.filters.get(kind, {})
         found = [
-            path for own in self.derivatives for path in self._find(own, kind, extensions, wanted)
+            path
+            for dataset in self.derivatives
+            for path in self._find(dataset, kind, extensions, wanted)
         ]
         return [path for path in found if is_preprocessed(BidsName.of(path))]
 
@@ -55,13 +57,17 @@ class Participant:
 
     def dataset_of(self, path: Path) -> Dataset:
         holding = [
-            own for own in (self.dataset, *self.derivatives) if path.is_relative_to(own.root)
+            dataset
+            for dataset in (self.dataset, *self.derivatives)
+            if path.is_relative_to(dataset.root)
         ]
         return max(holding, key=lambda dataset: len(dataset.root.parts))
 
     def _raw_filter(self, kind: str) -> dict[str, Any]:
         """What a filter says of spaces is meant for derivatives."""
-        return {key: own for key, own in self.filters.get(kind, {}).items() if key not in _FRAME}
+        return {
+            key: labels for key, labels in self.filters.get(kind, {}).items() if key not in _FRAME
+        }
 
     def _find(
         self, dataset: Dataset, kind: str, extensions: list[str], wanted: dict[str, Any]
@@ -119,7 +125,7 @@ def find_participants(selection: Selection, labels: Sequence[str]) -> list[Parti
     dataset = Dataset(selection.bids_dir, labels)
     derivatives = tuple(Dataset(root, labels) for root in others)
     filters = read_filters(selection.bids_filter_file, dataset)
-    files = [path for own in (dataset, *derivatives) for path in own.find()]
+    files = [path for source in (dataset, *derivatives) for path in source.find()]
     require_labels(selection, [BidsName.of(path) for path in files])
     return [Participant(label, dataset, derivatives, filters) for label in labels]
 

@@ -49,8 +49,8 @@ def require_folders(selection: Selection) -> None:
 
 
 def derivative_folders(selection: Selection) -> list[Path]:
-    own = [selection.bids_dir] if is_derivative(selection.bids_dir) else []
-    return list(dict.fromkeys([*selection.derivatives, *own]))
+    given = [selection.bids_dir] if is_derivative(selection.bids_dir) else []
+    return list(dict.fromkeys([*selection.derivatives, *given]))
 
 
 def map_folders(selection: Selection) -> list[Path]:

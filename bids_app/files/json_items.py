@@ -16,7 +16,7 @@ class Item:
         self.path, self.place = path, place
         if not isinstance(content, dict):
             raise self.fault("it must be an object, in braces. Correct it.")
-        self.left = {key.strip().lower(): (key, own) for key, own in content.items()}
+        self.left = {key.strip().lower(): (key, value) for key, value in content.items()}
         if len(self.left) < len(content):
             raise self.fault("it has one key in two spellings. Keep one.")
 
@@ -42,7 +42,7 @@ class Item:
 
     def each(self, key: str) -> list["Item"]:
         numbered = enumerate(self.take(key, list, []), start=1)
-        return [Item(own, self.path, f"{self.place}, {key} {at}") for at, own in numbered]
+        return [Item(content, self.path, f"{self.place}, {key} {at}") for at, content in numbered]
 
     def fault(self, what: str) -> UserError:
         return UserError(f"{self.path} ({self.place}): {what}")

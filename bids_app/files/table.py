@@ -38,7 +38,7 @@ class Table:
         """Letter case and spaces do not count, unless they tell two columns apart."""
         exact = [at for at, heading in enumerate(self.headings) if heading == name]
         key = column_key(name)
-        return exact or [at for at, own in enumerate(self._keys) if own == key]
+        return exact or [at for at, heading in enumerate(self._keys) if heading == key]
 
     @cached_property
     def _keys(self) -> list[str]:
@@ -46,7 +46,7 @@ class Table:
 
     def headings_besides(self, names: Iterable[str]) -> list[str]:
         taken = {at for name in names for at in self._places(name)}
-        return [own for at, own in enumerate(self.headings) if own and at not in taken]
+        return [heading for at, heading in enumerate(self.headings) if heading and at not in taken]
 
     def text(self, name: str) -> list[str | None]:
         """Only n/a and the empty cell are missing, and they are None."""

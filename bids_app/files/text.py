@@ -67,8 +67,8 @@ def read_json(path: Path) -> dict[str, Any]:
     for _ in range(limits.JSON_NESTING):
         level = [
             item
-            for own in level
-            for item in (own.values() if isinstance(own, dict) else own)
+            for container in level
+            for item in (container.values() if isinstance(container, dict) else container)
             if isinstance(item, dict | list)
         ]
         if not level:

@@ -54,11 +54,11 @@ def evaluate(result: Path, raters: list[Path], output: Path | None) -> Exit:
     summary: list[list[Cell]] = [
         [
             name,
-            len(own),
+            len(cases),
             *np.ma.masked_where(np.isnan(scores[name]), scores[name]).mean(axis=0).filled(np.nan),
-            *np.hstack(metrics.observer_agreement(own)),
+            *np.hstack(metrics.observer_agreement(cases)),
         ]
-        for name, own in distances.items()
+        for name, cases in distances.items()
     ]
     print(table_text(["label", "cases", *_SCORES, *_AGREEMENT], summary), end="")
     return Exit.OK
@@ -69,15 +69,17 @@ def _cases(result: Path, raters: list[Path]) -> dict[str, list[Path]]:
     if not result.is_dir():
         return {result.name: [result, *raters]}
     found = [find_labels(folder) for folder in (result, *raters)]
-    shared = [name for name in found[0] if all(name in own for own in found)]
+    shared = [name for name in found[0] if all(name in masks for masks in found)]
     if not shared:
         raise UserError(
             f"{result} and the raters have no case in common. Each should hold {NAMING}.",
             Exit.NO_MATCH,
         )
-    if unmatched := sorted({str(name) for own in found[1:] for name in own if name not in shared}):
+    if unmatched := sorted(
+        {str(name) for masks in found[1:] for name in masks if name not in shared}
+    ):
         log.warning("Left out, because the result or a rater lacks them: %s", ", ".join(unmatched))
-    return {str(name): [own[name] for own in found] for name in shared}
+    return {str(name): [masks[name] for masks in found] for name in shared}
 
 
 def _masks(paths: list[Path]) -> Iterator[tuple[str, list[Array], Array]]:
@@ -93,14 +95,14 @@ def _masks(paths: list[Path]) -> Iterator[tuple[str, list[Array], Array]]:
             raise UserError(f"{path} holds fractions, not labels. Give the mask or the dseg.")
     labels, analysis = [np.rint(volume.data) for volume in volumes], analysis_labelled(paths[0])
     if analysis == "lesions":
-        yield "lesions", [own > 0 for own in labels], volumes[0].grid.spacing_mm
+        yield "lesions", [image > 0 for image in labels], volumes[0].grid.spacing_mm
         return
     names = dict(enumerate(CLASSES, start=1)) if analysis == "tissue" else {}
     for value in np.unique(labels[1:]).astype(int):
         if value:
             yield (
                 names.get(value, str(value)),
-                [own == value for own in labels],
+                [image == value for image in labels],
                 volumes[0].grid.spacing_mm,
             )
 

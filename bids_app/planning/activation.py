@@ -53,7 +53,7 @@ def plan_activation(
             repeats = prepared.pop(name)
             planning.set_aside |= dict.fromkeys(repeats, "the same run is used in a standard space")
     series = {
-        name: own for name, own in raw.items() if name not in map(_task_of, prepared)
+        name: paths for name, paths in raw.items() if name not in map(_task_of, prepared)
     } | prepared
     checks = {name: Checks() for name in series}
     for name, paths in series.items():
@@ -71,14 +71,19 @@ def plan_activation(
         name: read_runs(paths, name in prepared, participant, reading, checks[name])
         for name, paths in series.items()
     }
-    readable = {name: own for name, own in runs.items() if own and not checks[name].problems}
+    readable = {
+        name: task_runs
+        for name, task_runs in runs.items()
+        if task_runs and not checks[name].problems
+    }
     contrasts = {} if model else assign_contrasts(readable, expressions, checks)
     tasks = {
         name: Task(tuple(runs[name]), contrasts.get(name, {}), "given", meshes=meshes)
         for name in series
     }
     jobs = [
-        _job(planning, name, own, choices, reading, checks[name]) for name, own in tasks.items()
+        _job(planning, name, task_runs, choices, reading, checks[name])
+        for name, task_runs in tasks.items()
     ]
     if model and model.pools("task"):
         _refuse_pooled_tasks(model, jobs)
@@ -138,7 +143,7 @@ def _task_of(name: BidsName) -> BidsName:
 
 
 def _corrected(run: BoldRun, planning: Planning, checks: Checks) -> BoldRun:
-    names = [own.path for own in run.echoes]
+    names = [echo.path for echo in run.echoes]
     if correction := planning.field_maps.correction_for(run.scan.path, checks, names):
         return replace(
             run, correction=correction, sources={**run.sources, **dict(correction.source.checksums)}
@@ -215,6 +220,6 @@ def _job(
         | {path: checksum(path) for path in task.meshes},
         asdict(choices)
         | {"registered_to": task.target}
-        | {key: own for key, own in asked.items() if own},
+        | {key: levels for key, levels in asked.items() if levels},
         needs,
     )

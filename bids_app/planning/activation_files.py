@@ -47,12 +47,12 @@ def task_products(
         products["boldref"] = Product.of("func", stem.ending("boldref.nii.gz"))
     labels = file_labels(task.contrasts)
     for number, (contrast, weights) in enumerate(task.contrasts.items()):
-        own, described = (
+        named, described = (
             stem.having(contrast=labels[contrast]),
             {"Contrast": contrast, "ContrastWeights": weights},
         )
         for stat, units in (_UNITS | {"lower": "%", "upper": "%"}).items():
-            file = own.having(stat=stat).ending(f"statmap{extension}")
+            file = named.having(stat=stat).ending(f"statmap{extension}")
             products[f"contrast{number}_{stat}"] = Product.of(
                 "func", file, **described, Units=units
             )
@@ -62,7 +62,7 @@ def task_products(
                 ("key", "dseg.tsv"),
                 ("regions", "regions.tsv"),
             ):
-                file = own.having(desc=desc).ending(ending)
+                file = named.having(desc=desc).ending(ending)
                 products[f"contrast{number}_{scale}_{field}"] = Product.of(
                     "func", file, **described
                 )

@@ -38,7 +38,7 @@ def plan_bands(
     shared = {path: checksum(path) for path in (*question.files, *choices.meshes)}
     chosen = _with_a_band(families, choices.effect_size)
     if joint:  # A subgroup's people are in its family's band, and in no other's.
-        chosen = [own for own in chosen if not own.is_subgroup]
+        chosen = [family for family in chosen if not family.is_subgroup]
     among = _in_all(chosen, question) if joint else None
     bands: list[Band] = []
     faulty: list[Job] = []
@@ -48,9 +48,11 @@ def plan_bands(
         checks.attempt(refuse_mixtures, family, families)
         # The others are not missing from a subgroup.
         expected = list(family.people) if family.is_subgroup else participants
-        own = replace(choices, smoothing_mm=density_smoothing_mm) if family.density else choices
+        family_choices = (
+            replace(choices, smoothing_mm=density_smoothing_mm) if family.density else choices
+        )
         band = checks.attempt(
-            prepare_band, name, title, family, expected, among, question, own, checks
+            prepare_band, name, title, family, expected, among, question, family_choices, checks
         )
         if band and not checks.problems:
             bands.append(replace(band, sources=band.sources | shared))
@@ -67,18 +69,20 @@ def plan_bands(
 
 
 def _with_a_band(families: list[Family], effect_size: str) -> list[Family]:
-    piled = [own for own in families if own.fractions and effect_size == "cohens-d"]
+    piled = [family for family in families if family.fractions and effect_size == "cohens-d"]
     if piled:
-        message = f"{', '.join(str(own.name) for own in piled)}: {_NO_D}"
+        message = f"{', '.join(str(family.name) for family in piled)}: {_NO_D}"
         if len(piled) == len(families):
             raise UserError(message, Exit.USAGE)
         log.warning("%s", message)
-    return [own for own in families if own not in piled]
+    return [family for family in families if family not in piled]
 
 
 def _in_all(families: Sequence[Family], question: Question) -> set[str]:
     """The people of a joint band. A family's faults are told when its own turn comes."""
     checks = Checks()
-    each = (checks.attempt(choose_people, own, (), question.columns, checks) for own in families)
-    people = [set(own) for own in each if own]
+    chosen = (
+        checks.attempt(choose_people, family, (), question.columns, checks) for family in families
+    )
+    people = [set(people) for people in chosen if people]
     return set.intersection(*people) if people else set()

@@ -19,13 +19,13 @@ def assign_contrasts(
 ) -> dict[BidsName, dict[str, Weights]]:
     """Each contrast goes to the tasks that have its conditions. To fit none is a mistake."""
     conditions = {
-        name: sorted({own for run in runs for own in run.conditions})
+        name: sorted({condition for run in runs for condition in run.conditions})
         for name, runs in tasks.items()
     }
     if not expressions:
         return {
-            name: {condition: {condition: 1.0} for condition in own}
-            for name, own in conditions.items()
+            name: {condition: {condition: 1.0} for condition in names}
+            for name, names in conditions.items()
         }
     contrasts: dict[BidsName, dict[str, Weights]] = {name: {} for name in tasks}
     for label, expression in expressions.items():

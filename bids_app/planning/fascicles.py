@@ -62,7 +62,7 @@ def _job(
             f"The field of view is only {thinnest_mm:.0f} mm thick, so it is fitted as it is, "
             "without motion correction or registration."
         )
-    fields = dict(file for own in corrections for file in own.source.checksums)
+    fields = dict(file for correction in corrections for file in correction.source.checksums)
     run = replace(run, corrections=corrections, sources={**run.sources, **fields})
     if checks.problems:
         return Job(name, title, checks)

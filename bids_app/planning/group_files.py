@@ -93,8 +93,8 @@ def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[s
         term = family.pairing and family.pairing.label_of(path)
         for key in {"Units", "ContrastWeights"} & set(metadata):
             # The terms of a paired contrast share their units alone.
-            own = key, None if key == "Units" else term
-            first, value = shared.setdefault(own, (path, metadata[key]))
+            fact = key, None if key == "Units" else term
+            first, value = shared.setdefault(fact, (path, metadata[key]))
             if value != metadata[key]:
                 raise UserError(
                     f"{first} and {path} differ in {key}. Compute everyone's map the same way."
@@ -109,13 +109,15 @@ def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[s
     frame = {key: first_sidecar[key] for key in FRAME_KEYS if key in first_sidecar}
     agreed = {key: value for (key, term), (_, value) in shared.items() if not term}
     if pairing := family.pairing:
-        agreed["PairedWeights"] = {f"{pairing.key}-{k}": own for k, own in pairing.weights.items()}
+        agreed["PairedWeights"] = {
+            f"{pairing.key}-{k}": weight for k, weight in pairing.weights.items()
+        }
     return dict(sorted(agreed.items())) | frame
 
 
 def _product(name: BidsName, extension: str, described: dict[str, Any], key: str) -> Product:
     what, hemisphere = key.split(":")
-    stem, own_desc = name.having(hemi=hemisphere or None), name.get("desc") or ""
+    stem, source_desc = name.having(hemi=hemisphere or None), name.get("desc") or ""
     if what in ("effect", "lower", "upper"):
         return Product(
             Path(GROUP, str(stem.having(stat=what).ending(f"statmap{extension}"))), described
@@ -126,5 +128,5 @@ def _product(name: BidsName, extension: str, described: dict[str, Any], key: str
         if what == "mask"
         else (f"threshold{number_label(float(what))}", "dseg")
     )
-    desc = own_desc + desc[0].upper() + desc[1:] if own_desc else desc
+    desc = source_desc + desc[0].upper() + desc[1:] if source_desc else desc
     return Product(Path(GROUP, str(stem.having(desc=desc).ending(suffix + extension))), frame)

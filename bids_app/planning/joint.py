@@ -32,10 +32,10 @@ def plan_joint(bands: Sequence[Band], options: Options) -> list[Job]:
         Checks(),
         partial(
             init_joint_wf,
-            families={key: (own.maps, own.choices) for key, own in keyed.items()},
+            families={key: (band.maps, band.choices) for key, band in keyed.items()},
             options=options,
         ),
-        sources={path: own for band in bands for path, own in band.sources.items()},
+        sources={path: digest for band in bands for path, digest in band.sources.items()},
         parameters={key: band.parameters for key, band in keyed.items()},
     )
     checksum = digest([list(whole.sources.values()), whole.parameters, options.seed])
@@ -47,7 +47,7 @@ def plan_joint(bands: Sequence[Band], options: Options) -> list[Job]:
             family=replace(band.maps, checksum=checksum),
             choices=band.choices,
             options=options,
-            taken={key: own.maps for key, own in taken.items()},
+            taken={key: band.maps for key, band in taken.items()},
             below=below,
         )
         band.checks.notes.append(f"The band holds jointly over {len(bands)} kinds of map.")
@@ -56,7 +56,9 @@ def plan_joint(bands: Sequence[Band], options: Options) -> list[Job]:
 
     jobs = [whole, *(part(band, {key: band}) for key, band in keyed.items())]
     for alike in _in_one_frame(keyed):
-        jobs += [part(own, alike, below) for own, below in _conjunctions(list(alike.values()))]
+        jobs += [
+            part(members, alike, below) for members, below in _conjunctions(list(alike.values()))
+        ]
     return jobs
 
 
@@ -68,7 +70,7 @@ def _in_one_frame(bands: Mapping[str, Band]) -> list[dict[str, Band]]:
             form = band.maps.extension.rpartition(".")[2], *sorted(band.maps.people[0][0])
             frame = (*form, *map(band.name.get, ("space", "cohort", "den")))
             frames.setdefault(frame, {})[key] = band
-    return [own for own in frames.values() if len(own) > 1]
+    return [bands_alike for bands_alike in frames.values() if len(bands_alike) > 1]
 
 
 def _conjunctions(bands: Sequence[Band]) -> Iterator[tuple[Band, bool]]:
@@ -77,11 +79,11 @@ def _conjunctions(bands: Sequence[Band]) -> Iterator[tuple[Band, bool]]:
     title = f"Each of {', '.join(titles[:-1])} and {titles[-1]}"
     units, *other_units = {band.maps.caption.units for band in bands if band.maps.caption}
     described = {
-        key: own for key, own in first.described.items() if key in (*FRAME_KEYS, "Participants")
+        key: value for key, value in first.described.items() if key in (*FRAME_KEYS, "Participants")
     }
     for below in (False, True):
         asked = first.choices.thresholds or (0.0, -0.0)
-        if thresholds := tuple(own for own in asked if is_below(own) == below):
+        if thresholds := tuple(threshold for threshold in asked if is_below(threshold) == below):
             extreme = "greatest" if below else "least"
             name = _shared_name(bands).having(desc="jointBelow" if below else "joint")
             whole = f"The {extreme} of {', '.join(titles[:-1])} and {titles[-1]}"
@@ -103,5 +105,5 @@ def _conjunctions(bands: Sequence[Band]) -> Iterator[tuple[Band, bool]]:
 def _shared_name(bands: Sequence[Band]) -> BidsName:
     name = bands[0].name
     return name.without(
-        *(key for key, own in name.entities if any(b.name.get(key) != own for b in bands))
+        *(key for key, label in name.entities if any(b.name.get(key) != label for b in bands))
     )

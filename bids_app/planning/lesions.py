@@ -55,7 +55,7 @@ def _change_job(earlier: Job, later: Job, source: BidsName, visit: int, checks: 
         title,
         checks,
         partial(init_change_wf, visit=visit, sessions=(before, after)),
-        {field: Product.of("anat", stem.ending(own)) for field, own in endings.items()},
+        {field: Product.of("anat", stem.ending(ending)) for field, ending in endings.items()},
         parameters={"earlier_session": before},
         needs=(earlier, later),
     )

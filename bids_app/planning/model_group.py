@@ -34,10 +34,12 @@ def questions_of(model: StatsModel, families: Sequence[Family], ask: Ask) -> Ite
     # The other entities chose the runs, and need not be in the names of their maps.
     others = [key for key in model.filters if key not in ("task", "space")]
     families = [
-        own for own in families if own.name.get("contrast") and model.admits(own.name, *others)
+        family
+        for family in families
+        if family.name.get("contrast") and model.admits(family.name, *others)
     ]
-    by_node = estimates_by_node(model, {own: {own: 1.0} for own in _run_names(model, families)})
-    for node in (own for own in model.nodes if own.level == "dataset"):
+    by_node = estimates_by_node(model, {name: {name: 1.0} for name in _run_names(model, families)})
+    for node in (node for node in model.nodes if node.level == "dataset"):
         if odd := set(node.group_by) - {"contrast", "task"}:
             raise node.lacking(f"GroupBy {min(odd)} at the dataset level")
         inputs = [*inputs_of(node, by_node)]
@@ -61,7 +63,7 @@ def questions_of(model: StatsModel, families: Sequence[Family], ask: Ask) -> Ite
             elif list(weights.values()) == [1]:
                 yield Asked(_maps_of([*weights], families, node), ask((), None, None))
             else:
-                within = _expression({_label(name): own for name, own in weights.items()})
+                within = _expression({_label(name): weight for name, weight in weights.items()})
                 paired = pair_families(_maps_of([*weights], families, node), within)
                 yield Asked(paired, ask((), None, within))
 
@@ -72,7 +74,7 @@ def _label(name: str) -> str:
 
 def _run_names(model: StatsModel, families: Sequence[Family]) -> list[str]:
     """The Run node's contrasts. What its wildcards matched is known only from the maps."""
-    node, labels = model.nodes[0], [own.name.get("contrast") or "" for own in families]
+    node, labels = model.nodes[0], [family.name.get("contrast") or "" for family in families]
     dummies = [] if node.dummies is None else node.dummies or node.terms
     names = [*node.contrasts]
     for term in dummies:
@@ -80,12 +82,14 @@ def _run_names(model: StatsModel, families: Sequence[Family]) -> list[str]:
             names += [term] if node.dummies or _label(term) in labels else []
         else:
             stem = _label(term.split("*")[0].split("?")[0].split("[")[0] + "x")[:-1]
-            names += [own for own in labels if own.startswith(stem)]
+            names += [label for label in labels if label.startswith(stem)]
     named = [
-        term for own in model.nodes[1:] for term in (*own.wanted, *own.terms, *(own.dummies or ()))
+        term
+        for node in model.nodes[1:]
+        for term in (*node.wanted, *node.terms, *(node.dummies or ()))
     ]
-    spelt = {_label(own): own for own in named}
-    return list(dict.fromkeys(spelt.get(own, own) for own in names if own != INTERCEPT))
+    spelt = {_label(name): name for name in named}
+    return list(dict.fromkeys(spelt.get(name, name) for name in names if name != INTERCEPT))
 
 
 def _contrasts(node: ModelNode, terms: list[str], inputs: list[str]) -> list[Weights]:
@@ -93,12 +97,12 @@ def _contrasts(node: ModelNode, terms: list[str], inputs: list[str]) -> list[Wei
     dummies = [] if node.dummies is None else matching(node.dummies or usual, inputs)
     if not dummies and not node.contrasts:
         log.warning("%s: node %s has no t contrast, and so no band.", node.path.name, node.name)
-    return [*({own: 1.0} for own in dummies), *node.contrasts.values()]
+    return [*({dummy: 1.0} for dummy in dummies), *node.contrasts.values()]
 
 
 def _maps_of(names: Sequence[str], families: Sequence[Family], node: ModelNode) -> list[Family]:
     found = {
-        name: [own for own in families if own.name.get("contrast") == _label(name)]
+        name: [family for family in families if family.name.get("contrast") == _label(name)]
         for name in names
     }
     if not any(found.values()):
@@ -107,43 +111,45 @@ def _maps_of(names: Sequence[str], families: Sequence[Family], node: ModelNode) 
             "space. Run the participant stage with this --model first.",
             Exit.NO_MATCH,
         )
-    for name in (own for own in names if not found[own]):
+    for name in (name for name in names if not found[name]):
         warn_once(f"{node.path.name}: nobody has a map of {name}, so it has no band.")
-    return [family for own in found.values() for family in own]
+    return [family for matches in found.values() for family in matches]
 
 
 def _between_people(node: ModelNode, weights: Weights, ask: Ask) -> Question:
     factors = _factors(node)
     terms = list(node.terms or [INTERCEPT])
     column_of = {
-        term: next((own for own in factors if term.startswith(f"{own}.")), term)
+        term: next((factor for factor in factors if term.startswith(f"{factor}.")), term)
         for term in terms
         if term != INTERCEPT
     }
     columns = list(dict.fromkeys(column_of.values()))
     read = ask(columns, None, None).columns
-    levels = {own: read[own].levels for own in columns if own in read}
-    terms = matching(terms, [f"{own}.{level}" for own in levels for level in levels[own]])
+    levels = {column: read[column].levels for column in columns if column in read}
+    terms = matching(terms, [f"{column}.{level}" for column in levels for level in levels[column]])
     meaning: dict[str, Weights] = {INTERCEPT: {INTERCEPT: 1.0}} if INTERCEPT in terms else {}
     has_mean = INTERCEPT in terms
-    for column, own in levels.items():
-        if bool(own) != (column in factors):
+    for column, column_levels in levels.items():
+        if bool(column_levels) != (column in factors):
             raise node.fault(
                 f"{column} holds text. Apply Factor to it."
-                if own
+                if column_levels
                 else f"{column} holds numbers. For a Factor, give its Levels in participants.json."
             )
-        if not own:
+        if not column_levels:
             meaning[column] = {column: 1.0}
             continue
-        spelt = {word: level for word, level in read[column].synonyms.items() if level in own}
-        spelt |= {level: level for level in own}
+        spelt = {
+            word: level for word, level in read[column].synonyms.items() if level in column_levels
+        }
+        spelt |= {level: level for level in column_levels}
         named = {
             f"{column}.{word}": level
             for word, level in spelt.items()
             if f"{column}.{word}" in terms
         }
-        rest = [f"{column}[{level}]" for level in own if level not in named.values()]
+        rest = [f"{column}[{level}]" for level in column_levels if level not in named.values()]
         if len(rest) > 1:
             raise node.lacking(f"an X that leaves out several levels of {column}")
         has_mean |= not rest
@@ -155,7 +161,7 @@ def _between_people(node: ModelNode, weights: Weights, ask: Ask) -> Question:
             mean |= {INTERCEPT: mean[INTERCEPT] - 1, level: 1.0}
     if not has_mean:
         raise node.lacking("an X without an intercept")
-    if unknown := [own for own in (*terms, *weights) if own not in meaning]:
+    if unknown := [term for term in (*terms, *weights) if term not in meaning]:
         raise node.fault(f"{unknown[0]} is not both in X and in participants.tsv. Check its name.")
     if INTERCEPT in weights and not all(levels.values()):
         warn_once(f"{node.path.name}: covariates are centred, so the intercept is at their means.")
@@ -171,21 +177,24 @@ def _between_people(node: ModelNode, weights: Weights, ask: Ask) -> Question:
 
 def _factors(node: ModelNode) -> list[str]:
     factors: list[str] = []
-    for own in node.instructions:
-        kind, rest = own["name"].title(), {key: own[key] for key in own.keys() - {"name", "input"}}
+    for instruction in node.instructions:
+        kind, rest = (
+            instruction["name"].title(),
+            {key: instruction[key] for key in instruction.keys() - {"name", "input"}},
+        )
         centres = kind == "Demean" or (kind == "Scale" and rest.pop("rescale", True) is False)
         rest.pop("demean", None)
         if rest or not (centres or kind == "Factor"):
             raise node.lacking(f"{' with '.join([kind, *rest])} at the dataset level")
-        factors += own["input"] if kind == "Factor" else []
+        factors += instruction["input"] if kind == "Factor" else []
     return factors
 
 
 def _expression(weights: Weights) -> str:
     terms = [
-        f"{'-' if own < 0 else '+'} {'' if abs(own) == 1 else f'{abs(own):.12g} * '}{name}"
-        for name, own in sorted(weights.items(), key=lambda term: term[1] < 0)
-        if own
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.12g} * '}{name}"
+        for name, weight in sorted(weights.items(), key=lambda term: term[1] < 0)
+        if weight
     ]
     return " ".join(terms).removeprefix("+ ")
 

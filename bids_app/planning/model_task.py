@@ -30,11 +30,11 @@ def with_high_pass(
 
 
 def modelled(model: StatsModel, task: Task, checks: Checks) -> Task:
-    conditions = list(dict.fromkeys(own for run in task.runs for own in run.regressors))
+    conditions = list(dict.fromkeys(name for run in task.runs for name in run.regressors))
     by_node = estimates_by_node(model, run_contrasts(model.nodes[0], conditions, checks))
     sessions = tuple(BidsName.of(run.scan.path).get("ses") or "" for run in task.runs)
     estimates: dict[str, Estimate] = {}
-    for node in (own for own in model.nodes if own.name in by_node):
+    for node in (node for node in model.nodes if node.name in by_node):
         for name, estimate in by_node[node.name].items():
             if estimates.setdefault(name, estimate) != estimate:
                 raise node.fault(f"{name} is also the name of another contrast. Rename one.")
@@ -45,13 +45,13 @@ def modelled(model: StatsModel, task: Task, checks: Checks) -> Task:
         if absent := asked - set(sessions):
             checks.warnings.append(f"{name} was left out, for want of the session {min(absent)}.")
             continue
-        contrasts[name] = {tagged(*key): own for key, own in estimate.items()}
+        contrasts[name] = {tagged(*key): weight for key, weight in estimate.items()}
         if asked:
             tags[name] = sessions
     if len(task.runs) > 1 and "run" not in model.nodes[0].group_by:
         checks.notes.append("Runs were fitted apart and pooled, rather than joined end to end.")
     at_level = {
-        level: {own for node in model.nodes if node.level == level for own in by_node[node.name]}
+        level: {name for node in model.nodes if node.level == level for name in by_node[node.name]}
         for level in ("run", "session")
     }
     if model.nodes[0].group_by and "run" not in model.nodes[0].group_by:
@@ -70,10 +70,12 @@ def _parts(
     for level, keys in (("run", ("ses", "acq", "ce", "rec", "dir", "run")), ("session", ("ses",))):
         places = [BidsName().having(**{key: name.get(key) for key in keys}) for name in names]
         for place in places:
-            members = [at for at, own in enumerate(places) if own == place]
+            members = [at for at, run_place in enumerate(places) if run_place == place]
             parts.setdefault(place, (members, set()))[1].update(at_level[level])
     for place, (members, wanted) in parts.items():
-        known = {own for at in members for own in runs[at].conditions}
-        chosen = tuple(own for own in contrasts if own in wanted and set(contrasts[own]) <= known)
+        known = {condition for at in members for condition in runs[at].conditions}
+        chosen = tuple(
+            name for name in contrasts if name in wanted and set(contrasts[name]) <= known
+        )
         if chosen and place.entities and len(members) < len(runs):
             yield Part(dict(place.entities), tuple(members), chosen)

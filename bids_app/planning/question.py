@@ -57,7 +57,7 @@ def read_question(
     if not asked and not expression:
         return Question(paired=paired)
     roots = [selection.bids_dir, *map_folders(selection)]
-    root = next((own for own in roots if covariate_tables(own)), roots[0])
+    root = next((root for root in roots if covariate_tables(root)), roots[0])
     measured = cache(lambda: measured_tables(gather_records(selection, participants)))
     path = root / "participants.tsv"
     found = read_covariates(path, asked, expression, set(participants), measured)
@@ -155,7 +155,7 @@ def paired_weights(family: Family, people: People) -> tuple[tuple[float, ...], .
     if not family.pairing:
         return ()
     weights, terms = family.pairing.weights, [_terms(family, maps) for maps in people.values()]
-    return tuple(tuple(weights[label] / own.count(label) for label in own) for own in terms)
+    return tuple(tuple(weights[label] / term.count(label) for label in term) for term in terms)
 
 
 def _terms(family: Family, maps: list[dict[str, Path]]) -> list[str]:
@@ -171,8 +171,8 @@ def predictor_of(people: People, question: Question) -> Predictor | None:
     name = (
         columns_in(question.expression or INTERCEPT, covariates, question.synonyms) or [*covariates]
     )[0]
-    levels = sorted({own for own in covariates[name] if isinstance(own, str)})
-    values = [float(levels.index(own) if levels else own) for own in covariates[name]]
+    levels = sorted({value for value in covariates[name] if isinstance(value, str)})
+    values = [float(levels.index(value) if levels else value) for value in covariates[name]]
     return Predictor(name, [f"sub-{person}" for person in people], values, levels)
 
 
@@ -208,8 +208,8 @@ def design_and_contrast(
     except DataError as error:
         raise UserError(f"{label}: {error}", Exit.BAD_DATA) from error
     terms = [
-        f"{name} (as a {'factor' if isinstance(own[0], str) else 'number'})"
-        for name, own in covariates.items()
+        f"{name} (as a {'factor' if isinstance(values[0], str) else 'number'})"
+        for name, values in covariates.items()
     ]
     checks.notes.append(
         f"The linear model holds {', '.join(terms)}, each centred, and allows each person their "

@@ -49,13 +49,15 @@ def announce_unused(unused: Sequence[UnusedScan]) -> None:
     names: dict[tuple[str, str, bool], list[str]] = {}
     for scan in unused:
         names.setdefault((scan.owner, scan.reason, scan.by_request), []).append(scan.path.name)
-    for (owner, reason, by_request), own in names.items():
+    for (owner, reason, by_request), scans in names.items():
         say = log.info if by_request else log.warning
-        say("%s: not used, since %s: %s", owner, reason, ", ".join(own))
+        say("%s: not used, since %s: %s", owner, reason, ", ".join(scans))
 
 
 def _scans_on_disk(participant: Participant) -> Iterator[Path]:
-    for root in dict.fromkeys(own.root for own in (participant.dataset, *participant.derivatives)):
+    for root in dict.fromkeys(
+        dataset.root for dataset in (participant.dataset, *participant.derivatives)
+    ):
         for top, folders, names in os.walk(root / f"sub-{participant.label}", followlinks=True):
             folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
             for file in sorted(names):

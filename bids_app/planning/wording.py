@@ -40,7 +40,9 @@ _ORDER = (
 def priority(name: BidsName) -> tuple[bool, int]:
     """Of a band's name: contrasts come first, and all maps before the regional tables."""
     ranks = (
-        rank for rank, own in enumerate(_ORDER, 1) if own.items() <= dict(name.entities).items()
+        rank
+        for rank, entities in enumerate(_ORDER, 1)
+        if entities.items() <= dict(name.entities).items()
     )
     return bool(name.get("seg")), 0 if name.get("contrast") else next(ranks, len(_ORDER) + 1)
 
@@ -53,11 +55,13 @@ def analysis_title(name: BidsName) -> str:
 
 def titles(families: Sequence[Family], paired: str | None) -> list[str]:
     """Those that would read alike also say in what they differ."""
-    plain = [_title(own, paired) for own in families]
+    plain = [_title(family, paired) for family in families]
     found, uses = [], Counter(plain)
     for family, title in zip(families, plain, strict=True):
-        alike = [_facts(own.name) for own, t in zip(families, plain, strict=True) if t == title]
-        apart = [own for own in _facts(family.name) if not all(own in other for other in alike)]
+        alike = [
+            _facts(member.name) for member, t in zip(families, plain, strict=True) if t == title
+        ]
+        apart = [fact for fact in _facts(family.name) if not all(fact in other for other in alike)]
         found.append(f"{title} ({', '.join(apart)})" if uses[title] > 1 and apart else title)
     return found
 

@@ -76,7 +76,9 @@ def _who(selection: Selection, participants: Sequence[str]) -> str:
         try:
             path = selection.bids_dir / "participants.tsv"
             column = read_covariates(path, [name], None, participants).columns[name]
-            values = [own for p in participants if (own := column.value_of(p, [None])) is not None]
+            values = [
+                value for p in participants if (value := column.value_of(p, [None])) is not None
+            ]
         except UserError:  # Such a column is optional, and its faults matter only in a model.
             continue
         if column.levels:
@@ -89,14 +91,14 @@ def _who(selection: Selection, participants: Sequence[str]) -> str:
 def _methods(records: Sequence[tuple[Path, Record]]) -> list[str]:
     """How the maps were made, in the words that most people's reports of each analysis use."""
     accounts: dict[str, Counter[tuple[str, ...]]] = {}
-    for _, record in sorted(records, key=lambda own: own[1].analysis != "anatomy"):
+    for _, record in sorted(records, key=lambda item: item[1].analysis != "anatomy"):
         accounts.setdefault(record.analysis, Counter())[tuple(record.findings.methods)] += 1
     said: list[str] = []
-    for analysis, own in accounts.items():
-        ((sentences, count),) = own.most_common(1)
+    for analysis, counts in accounts.items():
+        ((sentences, count),) = counts.most_common(1)
         said += sentences
-        if others := own.total() - count:
-            said.append(f"[{others} of {own.total()} {analysis} reports describe other steps.]")
+        if others := counts.total() - count:
+            said.append(f"[{others} of {counts.total()} {analysis} reports describe other steps.]")
     return said
 
 

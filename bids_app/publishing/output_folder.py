@@ -47,8 +47,8 @@ def check_output_folder(selection: Selection, work_dir: Path | None) -> None:
     ):
         if not folder or not folder.is_relative_to(root):
             continue
-        is_our_own = root == selection.output_dir and is_our_output(root)
-        if not is_our_own and folder.relative_to(root).parts[:1] != ("derivatives",):
+        is_our_folder = root == selection.output_dir and is_our_output(root)
+        if not is_our_folder and folder.relative_to(root).parts[:1] != ("derivatives",):
             raise UserError(
                 f"{flag} {folder} lies in the input {root}, which is never written to. "
                 f"Use {selection.bids_dir / 'derivatives' / 'isobrain'}, or a folder outside.",

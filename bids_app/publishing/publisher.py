@@ -30,7 +30,7 @@ class Publisher:
         record = Record.load(path)
         files = [
             *record.files,
-            *(shown.path for own in record.findings.with_files for shown in own),
+            *(shown.path for displays in record.findings.with_files for shown in displays),
         ]
         unchanged = record.provenance.get("fingerprint") == fingerprint(job, self._recipe)
         return (
@@ -41,8 +41,10 @@ class Publisher:
 
     def files_of(self, job: Job) -> dict[str, Path]:
         """What a job has published, by the names of its graph's results."""
-        planned = {key: own for key, own in job.products.items() if isinstance(own, Product)}
-        paths = {key: self._root / own.path for key, own in planned.items()}
+        planned = {
+            key: product for key, product in job.products.items() if isinstance(product, Product)
+        }
+        paths = {key: self._root / product.path for key, product in planned.items()}
         return {key: path for key, path in paths.items() if path.exists()}
 
     def begin(self, job: Job) -> None:

@@ -21,10 +21,10 @@ def write_regional_tables(output_dir: Path, tables: Mapping[BidsName, list[Path]
         described, measures = read_json(paths[0].with_suffix(".json")), measures_in(paths[0])
         for measure in measures:
             rows = {BidsName.of(path): column_by_region(path, measure) for path in paths}
-            regions = list(dict.fromkeys(region for own in rows.values() for region in own))
+            regions = list(dict.fromkeys(region for row in rows.values() for region in row))
             name = kind.having(meas=measure) if len(measures) > 1 else kind
             table = identifiers(list(rows)) | {
-                region: [own.get(region, math.nan) for own in rows.values()] for region in regions
+                region: [row.get(region, math.nan) for row in rows.values()] for region in regions
             }
             path = Path(GROUP, str(name))
             atomic.write_text(

@@ -21,7 +21,7 @@ _LEAST_IN_BRAIN = 0.7
 
 def read_atlases(paths: Sequence[Path]) -> tuple[OwnAtlas, ...]:
     atlases = tuple(map(_read_atlas, paths))
-    labels = [own.label.lower() for own in atlases] + list(_SHIPPED)
+    labels = [atlas.label.lower() for atlas in atlases] + list(_SHIPPED)
     for atlas in atlases:
         if labels.count(atlas.label.lower()) > 1:
             raise UserError(
@@ -68,14 +68,16 @@ def _table_of(path: Path) -> Path:
         return same
     name = BidsName.of(path)
     applying = [
-        own for own in sorted(path.parent.glob("*dseg.tsv")) if BidsName.of(own).applies_to(name)
+        table
+        for table in sorted(path.parent.glob("*dseg.tsv"))
+        if BidsName.of(table).applies_to(name)
     ]
     if not applying:
         raise UserError(
             f"{same} is missing. Name the atlas's regions in it, under index and name.",
             Exit.INPUT_MISSING,
         )
-    return max(applying, key=lambda own: len(BidsName.of(own).entities))
+    return max(applying, key=lambda table: len(BidsName.of(table).entities))
 
 
 def _read_names(path: Path) -> dict[int, str]:

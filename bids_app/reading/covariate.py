@@ -49,7 +49,7 @@ class Covariate:
     @property
     def tables(self) -> str:
         names = {re.sub(r"^sub-[^_]+_", "", entry.path.name) for entry in self.entries}
-        names = {"their results" if own == "log" else own for own in names}
+        names = {"their results" if name == "log" else name for name in names}
         return " or ".join(sorted(names)) or "participants.tsv"
 
     def value_of(self, person: str, sessions: Collection[str | None]) -> Any:
@@ -57,11 +57,11 @@ class Covariate:
 
         A session's own row wins over the person's.
         """
-        own = self._values.get(person, {})
-        if None in sessions and None not in own:  # A map of no session stands for them all.
-            values = list(own.values())
+        by_session = self._values.get(person, {})
+        if None in sessions and None not in by_session:  # A map of no session stands for them all.
+            values = list(by_session.values())
         else:
-            values = [own.get(session, own.get(None)) for session in sessions]
+            values = [by_session.get(session, by_session.get(None)) for session in sessions]
         if not values or None in values:
             return None
         if len(set(values)) == 1:
@@ -107,14 +107,16 @@ def make_covariate(name: str, entries: Sequence[Entry], declared: Mapping[str, A
 def _number(name: str, entries: Sequence[Entry]) -> Covariate:
     numbers, capped = [], []
     for path in dict.fromkeys(entry.path for entry in entries):
-        own, rows = [entry for entry in entries if entry.path == path], []
-        for entry in own:
+        in_file, rows = [entry for entry in entries if entry.path == path], []
+        for entry in in_file:
             cap = _CAPPED.fullmatch(entry.value) if "age" in column_key(name) else None
             rows.append([cap[1] or cap[2] if cap else entry.value])
             if cap:
                 capped.append(f"{entry.value} as {rows[-1][0]} for sub-{entry.person}")
-        values = Table(path, [name], rows, [entry.line for entry in own]).numbers(name)
-        numbers += [entry._replace(value=value) for entry, value in zip(own, values, strict=True)]
+        values = Table(path, [name], rows, [entry.line for entry in in_file]).numbers(name)
+        numbers += [
+            entry._replace(value=value) for entry, value in zip(in_file, values, strict=True)
+        ]
     warnings = [f"A capped {name} was read as its cap: {', '.join(capped)}."] if capped else []
     for value, is_code in odd_values([entry.value for entry in numbers]):
         holders = [entry for entry in numbers if entry.value == value]
@@ -138,11 +140,15 @@ def _code(cell: str) -> str:
 def _meanings(codes: Mapping[str, Any]) -> dict[str, str]:
     """Each code by what its sidecar calls it, where that is its name alone."""
     meanings = {
-        code: own.get("Description") if isinstance(own, dict) else own
-        for code, own in codes.items()
+        code: level.get("Description") if isinstance(level, dict) else level
+        for code, level in codes.items()
     }
     uses = Counter([*codes, *map(str, meanings.values())])
-    return {own: code for code, own in meanings.items() if isinstance(own, str) and uses[own] == 1}
+    return {
+        meaning: code
+        for code, meaning in meanings.items()
+        if isinstance(meaning, str) and uses[meaning] == 1
+    }
 
 
 def _spellings_of_bids(name: str, cells: Sequence[str]) -> dict[str, str]:
@@ -157,5 +163,5 @@ def _spellings_of_bids(name: str, cells: Sequence[str]) -> dict[str, str]:
         if column_key(name) in _COLUMNS_OF_BIDS or set(cells) <= set(word_of):
             used = {word_of[cell]: cell for cell in reversed(commonest) if cell in word_of}
             if used:
-                return {own: used[word] for own, word in word_of.items() if word in used}
+                return {spelling: used[word] for spelling, word in word_of.items() if word in used}
     return {}

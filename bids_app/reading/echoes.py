@@ -26,9 +26,9 @@ def choose_echoes(
         raise UserError(f"{paths[0]} and {paths[1]} are the same run. Remove or rename one.")
     times = {path: participant.dataset_of(path).metadata(path).get("EchoTime") for path in paths}
     known = {
-        path: own
-        for path, own in times.items()
-        if isinstance(own, float) and 0 < own < _LONGEST_ECHO_S
+        path: time_s
+        for path, time_s in times.items()
+        if isinstance(time_s, float) and 0 < time_s < _LONGEST_ECHO_S
     }
     if (plain := numbers.get(None)) and not _is_first_echo(plain, known, len(paths)):
         if not is_preprocessed(BidsName.of(plain)):
@@ -44,10 +44,12 @@ def choose_echoes(
             "Add echo-1 to its name."
         )
     chosen = min(
-        known, key=lambda own: abs(known[own] - _BEST_ECHO_S), default=paths[len(paths) // 2]
+        known, key=lambda path: abs(known[path] - _BEST_ECHO_S), default=paths[len(paths) // 2]
     )
     if len(set(known.values())) == len(paths):
-        return chosen, tuple(Echo(*own) for own in sorted(known.items(), key=lambda own: own[1]))
+        return chosen, tuple(
+            Echo(*echo) for echo in sorted(known.items(), key=lambda item: item[1])
+        )
     checks.warnings.append(
         f"Of {len(paths)} echoes, only {chosen.name} was used. To have them combined, give each "
         "its own EchoTime, in seconds, in its sidecar."
@@ -75,5 +77,5 @@ def check_echoes(
                 "or their length. Convert the run again, or choose one with --bids-filter-file."
             )
         sidecars = participant.dataset_of(path).inherited(path, "bold", ".json")
-        sources |= {path: scan.checksum} | {own: checksum(own) for own in sidecars}
+        sources |= {path: scan.checksum} | {sidecar: checksum(sidecar) for sidecar in sidecars}
     return sources

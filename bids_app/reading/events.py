@@ -77,7 +77,10 @@ def read_events(
             f"{path.name}: if its onsets are counted in scans, give them in seconds."
         )
     lines = {event: line_of[event] for event in kept}
-    return (*kept, *(own for name in modulators for own in _modulated(table, name, lines, checks)))
+    return (
+        *kept,
+        *(event for name in modulators for event in _modulated(table, name, lines, checks)),
+    )
 
 
 def _modulated(
@@ -92,17 +95,19 @@ def _modulated(
         )
     values = dict(zip(table.lines, table.numbers(column), strict=True))
     for condition in sorted({event.condition for event in lines}):
-        own = {event: values[line] for event, line in lines.items() if event.condition == condition}
-        known = {event: value for event, value in own.items() if not math.isnan(value)}
+        of_condition = {
+            event: values[line] for event, line in lines.items() if event.condition == condition
+        }
+        known = {event: value for event, value in of_condition.items() if not math.isnan(value)}
         said = f"{table.path.name}: {column}"
         if len(set(known.values())) < 2:
             checks.notes.append(
                 f"{said} does not vary in {condition}, and so does not modulate it."
             )
             continue
-        if len(known) < len(own):
+        if len(known) < len(of_condition):
             checks.warnings.append(
-                f"{said} is missing in {len(own) - len(known)} event(s) of {condition}, "
+                f"{said} is missing in {len(of_condition) - len(known)} event(s) of {condition}, "
                 "which count as its mean."
             )
         mean = fmean(known.values())

@@ -71,11 +71,11 @@ class Family:
 
     def maps_of(self, person: str) -> list[dict[str, Path]]:
         """Their maps, less those of runs or sessions that another of them has pooled."""
-        own = self.people[person]
+        visits = self.people[person]
         return [
             files
-            for when, files in own.items()
-            if not any(other != when and other.applies_to(when) for other in own)
+            for when, files in visits.items()
+            if not any(other != when and other.applies_to(when) for other in visits)
         ]
 
 
@@ -99,7 +99,7 @@ def find_families(
     for (kind, _), files in found.items():
         for path in _of_highest_node(files):
             families.setdefault(kind, Family(kind)).add(path, files[path], _pooled(path, selection))
-    return [own for name in sorted(families, key=str) for own in _by_measure(families[name])]
+    return [family for name in sorted(families, key=str) for family in _by_measure(families[name])]
 
 
 def _pooled(path: Path, selection: Selection) -> tuple[str, ...]:
@@ -115,7 +115,7 @@ def _by_measure(family: Family) -> list[Family]:
     except DataError as error:
         warn_once(f"{error} Those tables get no band.")
         return []
-    labels = file_labels(own.removesuffix("_ml") for own in columns).values()
+    labels = file_labels(column.removesuffix("_ml") for column in columns).values()
     return [
         replace(family, name=family.name.having(meas=label), column=column, notes=[])
         for column, label in zip(columns, labels, strict=True)
@@ -125,7 +125,9 @@ def _by_measure(family: Family) -> list[Family]:
 def choose_families(families: Sequence[Family], texts: Sequence[str]) -> list[Family]:
     """Those that `--maps` names. Without it, all but the density of white matter."""
     if not texts:
-        return [own for own in families if not own.density or own.name.get("label") == "GM"]
+        return [
+            family for family in families if not family.density or family.name.get("label") == "GM"
+        ]
 
     def is_named(family: Family, text: str) -> bool:
         sources = (BidsName.of(path).without("sub") for path in family.datasets)
@@ -135,10 +137,10 @@ def choose_families(families: Sequence[Family], texts: Sequence[str]) -> list[Fa
         if not any(is_named(family, text) for family in families):
             raise UserError(
                 f"--maps {text} matches no map. Give a part of one of these names, in its letter "
-                f"case: {', '.join(str(own.name) for own in families) or 'none was found'}.",
+                f"case: {', '.join(str(family.name) for family in families) or 'none was found'}.",
                 Exit.NO_MATCH,
             )
-    return [own for own in families if any(is_named(own, text) for text in texts)]
+    return [family for family in families if any(is_named(family, text) for text in texts)]
 
 
 def _with_space(name: BidsName, dataset: Dataset) -> BidsName:

@@ -19,9 +19,9 @@ def find_brain_mask(scan: Path, participant: Participant, checks: Checks) -> Pat
         for path in dataset.find(
             participant.label, datatype=scan.parent.name, suffix="mask", extension=NIFTI
         )
-        if (own := BidsName.of(path)).get("desc") == "brain"
-        and own.without("desc").applies_to(name)
-        and all(own.get(key) == name.get(key) for key in ("ses", "space", "cohort", "res"))
+        if (mask_name := BidsName.of(path)).get("desc") == "brain"
+        and mask_name.without("desc").applies_to(name)
+        and all(mask_name.get(key) == name.get(key) for key in ("ses", "space", "cohort", "res"))
     ]
     for mask in sorted(named_alike, key=lambda path: -len(BidsName.of(path).entities)):
         if _lies_in_space_of(mask, scan, participant):
@@ -43,9 +43,9 @@ def _lies_in_space_of(mask: Path, scan: Path, participant: Participant) -> bool:
         require_file(path)
     if load_grid(mask).has_voxels_of(load_grid(scan)):
         return True
-    own_image = name.having(desc="preproc").ending(scan_name.suffix)
+    preprocessed = name.having(desc="preproc").ending(scan_name.suffix)
     return (
         name.unpadded().entities == scan_name.unpadded().entities
         and not dataset.made_by.is_called("QSIPrep")
-        and not any(mask.with_name(f"{own_image}{ending}").exists() for ending in NIFTI)
+        and not any(mask.with_name(f"{preprocessed}{ending}").exists() for ending in NIFTI)
     )

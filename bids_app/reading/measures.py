@@ -28,8 +28,8 @@ def gather_records(selection: Selection, participants: Sequence[str]) -> list[tu
 
 def measures_of(record: Record) -> dict[str, Measure]:
     """Runs each have a number of the same name, and the lowest is the one to look at."""
-    worst_last = sorted(record.findings.measures, key=lambda own: -own.value)
-    return {own.name: own for own in (*record.findings.measures, *worst_last)}
+    worst_last = sorted(record.findings.measures, key=lambda measure: -measure.value)
+    return {measure.name: measure for measure in (*record.findings.measures, *worst_last)}
 
 
 def gather_measures(records: Sequence[tuple[Path, Record]]) -> dict[BidsName, Rows]:
@@ -52,12 +52,12 @@ def gather_regional(records: Sequence[tuple[Path, Record]]) -> dict[BidsName, li
                 tables.setdefault(name.without("sub", "ses", *pooled), {}).setdefault(
                     path.name, path
                 )
-    return {kind: list(own.values()) for kind, own in tables.items()}
+    return {kind: list(by_name.values()) for kind, by_name in tables.items()}
 
 
 def measures_in(table: Path) -> list[str]:
     """In a table of means, the volume only says how much was averaged."""
     first = next(iter(rows_by_region(table).values()))
     if BidsName.of(table).suffix == "volumes":
-        return [own for own in first if own == "volume_ml"]
-    return [own for own in first if own not in ("index", "name", "volume_ml", None)]
+        return [column for column in first if column == "volume_ml"]
+    return [column for column in first if column not in ("index", "name", "volume_ml", None)]

@@ -63,22 +63,24 @@ def sort_into_scans(
         if all(path in corrections or is_preprocessed(BidsName.of(path)) for path in everything):
             groups = [everything]
         for parts in groups:
-            own = Checks.merged([checks[path] for path in parts])
+            scan_checks = Checks.merged([checks[path] for path in parts])
             applied = tuple(corrections[path] for path in parts if path in corrections)
             if 0 < len(applied) < len(parts):
-                applied, own.notes = (), []
-                own.warnings.append(
+                applied, scan_checks.notes = (), []
+                scan_checks.warnings.append(
                     "Since some parts of this scan have no field, none was undistorted."
                 )
             if len(groups) > 1:
-                own.warnings.append(
+                scan_checks.warnings.append(
                     "This scan's phase-encoding directions were fitted apart, since each is "
                     "distorted in its own way. Give each a field to have them joined."
                 )
             if len(parts) > 1:
-                _compare_acquisitions({path: sidecars[path] for path in parts}, own)
-                own.notes.append(f"Joined as one scan: {', '.join(path.name for path in parts)}.")
-            scans.append(DiffusionScan(_shared_name(parts), parts, own, applied))
+                _compare_acquisitions({path: sidecars[path] for path in parts}, scan_checks)
+                scan_checks.notes.append(
+                    f"Joined as one scan: {', '.join(path.name for path in parts)}."
+                )
+            scans.append(DiffusionScan(_shared_name(parts), parts, scan_checks, applied))
     # Two joined scans may share all that their parts share. Then each goes by its first part.
     uses = Counter(scan.name for scan in scans)
     return [

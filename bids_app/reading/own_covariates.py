@@ -24,16 +24,16 @@ def measured_tables(records: Sequence[tuple[Path, Record]]) -> dict[str, Table]:
     for root, record in records:
         name = BidsName.of(record.name)
         person = name.get("sub") or ""
-        found = {key: own.value for key, own in measures_of(record).items()}
+        found = {key: measure.value for key, measure in measures_of(record).items()}
         for path in (root / file for file in record.files):
-            if (own := BidsName.of(path)).suffix == "volumes" and own.is_regional:
-                found |= {} if own.get("label") else column_by_region(path, "volume_ml")
+            if (table_name := BidsName.of(path)).suffix == "volumes" and table_name.is_regional:
+                found |= {} if table_name.get("label") else column_by_region(path, "volume_ml")
         logs[person] = record_path(root, f"sub-{person}", name).parent
         for session in {"", name.get("ses") or ""}:
             values = people.setdefault(person, {}).setdefault(session, {})
             for key, value in found.items():
                 values.setdefault(key, []).append(value)
-    return {person: _table(logs[person], own) for person, own in people.items()}
+    return {person: _table(logs[person], sessions) for person, sessions in people.items()}
 
 
 def _table(path: Path, sessions: dict[str, _Values]) -> Table:
@@ -42,6 +42,7 @@ def _table(path: Path, sessions: dict[str, _Values]) -> Table:
 
     columns = list(sessions[""])
     rows = [
-        [session, *(cell(own.get(key, [])) for key in columns)] for session, own in sessions.items()
+        [session, *(cell(values.get(key, [])) for key in columns)]
+        for session, values in sessions.items()
     ]
     return Table(path, ["session_id", *columns], rows, [1] * len(rows))

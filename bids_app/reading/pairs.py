@@ -17,19 +17,19 @@ _LONG_NAMES = {"ses": "session", "acq": "acquisition"}
 
 def pair_families(families: Sequence[Family], expression: str) -> list[Family]:
     """One family of each set of maps that has all of the expression's terms."""
-    pairing = read_pairing(expression, [path for own in families for path in own.datasets])
+    pairing = read_pairing(expression, [path for family in families for path in family.datasets])
     key, terms = pairing.key, expression
     for spelling in (_LONG_NAMES.get(key, key), key):
         terms = terms.replace(f"{spelling}[", "[")
     paired: dict[BidsName, Family] = {}
     for family in families:
         name = family.name.having(**{key: expression_label(terms)})
-        own = paired.setdefault(name, Family(name, column=family.column, pairing=pairing))
-        _add(family, own, pairing)
+        combined = paired.setdefault(name, Family(name, column=family.column, pairing=pairing))
+        _add(family, combined, pairing)
     whole = [
-        own
-        for own in paired.values()
-        if set(map(pairing.label_of, own.datasets)) == set(pairing.weights)
+        family
+        for family in paired.values()
+        if set(map(pairing.label_of, family.datasets)) == set(pairing.weights)
     ]
     if not whole:
         raise UserError(
@@ -37,7 +37,9 @@ def pair_families(families: Sequence[Family], expression: str) -> list[Family]:
             "named alike. If they also differ in another entity, pass that to --pool.",
             Exit.NO_MATCH,
         )
-    if apart := [str(own.name.without(key)) for own in paired.values() if own not in whole]:
+    if apart := [
+        str(family.name.without(key)) for family in paired.values() if family not in whole
+    ]:
         log.info("Not analysed, since they lack a term of %r: %s", expression, ", ".join(apart))
     return whole
 
@@ -49,19 +51,21 @@ def read_pairing(expression: str, paths: Sequence[Path]) -> Pairing:
             name.having().entities, name.unpadded().entities, strict=True
         ):
             if key not in _FRAME:
-                own = labels.setdefault(key, {})
+                spellings = labels.setdefault(key, {})
                 for text in (spelt, label):
-                    own[f"{key}[{text}]"] = own[f"{_LONG_NAMES.get(key, key)}[{text}]"] = label
+                    spellings[f"{key}[{text}]"] = spellings[
+                        f"{_LONG_NAMES.get(key, key)}[{text}]"
+                    ] = label
                 if not label.isdecimal():  # Or the 2 in `/ 2` would be a label.
-                    own[label] = label
-    found = list(filter(None, (_in_terms_of(expression, *own) for own in labels.items())))
+                    spellings[label] = label
+    found = list(filter(None, (_in_terms_of(expression, *entity) for entity in labels.items())))
     if len(found) == 1:
         return found[0]
     offered = [
         f"{key}[{label}]"
-        for key, own in labels.items()
-        if len(set(own.values())) > 1
-        for label in sorted(set(own.values()))
+        for key, spellings in labels.items()
+        if len(set(spellings.values())) > 1
+        for label in sorted(set(spellings.values()))
     ]
     fault = "could be about several entities" if found else "cannot be read"
     raise UserError(

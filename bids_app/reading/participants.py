@@ -102,7 +102,7 @@ def _read(
         for source in sources
         for heading in source.table.headings_besides([_PERSON, _SESSION])
     }
-    if absent := [name for name in asked if not any(name in own.table for own in sources)]:
+    if absent := [name for name in asked if not any(name in source.table for source in sources)]:
         raise UserError(
             f"{root / 'participants.tsv'} has no column {', '.join(absent)}, nor has any table of "
             f"sessions, phenotypes or results. They have: {', '.join(headings) or 'none'}.",
@@ -114,17 +114,21 @@ def _read(
     wanted = list(asked)
     if expression:
         offered = {name: _if_readable(name, sources) for name in names}
-        examples: dict[str, Any] = {name: own.levels or [0.0] for name, own in offered.items()}
+        examples: dict[str, Any] = {
+            name: covariate.levels or [0.0] for name, covariate in offered.items()
+        }
         try:
             wanted += columns_in(
                 expression,
                 examples,
-                {name: own.synonyms for name, own in offered.items()},
+                {name: covariate.synonyms for name, covariate in offered.items()},
             )
         except DataError as error:
             raise UserError(f"{root / 'participants.tsv'}: {error}", Exit.USAGE) from error
-    used = [own for own in sources if any(name in own.table for name in wanted)]
-    files = [file for own in used for file in (own.table.path, *own.sidecars) if file.is_file()]
+    used = [source for source in sources if any(name in source.table for name in wanted)]
+    files = [
+        file for source in used for file in (source.table.path, *source.sidecars) if file.is_file()
+    ]
     return Covariates({name: _column(name, sources) for name in wanted}, files)
 
 
@@ -133,7 +137,7 @@ def _if_readable(name: str, sources: list[_Source]) -> Covariate:
     try:
         return _column(name, sources)
     except UserError:
-        tables = [own.table for own in sources if own.table.has_once(name)]
+        tables = [source.table for source in sources if source.table.has_once(name)]
         if all(table.looks_numeric(name) for table in tables):
             return Covariate(name, [])
         return Covariate(name, [], sorted({c for t in tables for c in t.text(name) if c}))
@@ -141,16 +145,18 @@ def _if_readable(name: str, sources: list[_Source]) -> Covariate:
 
 def _column(name: str, sources: list[_Source]) -> Covariate:
     holding = [source for source in sources if name in source.table]
-    first = min((own.rank for own in holding), default=0)
-    holding = [own for own in holding if own.rank == first]
+    first = min((source.rank for source in holding), default=0)
+    holding = [source for source in holding if source.rank == first]
     declared: dict[str, Any] = {}
-    for sidecar in dict.fromkeys(path for own in holding for path in own.sidecars):
+    for sidecar in dict.fromkeys(path for source in holding for path in source.sidecars):
         described = read_json(sidecar) if sidecar.exists() else {}
-        for key, own in described.items():
-            if column_key(key) == column_key(name) and isinstance(own, dict):
-                declared |= own["Levels"] if isinstance(own.get("Levels"), dict) else {}
+        for key, description in described.items():
+            if column_key(key) == column_key(name) and isinstance(description, dict):
+                declared |= (
+                    description["Levels"] if isinstance(description.get("Levels"), dict) else {}
+                )
     return make_covariate(
-        name, [entry for own in holding for entry in _entries(name, own)], declared
+        name, [entry for source in holding for entry in _entries(name, source)], declared
     )
 
 

@@ -74,8 +74,8 @@ def with_confounds(
     jumps = columns.get(_DISPLACEMENT, prepared.confounds[_DISPLACEMENT])
     if not np.array_equal(jumps, prepared.confounds[_DISPLACEMENT], equal_nan=True):
         columns = {
-            f"{name}_transformed" if name == _DISPLACEMENT else name: own
-            for name, own in columns.items()
+            f"{name}_transformed" if name == _DISPLACEMENT else name: values
+            for name, values in columns.items()
         }
     return replace(prepared, confounds={**prepared.confounds, **columns}), tuple(columns)
 
@@ -88,7 +88,11 @@ def frame_metadata(name: BidsName, dataset: Dataset, scan: Scan) -> dict[str, An
         "res": ("Resolution", f"Voxels of {sizes} mm"),
         "den": ("Density", f"{scan.grid.shape[0]} locations"),
     }
-    return {key: given.get(key, own) for entity, (key, own) in measured.items() if name.get(entity)}
+    return {
+        key: given.get(key, default)
+        for entity, (key, default) in measured.items()
+        if name.get(entity)
+    }
 
 
 def _read_confounds(
@@ -105,8 +109,8 @@ def _read_confounds(
     described = participant.dataset_of(path).metadata(path)
     partial = {
         key
-        for key, own in described.items()
-        if isinstance(own, dict) and own.get("Mask", "combined") != "combined"
+        for key, description in described.items()
+        if isinstance(description, dict) and description.get("Mask", "combined") != "combined"
     }
     available = [
         *(key for key in map(column_key, table.headings) if key not in partial),

@@ -27,9 +27,11 @@ def across_protocols(families: Sequence[Family]) -> list[Family]:
 
 
 def _joined(subgroups: Sequence[Family]) -> Family:
-    keys = [key for key in _PROTOCOL if len({own.name.get(key) for own in subgroups}) > 1]
+    keys = [key for key in _PROTOCOL if len({subgroup.name.get(key) for subgroup in subgroups}) > 1]
     name = subgroups[0].name.without(*keys)
-    if any(own.name == name and len(own.people) >= FEWEST_PEOPLE for own in subgroups):
+    if any(
+        subgroup.name == name and len(subgroup.people) >= FEWEST_PEOPLE for subgroup in subgroups
+    ):
         name = name.having(**{keys[0]: "any"})  # The plain name is that subgroup's.
     joint, sizes = Family(name, column=subgroups[0].column, pairing=subgroups[0].pairing), []
     for subgroup in subgroups:

@@ -162,12 +162,12 @@ def _modelled(
     )
 
 
-def _over_raw(own: dict[str, Any], raw: dict[str, Any]) -> dict[str, Any]:
+def _over_raw(derived: dict[str, Any], raw: dict[str, Any]) -> dict[str, Any]:
     """fMRIPrep restates an even VolumeTiming as a RepetitionTime, and the two must not meet."""
     restated = ("RepetitionTime", "VolumeTiming")
-    if any(key in own for key in restated):
+    if any(key in derived for key in restated):
         raw = {key: value for key, value in raw.items() if key not in restated}
-    return raw | own
+    return raw | derived
 
 
 def _require_own_confounds(path: Path, choices: RunChoices) -> None:

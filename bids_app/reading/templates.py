@@ -62,10 +62,15 @@ def _fetched(name: str) -> tuple[Path, Path]:
         t1w, mask = min(pairs, key=_preference)
         for path in (t1w, mask):
             if not _is_on_disk(path):
-                own = BidsName.of(path)
+                entities = BidsName.of(path)
                 if not path.is_symlink():  # The client fetches only what is empty.
                     path.write_bytes(b"")
-                client.get(name, resolution=own.get("res"), desc=own.get("desc"), suffix=own.suffix)
+                client.get(
+                    name,
+                    resolution=entities.get("res"),
+                    desc=entities.get("desc"),
+                    suffix=entities.suffix,
+                )
     except (OSError, RuntimeError) as error:
         raise UserError(
             f"--output-space {name} is not on this machine, and cannot be fetched "
@@ -82,7 +87,9 @@ def _pairs(client: Any, name: str) -> list[tuple[Path, Path]]:
         for path in Path(client.cache.config.root).glob(f"tpl-{name}/*.nii*")
     }
     plain = {
-        path: own for path, own in files.items() if not own.without("tpl", "res", "desc").entities
+        path: entities
+        for path, entities in files.items()
+        if not entities.without("tpl", "res", "desc").entities
     }
     return [
         (t1w, mask)

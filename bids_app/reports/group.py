@@ -56,14 +56,14 @@ def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], li
             menu = bands[viewer["kind"]]
             target = "viewer" if viewer["kind"] == "map" else "regions", len(menu)
             menu.append(store.shelved(viewer | {"record": number}))
-        sentence = " ".join(own.sentence for own in found.headlines)
+        sentence = " ".join(headline.sentence for headline in found.headlines)
         if _is_telling(record):
             picture = next(iter(found.pictures), None)
             cards.append(Card(sentence or record.title, picture, number, target))
         elif sentence:
             quiet.append(sentence)
-    cohort = next((own for own in records if own.analysis == "cohort"), None)
-    levels = {f"{own['confidence']:.4g}" for menu in bands.values() for own in menu}
+    cohort = next((record for record in records if record.analysis == "cohort"), None)
+    levels = {f"{band['confidence']:.4g}" for menu in bands.values() for band in menu}
     return {
         "who": _who(records, cohort),
         "concerns": _concerns(records, cohort),
@@ -79,17 +79,17 @@ def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], li
 
 def _is_telling(record: Record) -> bool:
     found = record.findings
-    return bool(found.viewers) and all(own.is_telling for own in found.headlines)
+    return bool(found.viewers) and all(headline.is_telling for headline in found.headlines)
 
 
 def _who(records: Sequence[Record], cohort: Record | None) -> str:
     counts = {
-        len({BidsName.of(uri).get("sub") for uri in own.provenance.get("inputs", ())} - {None})
-        for own in records
-        if own.findings.viewers
+        len({BidsName.of(uri).get("sub") for uri in record.provenance.get("inputs", ())} - {None})
+        for record in records
+        if record.findings.viewers
     }
     said = cohort.findings.notes[0] if cohort and cohort.findings.measures else ""
-    if not counts or (cohort and counts == {own.value for own in cohort.findings.measures}):
+    if not counts or (cohort and counts == {measure.value for measure in cohort.findings.measures}):
         return said
     sizes = " to ".join(map(str, sorted({min(counts), max(counts)})))
     return f"{said} The bands are of {sizes} people."
@@ -98,7 +98,7 @@ def _who(records: Sequence[Record], cohort: Record | None) -> str:
 def _concerns(records: Sequence[Record], cohort: Record | None) -> list[Concern]:
     """Each message once, with all whom it is about. Failures come first."""
     about: dict[tuple[str, str], list[str]] = {}
-    for record in (own for own in records if own is not cohort):
+    for record in (record for record in records if record is not cohort):
         unfinished = ["This did not finish."] if record.status == "unfinished" else []
         for level, messages in (
             ("error", [*unfinished, *record.errors]),
@@ -108,7 +108,7 @@ def _concerns(records: Sequence[Record], cohort: Record | None) -> list[Concern]
                 about.setdefault((level, message), []).append(record.title)
     for key, titles in about.items():
         about[key] = titles if len(titles) <= _MOST_TITLES else [f"{len(titles)} bands"]
-    tables = {own.title: own.rows for own in cohort.findings.tables} if cohort else {}
+    tables = {table.title: table.rows for table in cohort.findings.tables} if cohort else {}
     for row in tables.get(PARTICIPANTS, ()):
         person, level, message = map(str, row)
         about.setdefault((level, message), []).append(person)
@@ -116,14 +116,14 @@ def _concerns(records: Sequence[Record], cohort: Record | None) -> list[Concern]
     for job, measure, _, z in tables.get(OUTLIERS, ()):
         said = f"{measure} ({'high' if float(z) > 0 else 'low'})"
         outliers.setdefault(str(job).split("_")[0], []).append(said)
-    for person, measures in sorted(outliers.items(), key=lambda own: -len(own[1])):
+    for person, measures in sorted(outliers.items(), key=lambda item: -len(item[1])):
         message = f"Far from the others in {', '.join(dict.fromkeys(measures))}."
         about.setdefault(("warning", message), []).append(person)
     found = [
         Concern(level, list(dict.fromkeys(whose)), message)
         for (level, message), whose in about.items()
     ]
-    return sorted(found, key=lambda own: own.level != "error")
+    return sorted(found, key=lambda verdict: verdict.level != "error")
 
 
 def _strips(cohort: Record, root: Path) -> Iterator[dict[str, Any]]:
@@ -132,17 +132,17 @@ def _strips(cohort: Record, root: Path) -> Iterator[dict[str, Any]]:
             continue
         rows = list(csv.DictReader(read_text(path).splitlines(), delimiter="\t"))
         described, measures = read_json(path.with_suffix(".json")), []
-        whose = [own for own in ("participant_id", "session_id") if own in rows[0]]
-        for column in (own for own in rows[0] if own not in whose):
+        whose = [column for column in ("participant_id", "session_id") if column in rows[0]]
+        for column in (column for column in rows[0] if column not in whose):
             values = [float(row[column].replace("n/a", "nan")) for row in rows]
             words = described.get(column, {})
             units = f" ({words['Units']})" if "Units" in words else ""
             if np.isfinite(values).any():
                 measures.append({
                     "title": words.get("Description", column) + units,
-                    "values": [own if math.isfinite(own) else None for own in values],
+                    "values": [value if math.isfinite(value) else None for value in values],
                     "median": np.nanmedian(values),
                     "outliers": np.flatnonzero(is_outlying(values)).tolist(),
                 })  # fmt: skip
-        people = ["_".join(row[own] for own in whose if row[own] != "n/a") for row in rows]
+        people = ["_".join(row[column] for column in whose if row[column] != "n/a") for row in rows]
         yield {"title": analysis_title(BidsName.of(path)), "people": people, "measures": measures}

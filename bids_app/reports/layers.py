@@ -39,9 +39,9 @@ class Layer:
             "title": self.title,
             "shown": shown,
             **packed_volume(self.labels.cropped_to(inside, 1) if inside.any() else self.labels),
-            "colours": [_bytes(own) for own in self.colours],
+            "colours": [_bytes(colour) for colour in self.colours],
             "names": ["", *self.names],
-            "key": [(name, own and _bytes(own)) for name, own in self.key],
+            "key": [(name, colour and _bytes(colour)) for name, colour in self.key],
         }
 
 
@@ -53,8 +53,10 @@ def tissue(dseg: Path) -> Layer:
 def structures(dseg: Path) -> Layer:
     names = _names(dseg)
     # Both sides of a structure are alike, and neighbours in the list are far apart in colour.
-    kinds = list(dict.fromkeys(own.partition(" ")[2] for own in names))
-    colours = [colormaps["turbo"](kinds.index(own.partition(" ")[2]) * 0.382 % 1) for own in names]
+    kinds = list(dict.fromkeys(name.partition(" ")[2] for name in names))
+    colours = [
+        colormaps["turbo"](kinds.index(name.partition(" ")[2]) * 0.382 % 1) for name in names
+    ]
     return Layer("Atlas", load_volume(dseg), colours, names, [("named under the cursor", None)])
 
 
@@ -65,7 +67,7 @@ def lesions(mask: Path) -> Layer:
 def level_sets(dseg: Path, contrast: str) -> Layer:
     names = _names(dseg)
     colours = heat_colours(len(names))
-    said = [f"{contrast}: {own}" for own in names]
+    said = [f"{contrast}: {name}" for name in names]
     key = list(zip(names, colours, strict=True))
     return Layer(f"Activation: {contrast}", load_volume(dseg), colours, said, key)
 
@@ -89,4 +91,4 @@ def _names(dseg: Path) -> list[str]:
 
 
 def _bytes(colour: Any) -> list[int]:
-    return [round(255 * own) for own in to_rgb(colour)]
+    return [round(255 * channel) for channel in to_rgb(colour)]

@@ -33,10 +33,10 @@ def write_report(output_dir: Path, owner: str) -> Path:
     content, shown = layout.content(records, store)
     methods, bibtex_path = _methods(records), Path(owner, "log", "references.bib")
     references = cited_in(methods)
-    bibtex = "\n".join(own.bibtex for own in references)
+    bibtex = "\n".join(reference.bibtex for reference in references)
 
     def unshown(record: Record) -> list[Picture]:
-        return [own for own in record.findings.pictures if own not in shown]
+        return [picture for picture in record.findings.pictures if picture not in shown]
 
     page = (
         _environment()
@@ -80,7 +80,7 @@ def _stamp(records: Sequence[Record]) -> str:
 def _methods(records: Sequence[Record]) -> str:
     # The cohort's record tells how the maps were made, which comes first.
     in_turn = sorted(records, key=lambda record: record.analysis != "cohort")
-    if not (sentences := Findings.merged(own.findings for own in in_turn).methods):
+    if not (sentences := Findings.merged(record.findings for record in in_turn).methods):
         return ""
     return (
         f"The data were analysed with isobrain {__version__}, which builds on Nipype "
@@ -95,7 +95,9 @@ def _niivue() -> Markup:
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=FileSystemLoader([Path(__file__).parent / own for own in ("templates", "scripts")]),
+        loader=FileSystemLoader(
+            [Path(__file__).parent / folder for folder in ("templates", "scripts")]
+        ),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -32,23 +32,23 @@ class Verdict(NamedTuple):
 
 
 def in_order(records: Sequence[Record]) -> list[Record]:
-    order = ["anatomy", *(own.name for own in all_analyses())]
-    return sorted(records, key=lambda own: [*order, own.analysis].index(own.analysis))
+    order = ["anatomy", *(analysis.name for analysis in all_analyses())]
+    return sorted(records, key=lambda record: [*order, record.analysis].index(record.analysis))
 
 
 def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], list[Picture]]:
     """For the template, with the pictures that it shows outside the details."""
     pictures = [picture for record in records for picture in record.findings.pictures]
-    checks = [own for own in pictures if own.title.startswith(_CHECKS)]
-    results = [own for own in pictures if not own.title.startswith(_CHECKS + _DETAILS)]
+    checks = [picture for picture in pictures if picture.title.startswith(_CHECKS)]
+    results = [picture for picture in pictures if not picture.title.startswith(_CHECKS + _DETAILS)]
     scenes = Scenes(records, store)
     return {
         "verdicts": [
-            _verdict(own, number)
-            for number, own in enumerate(records, start=1)
-            if own.analysis != "unused"
+            _verdict(record, number)
+            for number, record in enumerate(records, start=1)
+            if record.analysis != "unused"
         ],
-        "unused": [own for own in records if own.analysis == "unused"],
+        "unused": [record for record in records if record.analysis == "unused"],
         "scenes": store.shelved(scenes.found),
         "gaps": scenes.gaps,
         "maps": [

@@ -14,29 +14,31 @@ class Reference:
     fields: dict[str, str]
 
     def __str__(self) -> str:
-        own = self.fields
-        *others, last = own["author"].replace(" and others", " et al.").split(" and ")
+        entry = self.fields
+        *others, last = entry["author"].replace(" and others", " et al.").split(" and ")
         authors = f"{'; '.join(others)}; and {last}" if others else last
-        year = f" ({own['year']})" if "year" in own else ""
-        place = ", ".join(own[key] for key in _FIELDS[:4] if key in own).replace("--", "-")
-        doi = f"doi:{own['doi']}" if "doi" in own else ""
-        return ". ".join(filter(None, [authors + year, own["title"], place, doi])).replace(
+        year = f" ({entry['year']})" if "year" in entry else ""
+        place = ", ".join(entry[key] for key in _FIELDS[:4] if key in entry).replace("--", "-")
+        doi = f"doi:{entry['doi']}" if "doi" in entry else ""
+        return ". ".join(filter(None, [authors + year, entry["title"], place, doi])).replace(
             "?.", "?"
         )
 
     @property
     def bibtex(self) -> str:
         kinds = {"journal": "article", "booktitle": "inproceedings"}
-        kind = next((own for key, own in kinds.items() if key in self.fields), "misc")
+        kind = next((kind for key, kind in kinds.items() if key in self.fields), "misc")
         # The inner braces keep the title's capitals.
         fields = {"author": self.fields["author"], "title": f"{{{self.fields['title']}}}"}
         fields |= {key: self.fields[key] for key in _FIELDS if key in self.fields}
-        lines = "".join(f"  {key} = {{{own}}},\n" for key, own in fields.items())
+        lines = "".join(f"  {key} = {{{value}}},\n" for key, value in fields.items())
         return f"@{kind}{{{self.key},\n{lines}}}\n"
 
 
 def cited_in(text: str) -> list[Reference]:
     known = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     return [
-        Reference(key, own) for key, own in sorted(known.items()) if re.search(own["cited"], text)
+        Reference(key, entry)
+        for key, entry in sorted(known.items())
+        if re.search(entry["cited"], text)
     ]

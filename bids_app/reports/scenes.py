@@ -37,7 +37,7 @@ class _Files:
             path
             for path, name in names.items()
             if name.suffix + name.extension == ending
-            and all(name.get(key) == own for key, own in entities.items())
+            and all(name.get(key) == label for key, label in entities.items())
         ]
 
     def one(self, ending: str, **entities: str | None) -> Path:
@@ -70,15 +70,15 @@ class _Scene:
 
     def packed(self) -> dict[str, Any]:
         """It opens on the largest lesion or else the first activation, or else on the tissue."""
-        marked = [own for own in self.layers if own.labels.data.any()]
-        first = next((own for own in marked if own.title.startswith(("Lesi", "Acti"))), None)
+        marked = [layer for layer in self.layers if layer.labels.data.any()]
+        first = next((layer for layer in marked if layer.title.startswith(("Lesi", "Acti"))), None)
         centre = Grid(self.image["shape"], np.array(self.image["affine"])).centre_mm
         shown = first or next(iter(self.layers), None)
         return {
             "title": self.title,
             "image": self.image,
             "start": (_largest_piece(first.labels) if first else centre).tolist(),
-            "layers": [*self.scans, *(own.packed(own is shown) for own in self.layers)],
+            "layers": [*self.scans, *(layer.packed(layer is shown) for layer in self.layers)],
         }
 
 
@@ -93,7 +93,7 @@ class Scenes:
                     add(_Files(record, store.root))
             except (DataError, UserError, OSError) as error:
                 self.gaps.append(f"The viewer lacks {record.title}. {error}")
-        self.found = [own.packed() for own in self._scenes]
+        self.found = [scene.packed() for scene in self._scenes]
 
     def _add_anatomy(self, files: _Files) -> None:
         brain = load_mask(files.one("mask.nii.gz", space=None))
@@ -111,7 +111,9 @@ class Scenes:
         self._place(files, "FLAIR", flair, found)
 
     def _add_fascicles(self, files: _Files) -> None:
-        maps = [files.one("dwimap.nii.gz", param=own, space=None) for own in ("peaks", "fa")]
+        maps = [
+            files.one("dwimap.nii.gz", param=parameter, space=None) for parameter in ("peaks", "fa")
+        ]
         mask = load_mask(files.one("mask.nii.gz"))
         image = packed_image(load_volume(files.one("dwiref.nii.gz")), mask)
         self._place(files, "Unweighted diffusion image", image, [layers.fascicles(*maps)])
@@ -126,7 +128,8 @@ class Scenes:
             mean, mask = scene.from_standard(mean, space, 1), scene.from_standard(mask, space, 0)
             scene.scans.append(_scan(title, packed_image(mean, mask.with_data(mask.data > 0))))
             scene.layers += [
-                replace(own, labels=scene.from_standard(own.labels, space, 0)) for own in found
+                replace(layer, labels=scene.from_standard(layer.labels, space, 0))
+                for layer in found
             ]
         else:
             self._scenes.append(_Scene(title, packed_image(mean, mask), layers=found))
@@ -142,8 +145,8 @@ class Scenes:
                 moved = image | {"affine": (push @ image["affine"]).tolist()}
                 scene.scans.append(_scan(_title(files, name), moved))
             scene.layers += [
-                replace(own, labels=Volume(own.labels.data, push @ own.labels.affine))
-                for own in found
+                replace(layer, labels=Volume(layer.labels.data, push @ layer.labels.affine))
+                for layer in found
             ]
         elif image:
             self._scenes.append(_Scene(_title(files, name), image, layers=found))
@@ -152,7 +155,7 @@ class Scenes:
         """That whose inputs are among the record's, and are the same as they were then."""
 
         def inputs(record: Record) -> set[tuple[str, str]]:
-            return {(uri, own["sha256"]) for uri, own in record.provenance["inputs"].items()}
+            return {(uri, source["sha256"]) for uri, source in record.provenance["inputs"].items()}
 
         used = inputs(files.record)
         return next(

@@ -25,13 +25,15 @@ class Store:
         return f"data:image/webp;base64,{base64.b64encode(self._read(relative)).decode()}"
 
     def viewers(self, record: Record) -> list[dict[str, Any]]:
-        found = [json.loads(self._read(own.path)) for own in record.findings.viewers]
-        return [own if "kind" in own else _of_version_1(own, record.title) for own in found]
+        found = [json.loads(self._read(viewer.path)) for viewer in record.findings.viewers]
+        return [
+            viewer if "kind" in viewer else _of_version_1(viewer, record.title) for viewer in found
+        ]
 
     def shelved(self, content: Any) -> Any:
         """With each packed array replaced by its number."""
         if isinstance(content, list):
-            return [self.shelved(own) for own in content]
+            return [self.shelved(value) for value in content]
         if not isinstance(content, dict):
             return content
         if "packed" in content:
@@ -41,7 +43,7 @@ class Store:
         if content.get("inMni") and "volume" in content["parts"]:
             self._template = self._template or packed_image(template(1.0), template_mask(1.0))
             content = content | {"underlay": self._template}
-        return {key: self.shelved(own) for key, own in content.items()}
+        return {key: self.shelved(value) for key, value in content.items()}
 
     def _read(self, relative: str) -> bytes:
         if not (self.root / relative).is_file():

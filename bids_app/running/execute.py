@@ -81,7 +81,9 @@ def _run(
         users = [graph for job, graph in graphs.items() if needed in job.needs]
         if feed(graphs[needed], users, publisher.files_of(needed)):
             del graphs[needed]
-    links = [(graphs[own], graphs[job]) for job in graphs for own in job.needs if own in graphs]
+    links = [
+        (graphs[needed], graphs[job]) for job in graphs for needed in job.needs if needed in graphs
+    ]
     whole = join(WHOLE, list(graphs.values()), links)
     columns = [
         BarColumn(),
@@ -102,7 +104,7 @@ def _run(
 
 
 def _with_needs(jobs: Sequence[Job]) -> list[Job]:
-    return list(dict.fromkeys(own for job in jobs for own in (*_with_needs(job.needs), job)))
+    return list(dict.fromkeys(member for job in jobs for member in (*_with_needs(job.needs), job)))
 
 
 class _Watcher:
@@ -139,9 +141,9 @@ class _Watcher:
             log.warning("%s: %s", job.name, warning)
         log.info("Finished %s", job.name)
         self._unfinished.remove(job)
-        wanted = {own for other in self._unfinished for own in (other, *other.needs)}
-        for own in {job, *job.needs} - wanted:
-            self._cache.release(own)
+        wanted = {needed for other in self._unfinished for needed in (other, *other.needs)}
+        for unneeded in {job, *job.needs} - wanted:
+            self._cache.release(unneeded)
         self._cohort.ended(job)
 
     def graph_failed(self, graph: str, failure: runner.Failure) -> None:

@@ -27,9 +27,9 @@ class Checks:
     def merged(cls, parts: Sequence["Checks"]) -> "Checks":
         """What they all have to say."""
         return cls(
-            [own for part in parts for own in part.problems],
-            [own for part in parts for own in part.warnings],
-            [own for part in parts for own in part.notes],
+            [problem for part in parts for problem in part.problems],
+            [warning for part in parts for warning in part.warnings],
+            [note for part in parts for note in part.notes],
         )
 
     def attempt(self, read: Callable[_P, _R], *args: _P.args, **kwargs: _P.kwargs) -> _R | None:

@@ -13,5 +13,5 @@ def flag(default: _T, help: str, **options: Any) -> _T:
 
 
 def add_flags(group: argparse._ArgumentGroup, flags: Any) -> None:
-    for own in fields(flags):
-        group.add_argument(f"--{own.name.replace('_', '-')}", **own.metadata)
+    for declared in fields(flags):
+        group.add_argument(f"--{declared.name.replace('_', '-')}", **declared.metadata)

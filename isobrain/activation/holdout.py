@@ -100,24 +100,26 @@ def estimate_level_set(
     elif method == "voting":
         box = bounding_box(inside)
     first, second, kept = (
-        own[box] if own.ndim == 1 else np.ascontiguousarray(np.atleast_2d(np.squeeze(own[box])))
-        for own in (*(np.where(inside, values - level, 0) for values in maps), inside)
+        array[box]
+        if array.ndim == 1
+        else np.ascontiguousarray(np.atleast_2d(np.squeeze(array[box])))
+        for array in (*(np.where(inside, values - level, 0) for values in maps), inside)
     )
     if neighbours is None:
         domain = _grid(kept, method)
     else:
         domain = _mesh(sparse.csr_array(neighbours)[inside][:, inside], method)
     grow = _voting_trees if method == "voting" else _single_tree
-    trees, own_votes = grow(first, second, kept, domain)
+    trees, box_votes = grow(first, second, kept, domain)
     risk, sigma = trees.risk, 0.0
     if method == "voting" and (noise := float((first - second)[kept].std() / math.sqrt(2))):
         smoothing = _best_smoothing(first, second, kept, noise, domain.blur)
         if smoothing.risk < trees.risk:
             risk, sigma = smoothing.risk, smoothing.sigma * _SIGMA_FOR_MEAN
             mean = SmoothedMap((first + second) / 2, kept, sigma, noise, domain.blur)
-            own_votes = mean.region(smoothing.damping)
+            box_votes = mean.region(smoothing.damping)
     votes = np.zeros(inside.shape, np.float32)
-    votes[box] = (own_votes * kept).reshape(votes[box].shape)
+    votes[box] = (box_votes * kept).reshape(votes[box].shape)
     return LevelSet(votes > 0.5, votes, level, trees.attenuation, 2**trees.depth, risk, sigma)
 
 

@@ -25,8 +25,8 @@ def n4_bias_field(image: Volume, mask: Array, levels: int = 3) -> Array:
         # Lee, Wolberg and Shin (1997): each voxel proposes the least coefficients that would fit
         # it, and each coefficient is the mean of its proposals, weighted by the squared basis.
         bases = [cubic_basis(size, 2**level) for size in mask.shape]
-        proposals = [(own**3 / (own**2).sum(axis=1, keepdims=True)).T for own in bases]
-        support = by_axis([own.T**2 for own in bases], mask)
+        proposals = [(basis**3 / (basis**2).sum(axis=1, keepdims=True)).T for basis in bases]
+        support = by_axis([basis.T**2 for basis in bases], mask)
         for _ in range(_ITERATIONS):
             corrected = logarithms - field[mask]
             residual[mask] = corrected - _sharpened(corrected)

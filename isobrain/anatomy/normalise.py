@@ -99,9 +99,9 @@ def warp_to_template(
     seen, aligned = np.isfinite(aligned), np.nan_to_num(aligned)
     if scanned:
         seen &= scanned.resampled(target.grid, affine, outside=None).data > 0.5
-    white, own_white = (np.percentile(image[brain & seen], 85) for image in (target.data, aligned))
+    white, scan_white = (np.percentile(image[brain & seen], 85) for image in (target.data, aligned))
     # Whatever is brighter still, such as a FLAIR's lesions, would outweigh the brain.
-    moving = np.minimum(aligned * (white / own_white), 1.0)
+    moving = np.minimum(aligned * (white / scan_white), 1.0)
     with_rim = dilate(brain, 3, spacing_mm)
     return Warp(affine, *register_diffeomorphic(target, with_rim, moving, seen, steps))
 

@@ -45,8 +45,8 @@ def assess_anatomy(anatomy: Anatomy, uncorrected: Volume | None = None) -> Quali
     """With the `uncorrected` T1w, noise that the bias correction has raised is no ghost."""
     warp, brain = anatomy.warp, template_mask(4.0)
     held = anatomy.mask.sample(warp.native_points(brain.grid.points_in(brain.data)), outside=np.nan)
-    some = anatomy.mask.grid.points_in(anatomy.mask.data)[:, ::17]
-    depth_mm = priors_at(warp.standard_points(some)).depth_mm
+    sample = anatomy.mask.grid.points_in(anatomy.mask.data)[:, ::17]
+    depth_mm = priors_at(warp.standard_points(sample)).depth_mm
     grid = warp.forward.grid
     volumes = jacobian(grid.points() + np.moveaxis(warp.forward.data, -1, 0), grid)
     inside = volumes[brain.resampled(grid, order=0).data]

@@ -63,7 +63,7 @@ class Space:
         forward = transform_points(np.linalg.inv(affine), native)
         backward = self.bridge.native_points(warp.standard_points(transform_points(affine, points)))
         fields = (
-            Volume(np.moveaxis(own - points, 0, -1), grid.affine) for own in (forward, backward)
+            Volume(np.moveaxis(moved - points, 0, -1), grid.affine) for moved in (forward, backward)
         )
         return Warp(affine, *fields)
 

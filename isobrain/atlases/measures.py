@@ -19,5 +19,7 @@ def volume_rows(regions: Regions, points: Array, voxel_ml: float) -> Iterator[Ro
 def mean_rows(regions: Regions, points: Array, voxel_ml: float, *maps: Array) -> Iterator[Row]:
     """The same with each map's mean, which is NaN in a region that has no voxel."""
     for index, members in regions.members(points):
-        means = [float(own[members].mean(dtype=float)) if members.size else np.nan for own in maps]
+        means = [
+            float(values[members].mean(dtype=float)) if members.size else np.nan for values in maps
+        ]
         yield [index, regions.names[index], len(members) * voxel_ml, *means]

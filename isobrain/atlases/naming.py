@@ -44,12 +44,12 @@ class Namer:
         peak, points = self.to_standard(peak[:, None]), self.to_standard(points)
         name, counts = self._name_at(peak), self._counts(points)
         others = [
-            own
-            for own, count in counts.most_common()
-            if own != name and count >= _LEAST_SHARE * counts.total()
+            other
+            for other, count in counts.most_common()
+            if other != name and count >= _LEAST_SHARE * counts.total()
         ]
         at_peak = [
-            own.names.get(int(own.at(peak)[0]), UNKNOWN) for own in self.own_atlases.values()
+            atlas.names.get(int(atlas.at(peak)[0]), UNKNOWN) for atlas in self.own_atlases.values()
         ]
         name, *at_peak = map(self._qualified, [name, *at_peak])
         return [name, ", ".join(others[:_MOST_OTHERS]) or UNKNOWN, *at_peak]

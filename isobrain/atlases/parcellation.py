@@ -39,14 +39,14 @@ def parcellate(tissue: Volume, warp: Warp) -> Volume:
     upright = tissue.canonical()
     classes = np.pad(upright.data, 1)
     points = _smooth_near_nuclei(warp).standard_points(upright.grid.points_in(upright.data > 0))
-    warped, own = cerebra().at(points), classes[classes > 0]
+    warped, found = cerebra().at(points), classes[classes > 0]
     tissue_of, reach_mm = _habits()
 
-    anything = np.isin(warped, numbers_of(*MIXED, *PALE_NUCLEI)) & (own != _CSF)
+    anything = np.isin(warped, numbers_of(*MIXED, *PALE_NUCLEI)) & (found != _CSF)
     labels = np.zeros(classes.shape, np.uint8)
-    labels[classes > 0] = warped * ((tissue_of[warped] == own) | anything)
+    labels[classes > 0] = warped * ((tissue_of[warped] == found) | anything)
     plexus = distance_to(*VENTRICLES).sample(points, outside=None) < -_PLEXUS_MM
-    labels[classes > 0] += warped * (plexus & (own == _GM))
+    labels[classes > 0] += warped * (plexus & (found == _GM))
     lateral = numbers_of("Lateral Ventricle")
     lateral_ml = np.count_nonzero(np.isin(labels[classes == _CSF], lateral)) * upright.grid.voxel_ml
     reach_mm[lateral] = np.interp(lateral_ml, _LATERAL_ML, _LATERAL_REACH_MM)

@@ -22,10 +22,10 @@ def pointwise_tail(noises: Sequence[RunNoise], alpha: float = 0.05, seed: int = 
     Blocks of residuals get random signs, the same at every location. Only their correlation in
     space decides the largest t, so one bootstrap serves every contrast.
     """
-    count = min(own.blocks.shape[1] for own in noises)
+    count = min(noise.blocks.shape[1] for noise in noises)
     blocks = noises[0].blocks[:, :count]
     if noises[1:]:
-        blocks = sum((own.blocks[:, :count] for own in noises[1:]), blocks)
+        blocks = sum((noise.blocks[:, :count] for noise in noises[1:]), blocks)
         blocks /= np.maximum(np.linalg.norm(blocks, axis=1, keepdims=True), 1e-20)
     draws = math.ceil(_EXCEEDING / alpha)
     signs = np.random.default_rng(seed).choice(np.array([-1, 1], np.float32), (count, draws))
@@ -43,9 +43,9 @@ def half_width(noises: Sequence[RunNoise], shares: Sequence[Array], tail: float)
     """Of the band at each location. `shares` are the runs' `pooling_weights` of the contrast."""
     variance, spread = np.zeros((2, len(noises[0].powers)))
     for noise, share in zip(noises, shares, strict=True):
-        own, freedom = noise.variance_of(share)
-        variance += own
-        spread += own**2 / freedom
+        run_variance, freedom = noise.variance_of(share)
+        variance += run_variance
+        spread += run_variance**2 / freedom
     # One over Satterthwaite's degrees of freedom. Quantiles are slow, so a table stands for them.
     inverse = (spread / np.maximum(variance**2, 1e-300)).clip(1e-6, 1)
     steps = np.geomspace(inverse.min(), inverse.max(), _TABLE_STEPS)

@@ -21,14 +21,16 @@ def variance_inflation(
     if (shares := pooling_weights(fits, contrast)) is None:
         return np.inf
     sizes = dict.fromkeys(contrast, 0.0)
-    for fit, own in zip(fits, columns, strict=True):
-        for name, column in zip(fit.conditions, own, strict=True):
+    for fit, run_columns in zip(fits, columns, strict=True):
+        for name, column in zip(fit.conditions, run_columns, strict=True):
             sizes[name] = sizes.get(name, 0.0) + float(column.var()) * len(column)
     actual = sum(
         share @ np.linalg.pinv(fit.information, hermitian=True) @ share
         for share, fit in zip(shares, fits, strict=True)
     )
-    return float(actual / sum(own**2 / sizes[name] for name, own in contrast.items() if own))
+    return float(
+        actual / sum(weight**2 / sizes[name] for name, weight in contrast.items() if weight)
+    )
 
 
 def correlations(fits: Sequence[RunFit]) -> tuple[list[str], Array]:
@@ -36,7 +38,7 @@ def correlations(fits: Sequence[RunFit]) -> tuple[list[str], Array]:
     names = list(dict.fromkeys(str(name) for fit in fits for name in fit.conditions))
     total = np.zeros((len(names),) * 2)
     for fit in fits:
-        places = [names.index(own) for own in fit.conditions]
+        places = [names.index(condition) for condition in fit.conditions]
         total[np.ix_(places, places)] += fit.information
     norms = np.sqrt(np.maximum(total.diagonal(), 1e-30))
     return names, total / np.outer(norms, norms)

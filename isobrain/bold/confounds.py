@@ -44,17 +44,19 @@ def regressors(table: Mapping[str, Array], strategy: Sequence[str]) -> dict[str,
     """A gap, such as a derivative's first row, is filled with the column's mean."""
     columns: dict[str, Array] = {}
     for word in strategy:
-        own = {name: _filled(table[name]) for name in needed_columns(table, [word])}
+        regressors = {name: _filled(table[name]) for name in needed_columns(table, [word])}
         if word == "motion24":
-            own |= {f"{name}_derivative1": np.diff(v, prepend=v[0]) for name, v in own.items()}
-            own |= {f"{name}_power2": values**2 for name, values in own.items()}
+            regressors |= {
+                f"{name}_derivative1": np.diff(v, prepend=v[0]) for name, v in regressors.items()
+            }
+            regressors |= {f"{name}_power2": values**2 for name, values in regressors.items()}
         elif word == "scrub":
             jumps = np.nan_to_num(table["framewise_displacement"])
-            own = {
+            regressors = {
                 f"spike_{at}": 1.0 * (np.arange(len(jumps)) == at)
                 for at in np.flatnonzero(jumps > RESTLESS_MM)
             }
-        columns |= own
+        columns |= regressors
     return columns
 
 

@@ -89,7 +89,11 @@ def brief_conditions(events: Sequence[Event | ModulatedEvent]) -> list[str]:
     durations_s: dict[str, list[float]] = {}
     for event in events:
         durations_s.setdefault(event.condition, []).append(event.duration_s)
-    return sorted(name for name, own in durations_s.items() if 0 in own or fmean(own) < IMPULSE_S)
+    return sorted(
+        name
+        for name, durations in durations_s.items()
+        if 0 in durations or fmean(durations) < IMPULSE_S
+    )
 
 
 def make_design(
@@ -115,7 +119,9 @@ def convolved(
         timing = np.array(rows, float).T
         columns[name] = column = response_to(times_s, *timing)
         if derivative:
-            after, before = (response_to(times_s + own, *timing) for own in (_STEP_S, -_STEP_S))
+            after, before = (
+                response_to(times_s + offset_s, *timing) for offset_s in (_STEP_S, -_STEP_S)
+            )
             slope, centred = (after - before) / (2 * _STEP_S), column - column.mean()
             overlap = centred @ slope / max(centred @ centred, 1e-30)
             columns[name + DERIVATIVE] = slope - overlap * centred

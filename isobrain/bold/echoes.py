@@ -29,7 +29,7 @@ def fit_t2star_s(means: Array, echo_times_s: Sequence[float]) -> Array:
 
 def combine_echoes(echoes: Sequence[Array], echo_times_s: Sequence[float]) -> Array:
     """One series from several, each (volumes, locations). The earliest is first."""
-    means = np.array([own.mean(axis=0) for own in echoes])
+    means = np.array([echo.mean(axis=0) for echo in echoes])
     t2star_s = fit_t2star_s(means, echo_times_s)
     weights = np.array([time_s * np.exp(-time_s / t2star_s) for time_s in echo_times_s])
     if (brain := has_signal(echoes[0])).any():

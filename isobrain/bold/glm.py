@@ -49,7 +49,9 @@ class RunFit:
 
     def tagged(self, tag: str) -> RunFit:
         """With its conditions told apart from those of runs that have another tag."""
-        return replace(self, conditions=np.array([tagged(own, tag) for own in self.conditions]))
+        return replace(
+            self, conditions=np.array([tagged(condition, tag) for condition in self.conditions])
+        )
 
 
 def tagged(condition: str, tag: str) -> str:
@@ -152,10 +154,10 @@ def pool_contrast(fits: Sequence[RunFit], contrast: Mapping[str, float]) -> Cont
         return None
     effect, variance, spread = np.zeros((3, len(fits[0].noise)))
     for weight, fit in zip(weights, fits, strict=True):
-        own = (fit.covariances @ weight @ weight)[fit.model_of] * fit.noise
+        run_variance = (fit.covariances @ weight @ weight)[fit.model_of] * fit.noise
         effect += weight @ fit.effects
-        variance += own
-        spread += own**2 / fit.degrees_of_freedom
+        variance += run_variance
+        spread += run_variance**2 / fit.degrees_of_freedom
     variance = np.maximum(variance, 1e-12)
     # Satterthwaite's degrees of freedom; the lower tail keeps its precision far out.
     t = effect / np.sqrt(variance)

@@ -56,8 +56,8 @@ class RunNoise:
         nearby = np.einsum("vb,vb->v", window.astype(np.float32)[self.coefficient_of], self.powers)
         white = self.powers @ np.ones(spare.shape[1], np.float32) / spare[0].sum()
         total *= 1 + _ESTIMATED_WHITENING / spare[0].sum()
-        own = self.coefficient_of
-        return total[own, 0] * np.maximum(nearby, white), freedom[own]
+        model = self.coefficient_of
+        return total[model, 0] * np.maximum(nearby, white), freedom[model]
 
 
 def summarise_residuals(whitened: Array) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ def run_noise(
     """`to_effects` (k, regressors) takes the coefficients of the design `matrix` to the effects."""
     distinct, coefficient_of = np.unique(rhos, return_inverse=True)
     earlier = np.vstack([0 * matrix[:1], matrix[:-1]])
-    now, lagged = (fft.dct(own, axis=0, norm="ortho") for own in (matrix, earlier))
+    now, lagged = (fft.dct(columns, axis=0, norm="ortho") for columns in (matrix, earlier))
     estimators, spare = [], []
     for rho in distinct:
         whitened = now - rho * lagged

@@ -64,7 +64,7 @@ def smooth_courses(courses: Array, mask: Volume, fwhm_mm: float) -> Array:
     inside = mask.cropped_to(mask.data)
     weights = inside.smoothed(fwhm_mm).data[inside.data]
     smooth = np.empty(courses.shape, np.float32)
-    for own, values in zip(smooth, courses, strict=True):
+    for smoothed, values in zip(smooth, courses, strict=True):
         image = inside.with_data(unmask(values, inside.data))
-        own[:] = image.smoothed(fwhm_mm).data[inside.data] / weights
+        smoothed[:] = image.smoothed(fwhm_mm).data[inside.data] / weights
     return smooth

@@ -111,10 +111,10 @@ def conjunction(bands: Sequence[ConfidenceBand], below: bool = False) -> Confide
     extreme = np.max if below else np.min
     return replace(
         bands[0],
-        estimate=extreme([own.estimate for own in bands], axis=0),
-        lower=extreme([own.lower for own in bands], axis=0),
-        upper=extreme([own.upper for own in bands], axis=0),
-        people=np.min([own.people for own in bands], axis=0),
+        estimate=extreme([band.estimate for band in bands], axis=0),
+        lower=extreme([band.lower for band in bands], axis=0),
+        upper=extreme([band.upper for band in bands], axis=0),
+        people=np.min([band.people for band in bands], axis=0),
         quantile=np.nan,
         method="conjunction",
         reason="It follows from the bands of the maps, which hold together.",

@@ -26,24 +26,26 @@ class _Critical(NamedTuple):
 
 def choose_bounds(cohorts: Sequence[Samples], alpha: float) -> list[Bounds]:
     """One bootstrap quantile serves all the maps. Exact bounds take a Bonferroni share of alpha."""
-    piled = [own.enough & (own.binary or own.maps.piled) for own in cohorts]
+    piled = [cohort.enough & (cohort.binary or cohort.maps.piled) for cohort in cohorts]
     for cohort, where in zip(cohorts, piled, strict=True):
         if where.any() and not cohort.bounded:
             raise DataError("Probability maps must lie in [0, 1]. Rescale them.")
         cohort.usable &= ~where
         if not where.any():
             _require_variance(cohort)
-    drawn = [own for own in cohorts if own.usable.any()]
+    drawn = [cohort for cohort in cohorts if cohort.usable.any()]
     share = alpha / max(1, len(drawn) + sum(where.any() for where in piled))
     critical = _Critical(np.nan, "none", _ALL_ZERO)
     if drawn:
         critical = _as_skew_asks(drawn, share * len(drawn))
-    found = [_bounds(*own, critical, share) for own in zip(cohorts, piled, strict=True)]
+    found = [_bounds(*pair, critical, share) for pair in zip(cohorts, piled, strict=True)]
     first, *others = cohorts
     is_skewed = critical.method != "rademacher-t" and not isinstance(first.model, CohensD)
     if drawn and is_skewed and first.bounded and not others and not piled[0].any():
         candidates = found[0], first.exact(first.enough, alpha, _NARROWER)
-        return [min(candidates, key=lambda own: (own.upper - own.lower)[first.usable].mean())]
+        return [
+            min(candidates, key=lambda bounds: (bounds.upper - bounds.lower)[first.usable].mean())
+        ]
     return found
 
 
@@ -53,7 +55,7 @@ def joint_quantile(
     """Of the largest standardised error in any of the maps."""
     for cohort in cohorts:
         _require_variance(cohort)
-    maxima = [own.maxima(bootstrap, standardize) for own in cohorts if own.usable.any()]
+    maxima = [cohort.maxima(bootstrap, standardize) for cohort in cohorts if cohort.usable.any()]
     if not maxima:
         return np.nan
     return float(np.quantile(np.max(maxima, axis=0), 1 - alpha, method="higher"))
@@ -86,7 +88,7 @@ def _as_skew_asks(cohorts: Sequence[Samples], alpha: float) -> _Critical:
     if isinstance(cohorts[0].model, CohensD):
         evidence, reason = 1.0, "The error of Cohen's d is skewed, even where the maps are not."
     else:
-        evidence, size = max(own.skew() for own in cohorts)
+        evidence, size = max(cohort.skew() for cohort in cohorts)
         measured = f"(skewness about {size:.2f})"
         reason = f"The residuals are skewed {measured}, so flipping their signs would not cover."
     if evidence == 1:

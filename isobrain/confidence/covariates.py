@@ -74,7 +74,9 @@ def _weights(
     names, bare = {INTERCEPT: ("", INTERCEPT)}, []
     for column, values in covariates.items():
         if levels := sorted({value for value in values if isinstance(value, str)}):
-            others = {word: own for word, own in synonyms.get(column, {}).items() if own in levels}
+            others = {
+                word: level for word, level in synonyms.get(column, {}).items() if level in levels
+            }
             for word, level in (others | {level: level for level in levels}).items():
                 names[f"{column}[{word}]"] = term = (column, f"{column}[{level}]")
                 if not word.isdecimal():  # Or the 2 in `/ 2` would be a level.
@@ -82,8 +84,8 @@ def _weights(
         if not levels or _step_between_codes(levels):
             names[column] = (column, column)
     # A level's own name wins over another level's synonym.
-    own = {word for word, (column, term) in bare if term == f"{column}[{word}]"}
-    bare = [(w, term) for w, term in bare if w not in own or term[1] == f"{term[0]}[{w}]"]
+    level_names = {word for word, (column, term) in bare if term == f"{column}[{word}]"}
+    bare = [(w, term) for w, term in bare if w not in level_names or term[1] == f"{term[0]}[{w}]"]
     uses = Counter([*names, *(word for word, _ in bare)])
     names |= {word: term for word, term in bare if uses[word] == 1}
     weights: dict[tuple[str, str], float] = {}

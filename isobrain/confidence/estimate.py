@@ -73,9 +73,9 @@ def joint_bands(
 ) -> list[ConfidenceBand]:
     """A band for each of several maps of the same people. With 1 - alpha, all hold at once."""
     _check_options(alpha, n_boot, bootstrap, standardize, effect_size)
-    if not maps or any(own.samples.ndim < 1 or not own.samples.size for own in maps):
+    if not maps or any(family.samples.ndim < 1 or not family.samples.size for family in maps):
         raise ValueError("samples must have the shape (people, ...), and not be empty.")
-    people, *others = {len(own.samples) for own in maps}
+    people, *others = {len(family.samples) for family in maps}
     if others:
         raise ValueError("All the maps must be of the same people, in the same order.")
     model = choose_model(people, design, contrast)
@@ -83,9 +83,9 @@ def joint_bands(
         if design is None or contrast is None:
             design, contrast = np.ones((people, 1)), np.ones(1)
         model = CohensD(np.asarray(design, float), np.asarray(contrast, float))
-    cohorts = [Samples(own, model, n_boot, seed, threads) for own in maps]
+    cohorts = [Samples(family, model, n_boot, seed, threads) for family in maps]
     if isinstance(model, CohensD) and any(
-        np.any(own.maps.piled) or (own.binary and own.usable.any()) for own in cohorts
+        np.any(cohort.maps.piled) or (cohort.binary and cohort.usable.any()) for cohort in cohorts
     ):
         raise DataError(
             "Cohen's d of masks or probabilities has no valid band, since they pile up at 0 and 1. "
@@ -96,12 +96,12 @@ def joint_bands(
     else:
         asked = "rademacher" if bootstrap == "auto" else bootstrap
         bounds = _as_asked(cohorts, alpha, asked, standardize)
-    is_drawn = any(np.isfinite(own.quantile) for own in bounds)
+    is_drawn = any(np.isfinite(band.quantile) for band in bounds)
     if is_drawn and model.effective_people < ENOUGH_PEOPLE - 0.5:
         _warn(
             f"With fewer than {ENOUGH_PEOPLE} people, or as few in a group, coverage is uncertain."
         )
-    return [cohort.band(own, alpha) for cohort, own in zip(cohorts, bounds, strict=True)]
+    return [cohort.band(limits, alpha) for cohort, limits in zip(cohorts, bounds, strict=True)]
 
 
 def _as_asked(
@@ -112,15 +112,15 @@ def _as_asked(
             f"The {bootstrap}-{standardize} bootstrap covers far less often than stated. "
             "Prefer auto."
         )
-    elif any(own.binary for own in cohorts):
+    elif any(cohort.binary for cohort in cohorts):
         _warn("No bootstrap covers maps of 0 and 1. Prefer auto, which is exact for them.")
     elif bootstrap == "rademacher" and isinstance(cohorts[0].model, CohensD):
         _warn("For Cohen's d, rademacher-t covers only where the maps are Gaussian. Prefer auto.")
-    elif bootstrap == "rademacher" and any(own.skew().evidence == 1 for own in cohorts):
+    elif bootstrap == "rademacher" and any(cohort.skew().evidence == 1 for cohort in cohorts):
         _warn("The residuals are skewed, and rademacher-t does not cover then. Prefer auto.")
     quantile = joint_quantile(cohorts, bootstrap, standardize, alpha)
     method = f"{bootstrap}-{standardize}"
-    return [own.around(quantile, method, "It was asked for.") for own in cohorts]
+    return [cohort.around(quantile, method, "It was asked for.") for cohort in cohorts]
 
 
 def _check_options(

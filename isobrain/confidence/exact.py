@@ -32,17 +32,17 @@ def binomial_contrast(
     one-sided binomial tests does not reject.
     """
     counted = [number for number, weight in enumerate(weights) if abs(weight) > 1e-12]
-    seen, where = np.unique([shares[own] for own in counted], axis=1, return_inverse=True)
+    seen, where = np.unique([shares[group] for group in counted], axis=1, return_inverse=True)
     # The surprise, -log p, that the groups may have between them, in parts that are rounded up.
     surprise = special.gammainccinv(len(counted), tail)
     tails = np.exp(-surprise * np.arange(1, _PARTS + 1) / _PARTS)
     least = np.zeros((_PARTS, 2, seen.shape[1]))
-    for share, own in zip(seen, counted, strict=True):
-        ends = weights[own] * np.array(
-            [clopper_pearson(share, np.array(sizes[own]), t) for t in tails]
+    for share, group in zip(seen, counted, strict=True):
+        ends = weights[group] * np.array(
+            [clopper_pearson(share, np.array(sizes[group]), t) for t in tails]
         )
         # The upper bound is negated, so that both are minima.
-        ends = (ends if weights[own] > 0 else ends[:, ::-1]) * [[1], [-1]]
+        ends = (ends if weights[group] > 0 else ends[:, ::-1]) * [[1], [-1]]
         least = np.array([(least[k::-1] + ends[: k + 1]).min(axis=0) for k in range(_PARTS)])
     return least[-1, 0, where.ravel()], -least[-1, 1, where.ravel()]
 

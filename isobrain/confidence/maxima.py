@@ -76,7 +76,7 @@ class RegressionStatistic:
 
     def __init__(self, model: Regression, draws: Array, resampled: bool, studentised: bool) -> None:
         self._studentised, self._contrast = studentised, model.contrast.astype(np.float32)
-        self._tiles = [self._tile(model, draws[own], resampled) for own in _tiles(len(draws))]
+        self._tiles = [self._tile(model, draws[tile], resampled) for tile in _tiles(len(draws))]
 
     @staticmethod
     def _tile(model: Regression, draws: Array, resampled: bool) -> tuple[Array, Array, Array]:
@@ -102,10 +102,10 @@ class RegressionStatistic:
         for terms, squares, singular in self._tiles:
             if self._studentised:
                 products = (unit @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:])
-                own = np.sqrt(_largest_ratio(products, unit**2 @ squares, self._contrast))
+                largest = np.sqrt(_largest_ratio(products, unit**2 @ squares, self._contrast))
             else:
-                own = _largest_magnitudes(unit @ (self._contrast @ terms[:, 0]))
-            peaks.append(np.where(singular, np.inf, own))
+                largest = _largest_magnitudes(unit @ (self._contrast @ terms[:, 0]))
+            peaks.append(np.where(singular, np.inf, largest))
         return np.concatenate(peaks)
 
 
@@ -137,7 +137,7 @@ class ResampledD:
 
     def __init__(self, model: CohensD, draws: Array) -> None:
         self._model, self._tiles = model, []
-        for counts in (draws[own] for own in _tiles(len(draws))):
+        for counts in (draws[tile] for tile in _tiles(len(draws))):
             counted = model.basis.T * counts[:, None]
             sizes, axes = np.linalg.eigh(counted @ model.basis)
             whitening = axes.transpose(0, 2, 1) / np.sqrt(np.maximum(sizes, 1e-9))[..., None]
@@ -147,7 +147,7 @@ class ResampledD:
                 (whitening @ model.contrast).T,
                 counts.T,
             )
-            single = (own.astype(np.float32, order="C") for own in parts)
+            single = (part.astype(np.float32, order="C") for part in parts)
             self._tiles.append((*single, sizes[:, 0] < 1e-9))
 
     def __call__(self, values: Array, present: Array) -> Array:

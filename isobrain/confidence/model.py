@@ -102,7 +102,7 @@ class Regression(_Symmetric):
         _, group = np.unique(self.basis.round(9), axis=0, return_inverse=True)
         if group.max() >= self.basis.shape[1]:
             return None
-        return [np.flatnonzero(group == own) for own in range(group.max() + 1)]
+        return [np.flatnonzero(group == label) for label in range(group.max() + 1)]
 
 
 Model = Mean | Regression

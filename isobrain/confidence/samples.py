@@ -102,12 +102,16 @@ class Samples:
             of_mean = exact.clopper_pearson if self.binary else exact.hoeffding_mean
             bounds = of_mean(estimate, self.people, tail)
         elif self.binary and (groups := model.groups()):
-            shares = [np.nan_to_num(self.values[own].mean(axis=0, dtype=float)) for own in groups]
-            weights = [model.weights[own].sum() for own in groups]
-            bounds = exact.binomial_contrast(shares, [len(own) for own in groups], weights, tail)
+            shares = [
+                np.nan_to_num(self.values[members].mean(axis=0, dtype=float)) for members in groups
+            ]
+            weights = [model.weights[members].sum() for members in groups]
+            bounds = exact.binomial_contrast(
+                shares, [len(members) for members in groups], weights, tail
+            )
         else:
             method, bounds = "hoeffding", exact.hoeffding_contrast(estimate, model.weights, tail)
-        lower, upper = (origin + (high - low) * own for own in bounds)
+        lower, upper = (origin + (high - low) * bound for bound in bounds)
         return Bounds(*_endless_outside(where, lower, upper), np.nan, method, reason)
 
     def band(self, bounds: Bounds, alpha: float) -> ConfidenceBand:

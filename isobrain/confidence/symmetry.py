@@ -90,12 +90,12 @@ def _skewnesses(
     if not model:
         # Signs leave the squares alone, and can be put on the shares in place of the values.
         squares, cubes = shares @ unit**2, unit * unit * unit
-        for signed in (shares * own.T for own in signs):
+        for signed in (shares * sign.T for sign in signs):
             yield _from_moments(signed @ unit, squares, signed @ cubes)
         return
     basis = model.basis.astype(np.float32)
     weights = (model.weights / np.sqrt(np.mean(model.weights**2))).astype(np.float32)
-    for flipped in (own * unit for own in signs):
+    for flipped in (sign * unit for sign in signs):
         terms = weights[:, None] * (flipped - basis @ (basis.T @ flipped))
         squares = terms * terms
         yield _from_moments(shares @ terms, shares @ squares, shares @ (squares * terms))

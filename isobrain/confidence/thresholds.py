@@ -27,8 +27,8 @@ def suggest(estimate: Array, lower: Array, upper: Array) -> list[float]:
         return _sure(lower, upper, (15, 50), (70, 95)) or _dividing(estimate, upper) or [0.0]
     sides = {1: (estimate, lower, upper), -1: (-estimate, -upper, -lower)}
     main = max(sides, key=lambda sign: ((sides[sign][1] > 0).sum(), sides[sign][0].max()))
-    found = [sign * own for sign in sides for own in _sure(*sides[sign][1:], (30, 70))]
-    found = found or [main * own for own in _dividing(sides[main][0], sides[main][2])]
+    found = [sign * threshold for sign in sides for threshold in _sure(*sides[sign][1:], (30, 70))]
+    found = found or [main * threshold for threshold in _dividing(sides[main][0], sides[main][2])]
     return sorted([0.0, *found])
 
 
@@ -64,7 +64,7 @@ def _sure(lower: Array, upper: Array, *percentiles: tuple[int, int]) -> list[flo
     """In each range of the lower bounds, a threshold that something surely passes."""
     if not (bounds := lower[lower > _floor(upper)]).size:
         return []
-    return sorted({_roundest(*np.percentile(bounds, own)) for own in percentiles})
+    return sorted({_roundest(*np.percentile(bounds, span)) for span in percentiles})
 
 
 def _dividing(estimate: Array, upper: Array) -> list[float]:
@@ -78,7 +78,7 @@ def _dividing(estimate: Array, upper: Array) -> list[float]:
 def _roundest(low: float, high: float) -> float:
     """The number of fewest digits between two positive ones."""
     power = math.floor(math.log10(high))
-    for step in (own * 10.0 ** (power - finer) for finer in range(4) for own in (1, 0.5)):
+    for step in (multiple * 10.0 ** (power - finer) for finer in range(4) for multiple in (1, 0.5)):
         if (found := math.floor(high / step) * step) >= low:
             break
     return float(f"{found:.6g}")

@@ -16,7 +16,9 @@ def unwarp(image: Array, shift: Array, axis: int = 1) -> Array:
     """
     image, shift = np.asarray(image), np.asarray(shift, float)
     if image.ndim == shift.ndim + 1:
-        return np.stack([unwarp(own, shift, axis) for own in np.moveaxis(image, -1, 0)], axis=-1)
+        return np.stack(
+            [unwarp(frame, shift, axis) for frame in np.moveaxis(image, -1, 0)], axis=-1
+        )
     if image.shape != shift.shape:
         raise ValueError(f"The image is {image.shape}, but the shift is {shift.shape}.")
     reached, _ = read_sums(
@@ -42,7 +44,7 @@ def at_centres(edges: Array) -> Array:
 
 def read_sums(sums: Array, shifts: Array) -> tuple[Array, Array]:
     """The running sums at the shifted edges, and their slopes, which are the image there."""
-    flat = (np.ascontiguousarray(own.reshape(-1, own.shape[-1])) for own in (sums, shifts))
+    flat = (np.ascontiguousarray(array.reshape(-1, array.shape[-1])) for array in (sums, shifts))
     values, slopes = _hermite(*flat)
     return values.reshape(sums.shape), slopes.reshape(sums.shape)
 
@@ -51,19 +53,19 @@ def read_sums(sums: Array, shifts: Array) -> tuple[Array, Array]:
 def _hermite(sums: Array, shifts: Array) -> tuple[Array, Array]:
     """A cubic whose slopes are limited, so that a positive image stays positive."""
     values, slopes, last = np.empty_like(sums), np.zeros_like(sums), sums.shape[1] - 1
-    for column, own in enumerate(sums):
+    for column, summed in enumerate(sums):
         for edge in range(last + 1):
             place = edge + shifts[column, edge]
             if not 0 < place < last:
-                values[column, edge] = own[0] if place <= 0 else own[last]
+                values[column, edge] = summed[0] if place <= 0 else summed[last]
                 continue
             cell = int(place)
-            t, here = place - cell, own[cell + 1] - own[cell]
-            before = own[cell] - own[cell - 1] if cell else here
-            after = own[cell + 2] - own[cell + 1] if cell + 1 < last else here
+            t, here = place - cell, summed[cell + 1] - summed[cell]
+            before = summed[cell] - summed[cell - 1] if cell else here
+            after = summed[cell + 2] - summed[cell + 1] if cell + 1 < last else here
             low = min((before + here) / 2, 3 * min(abs(before), abs(here)))
             high = min((after + here) / 2, 3 * min(abs(after), abs(here)))
             square, cube = 3 * here - 2 * low - high, low + high - 2 * here
-            values[column, edge] = own[cell] + t * (low + t * (square + t * cube))
+            values[column, edge] = summed[cell] + t * (low + t * (square + t * cube))
             slopes[column, edge] = low + t * (2 * square + 3 * t * cube)
     return values, slopes

@@ -47,7 +47,7 @@ class Distortion:
 
     def at(self, points: Array) -> tuple[Array, Array]:
         """How far in mm (3, ...) the signal of these points went, and the Jacobian there."""
-        hz, jacobian = (own.sample(points, outside=None) for own in (self.hz, self._jacobian))
+        hz, jacobian = (volume.sample(points, outside=None) for volume in (self.hz, self._jacobian))
         return np.multiply.outer(self.mm_per_hz.astype(np.float32), hz), jacobian
 
     @cached_property
@@ -65,7 +65,7 @@ class Distortion:
 
 def field_from_pair(images: Sequence[Volume], mm_per_hz: Array) -> Field:
     """From two images, each with its row of `mm_per_hz`, which must be opposite."""
-    forward, reverse = (own.canonical() for own in images)
+    forward, reverse = (image.canonical() for image in images)
     voxels_per_hz = np.linalg.solve(forward.affine[:3, :3], mm_per_hz[0])
     axis, lengths = int(np.abs(voxels_per_hz).argmax()), np.linalg.norm(mm_per_hz, axis=1)
     shift, corrected = fit_pair(forward, reverse, axis, lengths[1] / lengths[0])

@@ -81,9 +81,9 @@ def _fit(
 
     for level in _LEVELS:
         moved = reverse.resampled(forward.grid, pull, 3, None).data.clip(min=0)
-        images = [np.moveaxis(own, axis, -1) for own in (forward.data, moved)]
+        images = [np.moveaxis(image, axis, -1) for image in (forward.data, moved)]
         images[1] = images[1] * (images[0].sum() / images[1].sum())
-        pair = _Pair([gaussian(own, level.blur_mm / spacing_mm) for own in images], ratio)
+        pair = _Pair([gaussian(image, level.blur_mm / spacing_mm) for image in images], ratio)
         shifts = pair.transported(spacing_mm) if shifts is None else shifts
         stiffness = level.stiffness * (spacing_mm[2] / spacing_mm) ** 2
         for _ in range(_STEPS):
@@ -112,7 +112,7 @@ def _across(pull: Array, image: Volume, axis: int) -> Array:
 
 class _Pair:
     def __init__(self, images: Sequence[Array], ratio: float) -> None:
-        self._sums, self._ratio = [running_sums(own) for own in images], ratio
+        self._sums, self._ratio = [running_sums(image) for image in images], ratio
 
     def corrected(self, shifts: Array) -> tuple[Array, Array, Array]:
         """Both images, and how fast their difference moves with each edge's shift."""
@@ -126,8 +126,8 @@ class _Pair:
         shares, shifts = np.linspace(0, 1, 2 * len(edges)), np.zeros_like(self._sums[0])
         for column in np.ndindex(shifts.shape[:2]):
             # A little signal everywhere keeps the sums rising.
-            rising = (own[column] + 1e-3 * edges for own in self._sums)
-            first, second = (np.interp(shares * own[-1], own, edges) for own in rising)
+            rising = (sums[column] + 1e-3 * edges for sums in self._sums)
+            first, second = (np.interp(shares * sums[-1], sums, edges) for sums in rising)
             apart = (first - second) / (1 + self._ratio)
             shifts[column] = np.interp(edges, first - apart, apart)
         weights = self.corrected(shifts)[2].clip(0, 1) + 1e-3

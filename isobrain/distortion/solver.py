@@ -48,16 +48,16 @@ def _product(x: Array, diagonal: Array, beside: Array, stiffness: Array) -> Arra
     result = np.empty_like(x)
     for i in range(width):
         for j in range(depth):
-            own, out = x[i, j], result[i, j]
+            line, out = x[i, j], result[i, j]
             a, b = x[max(i - 1, 0), j], x[min(i + 1, width - 1), j]
             c, d = x[i, max(j - 1, 0)], x[i, min(j + 1, depth - 1)]
             for k in range(length):
-                out[k] = diagonal[i, j, k] * own[k] + stiffness[0] * (2 * own[k] - a[k] - b[k])
-                out[k] += stiffness[1] * (2 * own[k] - c[k] - d[k])
+                out[k] = diagonal[i, j, k] * line[k] + stiffness[0] * (2 * line[k] - a[k] - b[k])
+                out[k] += stiffness[1] * (2 * line[k] - c[k] - d[k])
             for k in range(length - 1):
-                out[k] += beside[i, j, k] * own[k + 1] + stiffness[2] * (own[k] - own[k + 1])
+                out[k] += beside[i, j, k] * line[k + 1] + stiffness[2] * (line[k] - line[k + 1])
             for k in range(length - 1):
-                out[k + 1] += beside[i, j, k] * own[k] + stiffness[2] * (own[k + 1] - own[k])
+                out[k + 1] += beside[i, j, k] * line[k] + stiffness[2] * (line[k + 1] - line[k])
     return result
 
 
@@ -77,10 +77,10 @@ def _factorise(diagonal: Array, beside: Array) -> tuple[Array, Array]:
 def _substitute(right: Array, below: Array, pivots: Array) -> Array:
     x, last = right.copy(), right.shape[2] - 1
     for i, j in np.ndindex(right.shape[:2]):
-        own = x[i, j]
+        line = x[i, j]
         for k in range(1, last + 1):
-            own[k] -= below[i, j, k] * own[k - 1]
-        own[last] *= pivots[i, j, last]
+            line[k] -= below[i, j, k] * line[k - 1]
+        line[last] *= pivots[i, j, last]
         for k in range(last - 1, -1, -1):
-            own[k] = own[k] * pivots[i, j, k] - below[i, j, k + 1] * own[k + 1]
+            line[k] = line[k] * pivots[i, j, k] - below[i, j, k + 1] * line[k + 1]
     return x

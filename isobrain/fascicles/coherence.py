@@ -23,14 +23,14 @@ def likely_flip(principal: Volume, fa: Array) -> str | None:
         return None
     spacing = principal.grid.spacing_mm
     axes = principal.data @ (principal.affine[:3, :3] / spacing) * white[..., None]
-    at, own = np.argwhere(white), axes[white]
+    at, directions = np.argwhere(white), axes[white]
     scores = {}
     for order, flipped in product(permutations(range(3)), (None, 0, 1, 2)):
         signs = np.where(np.arange(3) == flipped, -1, 1)
-        step, score = own[:, order] * signs * _STEP_MM / spacing, 0.0
+        step, score = directions[:, order] * signs * _STEP_MM / spacing, 0.0
         for ahead in (at + step, at - step):
             neighbours = axes[tuple(np.rint(ahead).astype(int).clip(0, np.array(fa.shape) - 1).T)]
-            score += float(fa[white] @ (neighbours * own).sum(axis=1) ** 8)
+            score += float(fa[white] @ (neighbours * directions).sum(axis=1) ** 8)
         names = [
             f"-{'ijk'[axis]}" if axis_sign < 0 else "ijk"[axis]
             for axis_sign, axis in zip(signs, order, strict=True)

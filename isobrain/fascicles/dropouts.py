@@ -29,10 +29,10 @@ def replace_dropouts(
     if len(judged := np.flatnonzero(areas > _LEAST_AREA * areas.max())) < _FEWEST_SLICES:
         return dropped
     means = np.array([slices[at][inside[at]].mean(axis=0) for at in judged])
-    for own in _alike(gradients, part_of):
-        dropped[np.ix_(judged, own)] = _have_dropped(means[:, own], gradients[own])
-        for at in np.flatnonzero(dropped[:, own].any(axis=1)):
-            lost, sound = own[dropped[at, own]], own[~dropped[at, own]]
+    for volumes in _alike(gradients, part_of):
+        dropped[np.ix_(judged, volumes)] = _have_dropped(means[:, volumes], gradients[volumes])
+        for at in np.flatnonzero(dropped[:, volumes].any(axis=1)):
+            lost, sound = volumes[dropped[at, volumes]], volumes[~dropped[at, volumes]]
             for volume in lost:
                 slices[at, ..., volume] = _predicted(slices[at], gradients, volume, sound)
     return dropped
@@ -42,22 +42,25 @@ def refill_dropouts(
     series: Volume, gradients: Gradients, dropped: Array, pulls: Array, axis: int
 ) -> None:
     """Again, once the series is aligned by these pulls: it was movement that spoilt them."""
-    shape = [-1 if own == axis else 1 for own in range(3)]
-    for own in _alike(gradients, np.zeros(len(pulls))):
-        for volume in own[dropped[:, own].any(axis=0)]:
+    shape = [-1 if dimension == axis else 1 for dimension in range(3)]
+    for volumes in _alike(gradients, np.zeros(len(pulls))):
+        for volume in volumes[dropped[:, volumes].any(axis=0)]:
             lost = np.broadcast_to(dropped[:, volume].reshape(shape), series.grid.shape)
             share = series.with_data(lost).resampled(series.grid, pulls[volume]).data
             signals = series.data[near := share > 0]
-            change = _predicted(signals, gradients, volume, own[own != volume]) - signals[:, volume]
+            change = (
+                _predicted(signals, gradients, volume, volumes[volumes != volume])
+                - signals[:, volume]
+            )
             series.data[near, volume] += share[near] * change
 
 
 def _alike(gradients: Gradients, part_of: Array) -> Iterator[Array]:
     shell_of = gradients.shell_of
     for part, shell in sorted(set(zip(part_of, shell_of, strict=True))):
-        own = np.flatnonzero((part_of == part) & (shell_of == shell))
-        if shell and len(own) >= _FEWEST_VOLUMES:
-            yield own
+        volumes = np.flatnonzero((part_of == part) & (shell_of == shell))
+        if shell and len(volumes) >= _FEWEST_VOLUMES:
+            yield volumes
 
 
 def _predicted(signals: Array, gradients: Gradients, volume: int, others: Array) -> Array:

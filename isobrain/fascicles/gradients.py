@@ -78,18 +78,18 @@ class Gradients:
         nearness = (self.bvecs @ self.bvecs.T) ** 16 * np.equal.outer(shell_of, shell_of)
         waiting, crowding = self.weighted.copy(), np.zeros((2, len(first)))
         for turn in range(waiting.sum()):
-            own, other = crowding[turn % 2], crowding[1 - turn % 2]
-            pick = np.where(waiting, own - other, np.inf).argmin()
+            current, other = crowding[turn % 2], crowding[1 - turn % 2]
+            pick = np.where(waiting, current - other, np.inf).argmin()
             waiting[pick], first[pick] = False, turn % 2 == 0
-            own += nearness[pick]
+            current += nearness[pick]
         return first, self.weighted & ~first
 
     def quarters(self) -> list[Array]:
         quarters = []
         for half in self.halves():
-            for own in self[half].halves():
+            for quarter in self[half].halves():
                 quarters.append(half.copy())
-                quarters[-1][half] = own
+                quarters[-1][half] = quarter
         return quarters
 
 

@@ -13,7 +13,9 @@ from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 
 HARMONIC_ORDER = 8
-_POWERS = [own for own in np.ndindex((HARMONIC_ORDER + 1,) * 3) if sum(own) == HARMONIC_ORDER]
+_POWERS = [
+    powers for powers in np.ndindex((HARMONIC_ORDER + 1,) * 3) if sum(powers) == HARMONIC_ORDER
+]
 _BLOCK = 2000
 
 
@@ -32,8 +34,10 @@ def fodf(directions: Array, weights: Array) -> Array:
     )
     coefficients = np.zeros((len(shares), len(_POWERS)), np.float32)
     for block in np.array_split(present, 1 + len(present) // _BLOCK):
-        own = np.where(shares[block, :, None] > 0, axes[block], 0)
-        coefficients[block] = np.einsum("vk,mvk->vm", shares[block], _monomials(own)) @ _lobes()
+        present_axes = np.where(shares[block, :, None] > 0, axes[block], 0)
+        coefficients[block] = (
+            np.einsum("vk,mvk->vm", shares[block], _monomials(present_axes)) @ _lobes()
+        )
     return coefficients.reshape(*weights.shape[:-1], -1)
 
 
@@ -49,10 +53,10 @@ def _lobes() -> Array:
     """From a direction's monomials to its lobe. On the sphere, they span the even harmonics."""
     from dipy.reconst.shm import real_sh_tournier
 
-    x, y, z = (some := Rotation.random(500, 0).apply([0, 0, 1])).T
+    x, y, z = (samples := Rotation.random(500, 0).apply([0, 0, 1])).T
     basis, _, order = real_sh_tournier(HARMONIC_ORDER, np.arccos(z), np.arctan2(y, x), legacy=False)
     # Tapered, or the cut-off series would ring into lobes that a tracker follows.
-    return np.linalg.lstsq(_monomials(some).T, basis * np.exp(-0.025 * order * (order + 1)))[0]
+    return np.linalg.lstsq(_monomials(samples).T, basis * np.exp(-0.025 * order * (order + 1)))[0]
 
 
 def save_fixels(directions: Volume, weights: Array, path_of: Callable[[str], Path]) -> None:

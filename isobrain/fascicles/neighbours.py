@@ -39,15 +39,15 @@ def _blend(
     volumes = signals.shape[1]
     means, left = np.empty((len(voxels), volumes), np.float32), np.empty(len(voxels))
     for at, voxel in enumerate(voxels):
-        own, mean, total, squares = signals[voxel], means[at], 1.0, 1.0
+        signal, mean, total, squares = signals[voxel], means[at], 1.0, 1.0
         for i in range(volumes):
-            mean[i] = own[i]
+            mean[i] = signal[i]
         for other in neighbours[voxel]:
             if other < 0:
                 continue
             theirs, distance = signals[other], np.float32(0)
             for i in range(volumes):
-                distance += (own[i] - theirs[i]) ** 2
+                distance += (signal[i] - theirs[i]) ** 2
             excess = max(distance / volumes / expected[at] - 1, 0.0)
             weight = np.float32(math.exp(-excess / tolerance))
             for i in range(volumes):

@@ -64,11 +64,11 @@ def _noise_volumes(data: Array, gradients: Gradients, part_of: Array) -> Array:
     """A scanner lists them as unweighted, so they may outnumber the true ones of that kind."""
     noise, means = np.zeros(len(part_of), bool), data.mean(axis=(0, 1, 2))
     for part in np.unique(part_of):
-        own = part_of == part
-        if (weighted := own & gradients.weighted).any():
-            noise |= own & ~weighted & (means < means[weighted].min())
-        for shell in np.unique(gradients.shell_of[own & ~noise]):
-            alike = own & ~noise & (gradients.shell_of == shell)
+        in_part = part_of == part
+        if (weighted := in_part & gradients.weighted).any():
+            noise |= in_part & ~weighted & (means < means[weighted].min())
+        for shell in np.unique(gradients.shell_of[in_part & ~noise]):
+            alike = in_part & ~noise & (gradients.shell_of == shell)
             noise[alike] = holds_only_noise(data[::2, ::2, ::2][..., alike])
     return noise
 
@@ -76,8 +76,8 @@ def _noise_volumes(data: Array, gradients: Gradients, part_of: Array) -> Array:
 def _match_gains(data: Array, gradients: Gradients, part_of: Array) -> None:
     """In place, by the lowest shell that each part shares with those before it."""
     for part in np.unique(part_of)[1:]:
-        own, earlier = part_of == part, part_of < part
-        shared = np.intersect1d(gradients.shell_of[own], gradients.shell_of[earlier])
+        in_part, earlier = part_of == part, part_of < part
+        shared = np.intersect1d(gradients.shell_of[in_part], gradients.shell_of[earlier])
         if not shared.size:
             message = (
                 f"Part {part + 1} of the scan shares no b-value with those before it, so it is "
@@ -85,10 +85,10 @@ def _match_gains(data: Array, gradients: Gradients, part_of: Array) -> None:
             )
         else:
             shell = gradients.shell_of == shared[0]
-            gain = data[..., own & shell].mean() / data[..., earlier & shell].mean()
+            gain = data[..., in_part & shell].mean() / data[..., earlier & shell].mean()
             if abs(gain - 1) < _LEAST_CHANGE_OF_GAIN:
                 continue
-            data[..., own] /= gain
+            data[..., in_part] /= gain
             message = f"Part {part + 1} of the scan was {gain:.2f} times as bright, and was scaled."
         warnings.warn(message, DataWarning, stacklevel=3)
 
@@ -100,8 +100,10 @@ def rough_alignment(series: Volume, gradients: Gradients, part_of: Array) -> Arr
     """
     pulls, shell_of = np.tile(np.eye(4), (len(part_of), 1, 1)), gradients.shell_of
     first = part_of == part_of[0]
-    for own in (part_of == part for part in np.unique(part_of)[1:]):
-        if (shared := np.intersect1d(shell_of[own], shell_of[first])).size:
-            chosen = (series.data[..., each & (shell_of == shared[0])] for each in (own, first))
-            pulls[own] = align_to_first_run(*(series.with_data(x.mean(axis=3)) for x in chosen))
+    for in_part in (part_of == part for part in np.unique(part_of)[1:]):
+        if (shared := np.intersect1d(shell_of[in_part], shell_of[first])).size:
+            chosen = (
+                series.data[..., volumes & (shell_of == shared[0])] for volumes in (in_part, first)
+            )
+            pulls[in_part] = align_to_first_run(*(series.with_data(x.mean(axis=3)) for x in chosen))
     return pulls

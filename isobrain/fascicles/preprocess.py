@@ -52,7 +52,8 @@ def _despite_shading(image: Volume, bright: Array) -> Array:
     """A coil of many elements leaves the middle of the head dark, and with it the brainstem."""
     for _ in range(3):
         total, weight = (
-            image.with_data(own).smoothed(_SHADING_MM).data for own in (image.data * bright, bright)
+            image.with_data(values).smoothed(_SHADING_MM).data
+            for values in (image.data * bright, bright)
         )
         # Only where brain lies on most sides, or the scalp would be next.
         bright = bright | ((weight > 0.35) & (image.data * weight > 0.55 * total))
@@ -92,10 +93,12 @@ def estimate_distortions(
         brain = dilate(series.with_data(mask).resampled(frames[0].grid).data > 0.5, 8, _ALIGNED_MM)
         reference = None
         for shell in np.unique(gradients.shell_of):
-            own = np.flatnonzero(gradients.shell_of == shell)
-            pulls[own], mean = _align_shell([frames[i] for i in own], gradients[own], pool)
+            in_shell = np.flatnonzero(gradients.shell_of == shell)
+            pulls[in_shell], mean = _align_shell(
+                [frames[i] for i in in_shell], gradients[in_shell], pool
+            )
             if reference:
-                pulls[own] = pulls[own] @ register_linear(
+                pulls[in_shell] = pulls[in_shell] @ register_linear(
                     reference, brain, mean, np.eye(4), "Rigid", (30,), seed
                 )
             reference = reference or mean

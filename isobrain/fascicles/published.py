@@ -47,8 +47,8 @@ def fit_published(family: Family, signals: Array, pursue: bool) -> Kernels:
             )
             # The held-out volumes have chosen the kernels, and may now help to weigh them.
             parameters = np.vstack([found.parameters, grid[grid[:, 2] == 0]])
-        own = np.column_stack([kernel(x, row) for row in parameters]) if pursue else columns
-        weights = penalised_nnls(own, y, 1, total)[0]
+        kernels = np.column_stack([kernel(x, row) for row in parameters]) if pursue else columns
+        weights = penalised_nnls(kernels, y, 1, total)[0]
         mixtures.append((parameters[weights > 0], weights[weights > 0]))
     return _as_kernels(mixtures, family.isotropic)
 

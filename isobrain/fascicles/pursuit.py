@@ -46,22 +46,22 @@ def pursue(
             continue
         for i in range(volumes):
             y[i] = signals[voxel, i] / scale
-        own, floor = noise / scale, rician * noise / scale
+        sigma, floor = noise / scale, rician * noise / scale
         if noise_left is not None:
-            own *= noise_left[voxel]
+            sigma *= noise_left[voxel]
         state[:] = 0
         state[:parts], state[parts] = 1 / max(parts, 1), problem.radial[2]
         best, count, cost = np.inf, 0 * most, 0.0  # No literal: see `compiled`.
         for attempt in range(most + 2):
             if attempt:
-                evaluate(problem, y, own, floor, state, count, work)
-                _add_kernel(problem, own, state, count, work, axes, atoms, projections)
+                evaluate(problem, y, sigma, floor, state, count, work)
+                _add_kernel(problem, sigma, state, count, work, axes, atoms, projections)
                 count += 1
-            cost = refine(problem, y, own, floor, state, count, work)
+            cost = refine(problem, y, sigma, floor, state, count, work)
             count = _prune(state, parts, count)
             if not count:  # Grey matter and fluid are common, so they pay only part of the price.
                 for part in range(parts):
-                    cost -= 0.55 * own * own * problem.isotropic_prices[part] * state[part]
+                    cost -= 0.55 * sigma * sigma * problem.isotropic_prices[part] * state[part]
             # The small term keeps rounding error from buying kernels in noiseless data.
             score = volumes * math.log(cost + 1e-9 * volumes) + price * count
             if score < best - 0.1:

@@ -98,11 +98,13 @@ class RefinedPursuit:
         if typical and self.most > 1:
             # Noise sharpens fitted kernels, so the narrow prior sits a little under their median.
             bval = self.family.gradients.bvals.max()
-            price, clearly = (np.interp(bval, *own) for own in (_PRICE_IF_ALIKE, _CLEARLY_BETTER))
+            price, clearly = (
+                np.interp(bval, *curve) for curve in (_PRICE_IF_ALIKE, _CLEARLY_BETTER)
+            )
             snr = signals[judged][:, self.family.gradients.weighted].mean() / max(noise, 1e-30)
             price = max(price, np.interp(snr, *_PRICE_IF_CLEAN))
             alike = Prior(0.94 * prior.centre, 0.09 * prior.centre, float(price))
-            narrow = [errors(alike, own) for own in quarters[::2]]
+            narrow = [errors(alike, quarter) for quarter in quarters[::2]]
             if (alone + errors(prior, quarters[2])).sum() >= clearly * np.sum(narrow):
                 prior, alone = alike, narrow[0]
         # With few directions, three quarters of them fit so badly that any help would win.
@@ -112,12 +114,12 @@ class RefinedPursuit:
             and self.most > 1
             and len(judged) >= _FEWEST_FOR_A_PRIOR
         ):
-            for own in (_Pooling(neighbours, tolerance) for tolerance in _TOLERANCES):
-                gains = alone - (pooled := errors(prior, quarters[0], own))
+            for candidate in (_Pooling(neighbours, tolerance) for tolerance in _TOLERANCES):
+                gains = alone - (pooled := errors(prior, quarters[0], candidate))
                 chance = 2 * gains.std() / np.sqrt(len(gains))
                 if gains.mean() <= max(chance, _WORTH_BLURRING * alone.mean()):
                     break
-                pooling, alone = own, pooled
+                pooling, alone = candidate, pooled
         return self._run(signals, prior, noise, pooling)[0], noise
 
     def _held_out_errors(
@@ -169,22 +171,32 @@ class RefinedPursuit:
 
         def block(start: int) -> tuple[Array, Array]:
             members = chosen[start : start + _BLOCK]
-            own, left = signals[members], np.ones(len(members))
+            fitted_signals, left = signals[members], np.ones(len(members))
             if pooling:
-                own, left = blended(signals, pooling.neighbours, members, noise, pooling.tolerance)
-            own = np.array(own, float, order="C")
+                fitted_signals, left = blended(
+                    signals, pooling.neighbours, members, noise, pooling.tolerance
+                )
+            fitted_signals = np.array(fitted_signals, float, order="C")
             return pursue(
-                problem, own, float(noise), self.rician, _AXES, atoms, self.most, prior.price, left
+                problem,
+                fitted_signals,
+                float(noise),
+                self.rician,
+                _AXES,
+                atoms,
+                self.most,
+                prior.price,
+                left,
             )
 
         with ThreadPoolExecutor(self.threads) as pool:
             results = list(pool.map(block, range(0, len(chosen), _BLOCK)))
         states, deviations = map(np.concatenate, zip(*results, strict=True))
         parts = len(family.isotropic)
-        each = states[:, parts + 1 :].reshape(len(states), self.most, 5)
+        kernels = states[:, parts + 1 :].reshape(len(states), self.most, 5)
         shared_radial = np.repeat(states[:, parts, None], self.most, axis=1)
         return Kernels(
-            each[..., 0], each[..., 2:], each[..., 1], shared_radial, states[:, :parts]
+            kernels[..., 0], kernels[..., 2:], kernels[..., 1], shared_radial, states[:, :parts]
         ), deviations
 
 

@@ -22,13 +22,13 @@ def fascicle_slices(fa: Volume, directions: Array, weights: Array) -> Figure:
     ):
         plane = [axis for axis in range(3) if axis != normal]
         cut = int((fa.data > 0.35).sum(axis=tuple(plane)).argmax())
-        image, own, shares = (
+        image, axes_in_slice, shares = (
             np.take(array, cut, normal) for array in (fa.data, directions, weights)
         )
         shown = (shares > 0) & (image > 0.15)[..., None]
         centres = np.argwhere(shown)[:, :2]
         along = (
-            (own[shown] @ (grid.affine[:3, :3] / spacing))[:, plane]
+            (axes_in_slice[shown] @ (grid.affine[:3, :3] / spacing))[:, plane]
             * 0.55
             * np.sqrt(shares[shown, None])
         )
@@ -43,7 +43,7 @@ def fascicle_slices(fa: Volume, directions: Array, weights: Array) -> Figure:
         lines = np.stack([centres - along, centres + along], axis=1)
         axes.add_collection(
             LineCollection(
-                list(lines), colors=np.abs(own[shown]).clip(max=1) ** 0.7, linewidths=1.2
+                list(lines), colors=np.abs(axes_in_slice[shown]).clip(max=1) ** 0.7, linewidths=1.2
             )
         )
         if len(centres):

@@ -43,8 +43,10 @@ def contrast_plot(
     contrasts: Mapping[str, Mapping[str, float]], conditions: Sequence[str], correlations: Array
 ) -> Figure:
     """The contrasts' weights, beside the correlations between the conditions."""
-    terms = list(dict.fromkeys([*conditions, *(own for row in contrasts.values() for own in row)]))
-    weights = np.array([[row.get(own, 0) for own in terms] for row in contrasts.values()])
+    terms = list(
+        dict.fromkeys([*conditions, *(term for row in contrasts.values() for term in row)])
+    )
+    weights = np.array([[row.get(term, 0) for term in terms] for row in contrasts.values()])
     height = 1.6 + 0.3 * min(max(len(contrasts), len(conditions)), _MOST_LABELS)
     figure = Figure(figsize=(12, height), layout="constrained")
     for axes, title, values, rows, columns in zip(

@@ -66,7 +66,7 @@ def mosaic(
     `paint` draws on each row, given the world points of its pixels.
     """
     background = _ready_to_sample(background)
-    outlines = [replace(own, volume=_ready_to_sample(own.volume)) for own in outlines]
+    outlines = [replace(outline, volume=_ready_to_sample(outline.volume)) for outline in outlines]
     # A thin slab is cut along its own plane, however it is tilted.
     thin, tilt = min(frame.grid.shape) < 5, np.eye(4)
     if thin:
@@ -111,7 +111,7 @@ def mosaic(
 def _panels(aspects: Sequence[float], cuts: int) -> tuple[Figure, Array]:
     """One for each view, whose slices are so many times as high as wide."""
     width = _WIDTH_INCHES if cuts > 1 else _WIDTH_INCHES / 2
-    widths = [1 / own for own in aspects]
+    widths = [1 / aspect for aspect in aspects]
     height = 0.35 + (width / cuts * sum(aspects) if cuts > 1 else width / sum(widths))
     if len(aspects) == 1:  # A lone slice would otherwise fill the page.
         width, height = _WIDTH_INCHES, _LONE_HEIGHT_INCHES

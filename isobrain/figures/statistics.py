@@ -35,13 +35,15 @@ class SignedMap:
 
 def set_colours(count: int) -> list[str]:
     """From green to white, so that they stand out on warm colours and differ in lightness."""
-    return [to_hex(own) for own in colormaps["Greens"](np.linspace(0, 0.6, count)[::-1])]
+    return [to_hex(colour) for colour in colormaps["Greens"](np.linspace(0, 0.6, count)[::-1])]
 
 
 def strongest_places(z: Volume, mask: Volume, sets: Sequence[Outline]) -> Array:
     """World points (3, n) of the highest peaks. Those that more sets hold come first."""
     peaks = mask.data & (z.data == ndimage.maximum_filter(z.data, 5))
-    held = np.sum([np.zeros(peaks.sum()), *(own.volume.data[peaks] for own in sets)], axis=0)
+    held = np.sum(
+        [np.zeros(peaks.sum()), *(outline.volume.data[peaks] for outline in sets)], axis=0
+    )
     return z.grid.points_in(peaks)[:, np.lexsort((-z.data[peaks], -held))[:_MOST_PEAKS]]
 
 

@@ -22,7 +22,7 @@ def side_by_side(images: Mapping[str, Array], labels: Volume, names: Sequence[st
     def strip(image: Array) -> Array:
         return np.hstack([image[..., cut].T for cut in cuts])
 
-    rows = {name: (own, 0.2, 1.9) for name, own in images.items()} | {
+    rows = {name: (image, 0.2, 1.9) for name, image in images.items()} | {
         "difference": (after - before, -0.6, 0.6)
     }
     height = 0.35 + 3 * 12 / _CUTS * after.shape[1] / after.shape[0]
@@ -37,7 +37,7 @@ def side_by_side(images: Mapping[str, Array], labels: Volume, names: Sequence[st
             0.1, 0.96, name, color="yellow", ha="center", transform=axes.transAxes, parse_math=False
         )
     for label, colour in enumerate(_COLOURS, start=1):
-        if (own := strip(labels.data == label)).any():
-            axes.contour(own, [0.5], colors=colour, linewidths=0.8)
+        if (marked := strip(labels.data == label)).any():
+            axes.contour(marked, [0.5], colors=colour, linewidths=0.8)
     add_legend(figure, list(zip(_COLOURS, names, strict=True)))
     return figure

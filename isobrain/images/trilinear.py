@@ -39,8 +39,8 @@ def linear_on_grid(data: Array, to_indices: Array, shape: _Shape, outside: float
         matrix = to_indices.copy()
         for x in range(first, stop):
             matrix[:, 3] = to_indices[:, 3] + x * to_indices[:, 0]
-            own = values[x].reshape(1, -1)
-            _at_points(flat, data.shape, packed(matrix), plane, *_beyond(outside), own, 0, size)
+            row = values[x].reshape(1, -1)
+            _at_points(flat, data.shape, packed(matrix), plane, *_beyond(outside), row, 0, size)
 
     in_parts(fill, len(values), size)
     return values
@@ -88,17 +88,17 @@ def _at_points(
                 # A neighbour without weight is not read: it may be off the array, or NaN.
                 step[at] = np.uint32(stride) if fraction[at] > 0 else np.uint32(0)
         for part in range(len(values)):
-            own, source = values[part, start:], data[part:]
+            sampled, source = values[part, start:], data[part:]
             for at in range(count):
                 if is_off[at]:
-                    own[at] = outside
+                    sampled[at] = outside
                     continue
                 cell, dx, dy, dz = cells[at], steps[0, at], steps[1, at], steps[2, at]
                 fx, fy, fz = fractions[0, at], fractions[1, at], fractions[2, at]
                 near = _between(_along(source, cell, dz, fz), _along(source, cell + dy, dz, fz), fy)
                 cell += dx
                 far = _between(_along(source, cell, dz, fz), _along(source, cell + dy, dz, fz), fy)
-                own[at] = _between(near, far, fx)
+                sampled[at] = _between(near, far, fx)
 
 
 @compiled

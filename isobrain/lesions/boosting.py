@@ -107,7 +107,7 @@ class ARBoostClassifier(ClassifierMixin, BaseEstimator):
         most = _CUTS_OF_A_STUMP if self.depth == 1 else _CUTS_OF_A_TREE
         cuts = [_cuts(column, most) for column in rows.T]
         bins = np.array(
-            [np.searchsorted(*own) for own in zip(cuts, rows.T, strict=True)], np.uint16
+            [np.searchsorted(*column) for column in zip(cuts, rows.T, strict=True)], np.uint16
         )
         return [self._rounds(bins, cuts, positive, start / start.sum(), k) for k in ks]
 

@@ -48,10 +48,10 @@ def touching(labels: Array) -> Array:
     """The pairs (n, 2) of segments, counted from 0, that share a face, an edge or a corner."""
     padded, base = np.pad(np.ascontiguousarray(labels), 1), int(labels.max()) + 1
     at, steps = np.flatnonzero(padded), np.array(padded.strides) // padded.itemsize
-    own, pairs = padded.flat[at].astype(np.int64), []
+    here, pairs = padded.flat[at].astype(np.int64), []
     for offset in list(product((-1, 0, 1), repeat=3))[:13]:
         other = padded.ravel()[at + steps @ offset]
-        pairs.append((own * base + other)[(other > 0) & (other != own)])
+        pairs.append((here * base + other)[(other > 0) & (other != here)])
     return np.column_stack(np.divmod(np.unique(np.concatenate(pairs)), base)).astype(np.int32) - 1
 
 
@@ -60,7 +60,9 @@ def find_candidates(volume_ml: Array, chances: Array, edges: Array, cutoff: floa
     peaks = _greatest(chances, faint := _joined(chances >= min(_FAINTEST, cutoff), edges))
     cutoffs = np.clip(_SHARE_OF_PEAK * np.append(peaks, 1)[faint], _FAINTEST, cutoff)
     pieces = _joined(chances >= cutoffs, edges)
-    size, total = (np.bincount(pieces + 1, own)[1:] for own in (volume_ml, volume_ml * chances))
+    size, total = (
+        np.bincount(pieces + 1, weights)[1:] for weights in (volume_ml, volume_ml * chances)
+    )
     odds = special.logit(np.clip([_greatest(chances, pieces), total / size], 0.01, 0.99))
     large = np.append(size >= SMALLEST_ML, False)
     numbers = np.where(large, large.cumsum() - 1, -1)[pieces]

@@ -52,8 +52,8 @@ def compare_visits(before: Visit, after: Visit) -> Change:
     grid, (first, second) = halfway.grid, halfway.images
     numbers, chances = (
         [
-            getattr(own, name).resampled(grid, pull, order).data
-            for own, pull in zip((before, after), halfway.pulls, strict=True)
+            getattr(visit, name).resampled(grid, pull, order).data
+            for visit, pull in zip((before, after), halfway.pulls, strict=True)
         ]
         for name, order in (("numbers", 0), ("probability", 1))
     )
@@ -63,9 +63,10 @@ def compare_visits(before: Visit, after: Visit) -> Change:
     lost = _brightened(second, first, chances[0] * halfway.brain, numbers[0] > 0, noise, halfway)
     back = np.linalg.inv(halfway.pulls[1])
     shares = [
-        Volume(own, grid.affine).resampled(after.numbers.grid, back).data for own in (gained, lost)
+        Volume(change, grid.affine).resampled(after.numbers.grid, back).data
+        for change in (gained, lost)
     ]
-    labels = np.select([own >= 0.5 for own in shares], [1, 2]).astype(np.uint8)
+    labels = np.select([share >= 0.5 for share in shares], [1, 2]).astype(np.uint8)
     courses = _follow(numbers, gained, lost, halfway)
     return Change(
         after.numbers.with_data(labels), courses, halfway, gained + 2 * lost.astype(np.uint8)
@@ -93,10 +94,10 @@ def _brightened(
 
 def _follow(numbers: list[Array], gained: Array, lost: Array, halfway: Halfway) -> list[Course]:
     """A lesion that only one segmentation holds is stable, unless the images differ there."""
-    marked, voxel_ml, courses = [own > 0 for own in numbers], halfway.grid.voxel_ml, []
+    marked, voxel_ml, courses = [labels > 0 for labels in numbers], halfway.grid.voxel_ml, []
     rise = halfway.images[1] - halfway.images[0]
     for region in find_regions(label_voxels(marked[0] | marked[1] | gained | lost), rise):
-        was, now, more, less = (own.ravel()[region.members] for own in (*marked, gained, lost))
+        was, now, more, less = (mask.ravel()[region.members] for mask in (*marked, gained, lost))
         state = "stable"
         if abs(int(more.sum()) - int(less.sum())) > _LEAST_NET_SHARE * (was | now).sum():
             if more.sum() > less.sum():
@@ -106,11 +107,11 @@ def _follow(numbers: list[Array], gained: Array, lost: Array, halfway: Halfway) 
         centre_mm = halfway.grid.points_at(region.members).mean(axis=1)
         x, y, z = (halfway.pulls[1] @ [*centre_mm, 1])[:3].round(1).tolist()
         before_ml, after_ml, gained_ml, lost_ml = (
-            float(own.sum() * voxel_ml) for own in (was, now, more, less)
+            float(mask.sum() * voxel_ml) for mask in (was, now, more, less)
         )
         before, after = (
-            " ".join(map(str, np.setdiff1d(own.ravel()[region.members], 0))) or "n/a"
-            for own in numbers
+            " ".join(map(str, np.setdiff1d(labels.ravel()[region.members], 0))) or "n/a"
+            for labels in numbers
         )
         courses.append(
             Course(state, before_ml, after_ml, gained_ml, lost_ml, x, y, z, before, after)

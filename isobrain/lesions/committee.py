@@ -35,8 +35,8 @@ def fit_committee(
         members = []
         for half in np.array_split(random.permutation(kept), 2):
             columns = random.permutation(rows.shape[1])[: round(_FEATURE_SHARE * rows.shape[1])]
-            own = booster.fit(rows[np.ix_(half, columns)], positive[half], weights[half]).trees_
-            members.append(own._replace(feature=columns[own.feature]))
+            trees = booster.fit(rows[np.ix_(half, columns)], positive[half], weights[half]).trees_
+            members.append(trees._replace(feature=columns[trees.feature]))
         folds.append(_mean(members))
         scores[left_out] = folds[-1].score(rows[left_out])
         without |= dict.fromkeys(np.unique(people[left_out]).tolist(), folds[-1])

@@ -73,10 +73,10 @@ class LesionModel:
         parameters = {
             kind: {
                 name: _plain(part) if isinstance(part, tuple) else part
-                for name, part in own._asdict().items()
+                for name, part in classifier._asdict().items()
             }
-            for kind, own in kinds.items()
-            if own
+            for kind, classifier in kinds.items()
+            if classifier
         }
         return model_text("lesions", FEATURES, self.card, parameters, _FORMAT_VERSION)
 
@@ -95,7 +95,7 @@ class LesionModel:
 
 
 def _plain(part: Any) -> dict[str, Any]:
-    return {name: np.round(own, 5).tolist() for name, own in part._asdict().items()}
+    return {name: np.round(array, 5).tolist() for name, array in part._asdict().items()}
 
 
 def _checked(stored: dict[str, Any], columns: Array) -> SegmentClassifier:
@@ -103,9 +103,9 @@ def _checked(stored: dict[str, Any], columns: Array) -> SegmentClassifier:
         stored = _from_format_1(stored)
     slope, offset, cutoff = (float(stored[name]) for name in ("slope", "offset", "cutoff"))
     look, more = None, []
-    if own := stored.get("second_look"):
-        more = [float(own[name]) for name in SecondLook._fields[1:]]
-        look = SecondLook(np.array(own["weights"], float).reshape(3), *more)
+    if calibration := stored.get("second_look"):
+        more = [float(calibration[name]) for name in SecondLook._fields[1:]]
+        look = SecondLook(np.array(calibration["weights"], float).reshape(3), *more)
     if not np.isfinite([slope, offset, cutoff, *more, *(look.weights if look else ())]).all():
         raise ValueError("its calibration is unsound")
     sieve, trees = (_checked_trees(stored[name], columns) for name in ("sieve", "trees"))
@@ -164,8 +164,8 @@ def judge_lesions(
     segments = describe_segments(scan, marks)
     classifier = (model or LesionModel.load()).classifier_for(segments.rows)
     probability, confidence = (
-        scan.flair.with_data(np.append(0, own).astype(np.float32)[segments.labels])
-        for own in classifier.judge(segments.rows, touching(segments.labels))
+        scan.flair.with_data(np.append(0, probabilities).astype(np.float32)[segments.labels])
+        for probabilities in classifier.judge(segments.rows, touching(segments.labels))
     )
     placed = probability.resampled(grid or scan.flair.grid)
     distance = scan.flair.with_data(marks.to_ventricles_mm).resampled(placed.grid, outside=None)

@@ -48,24 +48,27 @@ def fit_second_look(
     options = []
     for cutoff in _CUTOFFS:
         found = [
-            (scan, find_candidates(scan.volume_ml, own, scan.edges, cutoff))
-            for scan, own in zip(scans, chances, strict=True)
+            (scan, find_candidates(scan.volume_ml, probabilities, scan.edges, cutoff))
+            for scan, probabilities in zip(scans, chances, strict=True)
             if scan.edges is not None
         ]
-        if len(set(true := [mark for own in found for mark in _are_marked(*own)])) < 2:
+        if len(set(true := [mark for pair in found for mark in _are_marked(*pair)])) < 2:
             continue
         weights = [
             _USUAL_LESIONS / (scan.lesions + _USUAL_LESIONS)
-            for scan, own in found
-            for _ in own.rows
+            for scan, candidates in found
+            for _ in candidates.rows
         ]
         fitted = LogisticRegression(C=0.2).fit(
-            np.vstack([own.rows for _, own in found]), true, weights
+            np.vstack([candidates.rows for _, candidates in found]), true, weights
         )
         for least in _LEAST_CONFIDENCES:
             look = SecondLook(fitted.coef_[0], float(fitted.intercept_[0]), least, 1.0)
             dices, f1s, errors = np.abs(
-                [scores_of(scan, own, look.confidence(own) >= least) for scan, own in found]
+                [
+                    scores_of(scan, candidates, look.confidence(candidates) >= least)
+                    for scan, candidates in found
+                ]
             ).T
             # The rank that a new person's error stays under nine times in ten.
             rank = min(math.ceil(0.9 * (len(errors) + 1)), len(errors))
@@ -73,7 +76,7 @@ def fit_second_look(
             options.append(
                 (dices.mean() + f1s.mean() - _WEIGHT_OF_VOLUME * errors.mean(), cutoff, look)
             )
-    return max(options, key=lambda own: own[0])[1:] if options else None
+    return max(options, key=lambda trial: trial[0])[1:] if options else None
 
 
 def _are_marked(scan: "Examples", candidates: Candidates) -> Array:

@@ -46,7 +46,8 @@ def list_lesions(lesions: Lesions, warp: Warp) -> list[Lesion]:
     probability, distance = lesions.probability.data.ravel(), lesions.to_ventricles_mm.data.ravel()
     regions = find_regions(label_voxels(lesions.mask.data), probability)
     indices = np.reshape(
-        [np.mean(np.unravel_index(own.members, grid.shape), axis=1) for own in regions], (-1, 3)
+        [np.mean(np.unravel_index(region.members, grid.shape), axis=1) for region in regions],
+        (-1, 3),
     )
     centres = transform_points(grid.affine, indices.T)
     for region, place in zip(
@@ -71,11 +72,11 @@ def class_lesions(judged: JudgedLesions) -> list[tuple[str, float]]:
     lesions, marks, image = judged.lesions, judged.marks, judged.confidence
     below = [k for k, name in lobes().names.items() if name.endswith(("Cerebellum", "Brainstem"))]
     deep = [k for k, name in lobes().names.items() if name.endswith("Deep Region")]
-    standard = [image.with_data(own) for own in marks.points]
+    standard = [image.with_data(coordinate) for coordinate in marks.points]
     rows = []
     for region in find_regions(label_voxels(lesions.mask.data), lesions.probability.data):
         points = lesions.mask.grid.points_at(region.members)
-        places = np.array([own.sample(points, 0, None) for own in standard])
+        places = np.array([coordinate.sample(points, 0, None) for coordinate in standard])
         lobe, to_sulci_mm = lobes().at(places), image.with_data(marks.to_sulci_mm).sample(points, 0)
         in_cortex = (distance_to_grey().sample(places, outside=None) < 0) & ~np.isin(lobe, deep)
         if np.isin(lobe, below).mean() > 0.5:

@@ -58,9 +58,9 @@ def examples_of(
     """The scan as it is, and then its variants. `alone` is it as prepared without its T1w."""
     marked, marks = truth.resampled(scan.flair.grid).data >= 0.5, find_landmarks(scan)
     examples = [_scored(scan, describe_segments(scan, marks), marked, real=True)]
-    for variant, own in augmented(scan, marked, marks, np.random.default_rng(seed)):
+    for variant, variant_marks in augmented(scan, marked, marks, np.random.default_rng(seed)):
         segments = describe_segments(variant, find_landmarks(variant))
-        examples.append(_scored(variant, segments, own, real=False))
+        examples.append(_scored(variant, segments, variant_marks, real=False))
     if alone:
         marked = truth.resampled(alone.flair.grid).data >= 0.5
         segments = describe_segments(alone, find_landmarks(alone))
@@ -122,8 +122,8 @@ def fit_classifier(
     random = np.random.default_rng(0)
     owned = [
         (person, scan)
-        for person, own in enumerate(people)
-        for scan in own
+        for person, scans in enumerate(people)
+        for scan in scans
         if scan.rows.shape[1] >= features
     ]
     scans = [_thinned(scan, random) for _, scan in owned]
@@ -133,20 +133,22 @@ def fit_classifier(
     owners = np.repeat([person for person, _ in owned], [len(scan.rows) for scan in scans])
     sieve = _sieve(rows, lesion, weights)
     kept = sieve.score(rows) >= 0
-    doubtful = [own[kept] for own in (rows, lesion, weights, owners)]
+    doubtful = [array[kept] for array in (rows, lesion, weights, owners)]
 
     def held_out(committee: Committee, person: int, scan: Examples) -> Array:
         chances, passed = np.zeros(len(scan.rows)), sieve.score(scan.rows) >= 0
         chances[passed] = committee.held_out(scan.rows[passed], person)
         return chances
 
-    real = [(person, scan) for person, own in enumerate(people) for scan in _as_met(own, features)]
+    real = [
+        (person, scan) for person, scans in enumerate(people) for scan in _as_met(scans, features)
+    ]
     options = []
     for k in ks:
         committee = fit_committee(ARBoostClassifier(k, _ROUNDS, depth=depth), *doubtful)
-        chances = [held_out(committee, *own) for own in real]
+        chances = [held_out(committee, *example) for example in real]
         options.append((*_best_cutoff([scan for _, scan in real], chances), committee, chances, k))
-    cutoff, _, committee, chances, k = max(options, key=lambda own: own[1])
+    cutoff, _, committee, chances, k = max(options, key=lambda trial: trial[1])
     cutoff, look = fit_second_look([scan for _, scan in real], chances) or (cutoff, None)
     return SegmentClassifier(sieve, *committee[:3], cutoff, look), k
 
@@ -171,8 +173,15 @@ def _sieve(rows: Array, lesion: Array, weights: Array) -> Trees:
 
 def _best_cutoff(scans: Sequence[Examples], chances: Sequence[Array]) -> tuple[float, float]:
     """For the scans that were not augmented, with their mean Dice."""
-    real = [(scan, own) for scan, own in zip(scans, chances, strict=True) if scan.real]
-    dices = [np.mean([scan.dice(own >= cutoff) for scan, own in real]) for cutoff in _CUTOFFS]
+    real = [
+        (scan, probabilities)
+        for scan, probabilities in zip(scans, chances, strict=True)
+        if scan.real
+    ]
+    dices = [
+        np.mean([scan.dice(probabilities >= cutoff) for scan, probabilities in real])
+        for cutoff in _CUTOFFS
+    ]
     return float(_CUTOFFS[np.argmax(dices)].round(3)), float(max(dices))
 
 

@@ -28,6 +28,6 @@ class Trees(NamedTuple):
 
     def importances(self, features: int) -> Array:
         """Each feature's share of the weight of the trees that tell anything apart."""
-        each = np.repeat(np.ptp(self.votes, axis=1), self.feature.shape[1])
-        weights = np.bincount(self.feature.ravel(), each, features)
+        swings = np.repeat(np.ptp(self.votes, axis=1), self.feature.shape[1])
+        weights = np.bincount(self.feature.ravel(), swings, features)
         return weights / (weights.sum() or 1)

@@ -50,7 +50,9 @@ class Visit:
     def save(self, path: Path) -> None:
         images = (self.flair, self.probability, self.numbers)
         np.savez(
-            path, *(part for own in images for part in (own.data, own.affine)), self.from_standard
+            path,
+            *(part for image in images for part in (image.data, image.affine)),
+            self.from_standard,
         )
 
     @classmethod
@@ -77,20 +79,23 @@ def meet_halfway(before: Visit, after: Visit) -> Halfway:
     half = linalg.sqrtm(_between(before, after)).real
     visits, pulls = (before, after), (np.linalg.inv(half), half)
     corners = [
-        transform_points(np.linalg.inv(pull), own.flair.grid.points_in(own.flair.data > 0))
-        for own, pull in zip(visits, pulls, strict=True)
+        transform_points(np.linalg.inv(pull), visit.flair.grid.points_in(visit.flair.data > 0))
+        for visit, pull in zip(visits, pulls, strict=True)
     ]
     low, high = (
-        np.max([own.min(axis=1) for own in corners], 0),
-        np.min([own.max(axis=1) for own in corners], 0),
+        np.max([points.min(axis=1) for points in corners], 0),
+        np.min([points.max(axis=1) for points in corners], 0),
     )
     grid, images, seen = Grid.spanning(low, high, _HALFWAY_MM), [], []
-    for own, other, pull, back in zip(visits, visits[::-1], pulls, pulls[::-1], strict=True):
+    for visit, other, pull, back in zip(visits, visits[::-1], pulls, pulls[::-1], strict=True):
         # Along each of the grid's axes, how far one of the other's voxels reaches.
         reach_mm = np.linalg.norm((np.linalg.inv(back) @ other.flair.affine)[:3, :3], axis=1)
-        images.append(own.flair.resampled(grid, pull, 3).smoothed(reach_mm).data)
+        images.append(visit.flair.resampled(grid, pull, 3).smoothed(reach_mm).data)
         seen.append(
-            own.flair.with_data(own.flair.data > 0).resampled(grid, pull).smoothed(reach_mm).data
+            visit.flair.with_data(visit.flair.data > 0)
+            .resampled(grid, pull)
+            .smoothed(reach_mm)
+            .data
             > 0.95
         )
     brain = seen[0] & seen[1]
@@ -109,7 +114,7 @@ def _between(before: Visit, after: Visit) -> Array:
     start, centre_mm = np.eye(4), before.flair.grid.centre_mm
     start[:3, :3] = linalg.polar(rough[:3, :3])[0]
     start[:3, 3] = transform_points(rough, centre_mm) - start[:3, :3] @ centre_mm
-    first, second = (own.flair.upright(2.0) for own in (before, after))
+    first, second = (visit.flair.upright(2.0) for visit in (before, after))
     forward = _aligned(first, second, start)
     return (
         forward
@@ -123,7 +128,7 @@ def _aligned(fixed: Volume, moving: Volume, pull: Array) -> Array:
         moved = moving.resampled(fixed.grid, pull)
         both = (fixed.data > 0.05) & (moved.data > 0.05)
         both = dilate(both, 2.0, 2.0)
-        target, source = (fixed.with_data(own.data * both) for own in (fixed, moved))
+        target, source = (fixed.with_data(image.data * both) for image in (fixed, moved))
         pull = pull @ Aligner(target, affine).align(source)
     return pull
 
@@ -132,17 +137,20 @@ def _matched(images: list[Array], normal: Array, grid: Grid) -> tuple[Array, Arr
     """Both take the mean of their shadings, and then the mean of their histograms."""
     tissue = normal & (np.minimum(*images) > 0.75)
     levels = [
-        Volume(own * tissue, grid.affine).smoothed(_SHADING_FWHM_MM).data + 0.01 for own in images
+        Volume(image * tissue, grid.affine).smoothed(_SHADING_FWHM_MM).data + 0.01
+        for image in images
     ]
     shading = np.sqrt(levels[1] / levels[0])
     images = [images[0] * shading, images[1] / shading]
-    knots = [np.quantile(own[normal], _QUANTILES) for own in images]
+    knots = [np.quantile(image[normal], _QUANTILES) for image in images]
     mean = np.mean(knots, axis=0)
 
-    def mapped(image: Array, own: Array) -> Array:
+    def mapped(image: Array, quantiles: Array) -> Array:
         # Lesions lie beyond all normal tissue, so they follow the slope from white to grey.
-        slope = np.clip((mean[-1] - mean[3]) / max(own[-1] - own[3], 1e-3), 0.6, 1 / 0.6)
-        return np.interp(image, own, mean) + slope * np.maximum(image - own[-1], 0)
+        slope = np.clip(
+            (mean[-1] - mean[3]) / max(quantiles[-1] - quantiles[3], 1e-3), 0.6, 1 / 0.6
+        )
+        return np.interp(image, quantiles, mean) + slope * np.maximum(image - quantiles[-1], 0)
 
     first, second = map(mapped, images, knots)
     return first.astype(np.float32), second.astype(np.float32)

@@ -50,11 +50,11 @@ class Cohort:
 
         present, total = np.zeros(layout.size, np.int32), np.zeros(layout.size)
         for maps in self.people:
-            if not (known := np.isfinite(own := _mean(read(maps)))).any() and not self.column:
+            if not (known := np.isfinite(values := _mean(read(maps)))).any() and not self.column:
                 path = next(iter(maps[0].values()))
                 raise DataError(f"{path} holds no data. Mend it, or leave that person out.")
             present += known
-            np.add(total, own, out=total, where=known)
+            np.add(total, values, out=total, where=known)
         means = total / np.maximum(present, 1)
         domain = (present >= fewest_present) & (means > self.least_mean)
         if self.within and isinstance(layout, NiftiFormat):
@@ -65,7 +65,7 @@ class Cohort:
             raise DataError("The maps have no location in common. Check their registration.")
         samples = np.empty((len(self.people), domain.sum()), np.float32)
         for number, maps in enumerate(self.people):
-            parts = [own[domain] for own in read(maps)]
+            parts = [values[domain] for values in read(maps)]
             samples[number] = np.dot(self.weights[number], parts) if self.weights else _mean(parts)
         return samples, domain, means[domain]
 

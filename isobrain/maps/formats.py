@@ -84,11 +84,13 @@ class CiftiFormat:
         self.size, self.parts = len(axis), {}
         for hemisphere, side in HEMISPHERES.items():
             name = f"CIFTI_STRUCTURE_CORTEX_{side.upper()}"
-            if (own := np.flatnonzero((axis.name == name) & axis.surface_mask)).size:
-                self.parts[hemisphere] = Part((axis.nvertices[name],), own, axis.vertex[own])
-        if (own := np.flatnonzero(axis.volume_mask)).size:
-            voxels = np.ravel_multi_index(axis.voxel[own].T, axis.volume_shape)
-            self.parts[VOLUME] = Part(axis.volume_shape, own, voxels, axis.affine)
+            if (columns := np.flatnonzero((axis.name == name) & axis.surface_mask)).size:
+                self.parts[hemisphere] = Part(
+                    (axis.nvertices[name],), columns, axis.vertex[columns]
+                )
+        if (columns := np.flatnonzero(axis.volume_mask)).size:
+            voxels = np.ravel_multi_index(axis.voxel[columns].T, axis.volume_shape)
+            self.parts[VOLUME] = Part(axis.volume_shape, columns, voxels, axis.affine)
 
     def read(self, files: MapFiles) -> Array:
         values, axis = _read_cifti(files[""])

@@ -69,7 +69,9 @@ def neighbours_in(form: MapFormat, meshes: Mapping[str, Mesh]) -> sparse.csr_arr
         places = part.spread(np.arange(form.size), -1)
         if name == VOLUME:
             along = (np.moveaxis(places, axis, 0) for axis in range(3))
-            pairs += [np.column_stack([own[1:].ravel(), own[:-1].ravel()]) for own in along]
+            pairs += [
+                np.column_stack([indices[1:].ravel(), indices[:-1].ravel()]) for indices in along
+            ]
         else:
             pairs.append(places[meshes[name].edges])
     edges = np.vstack(pairs)

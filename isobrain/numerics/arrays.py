@@ -12,7 +12,7 @@ def bounding_box(mask: Array, margin: int | Array = 0) -> tuple[slice, ...]:
     """The smallest box around a mask that is not empty, grown by `margin` voxels."""
     box = []
     for axis, extra in enumerate(np.broadcast_to(margin, mask.ndim).tolist()):
-        others = tuple(own for own in range(mask.ndim) if own != axis)
+        others = tuple(other for other in range(mask.ndim) if other != axis)
         held = np.flatnonzero(mask.any(axis=others))
         box.append(
             slice(

@@ -45,16 +45,17 @@ def side_by_side(*tasks: Callable[[], _R]) -> list[_R]:
     if _allowed.get() == 1 or len(tasks) == 1:
         return [task() for task in tasks]
     futures = [_pool(_allowed.get() - 1).submit(task) for task in tasks[:-1]]
-    own = {}
+    done_here = {}
     try:
         with threads_allowed(1):
             for number in reversed(range(len(tasks))):
                 if number == len(futures) or futures[number].cancel():
-                    own[number] = tasks[number]()
+                    done_here[number] = tasks[number]()
     finally:
         wait([future for future in futures if not future.cancelled()])
     return [
-        own[number] if number in own else futures[number].result() for number in range(len(tasks))
+        done_here[number] if number in done_here else futures[number].result()
+        for number in range(len(tasks))
     ]
 
 

@@ -142,11 +142,11 @@ def match_sharpness(scan: Volume, t1w: Volume, mask: Array, pull: Array) -> floa
     """
     points = t1w.grid.points_in(mask)
     points = points[:, :: 1 + points.shape[1] // _JUDGED_POINTS]
-    brain, scan = (own.antialiased(_SPACINGS_MM[0]) for own in (t1w, _evened(scan.canonical())))
+    brain, scan = (image.antialiased(_SPACINGS_MM[0]) for image in (t1w, _evened(scan.canonical())))
     values = brain.sample(points)
     shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]).astype(np.float32) * _SAME_PLACE_MM
     here, *around = (
-        mutual_information(values, _seen(scan, pull, points + own[:, None])) for own in shifts
+        mutual_information(values, _seen(scan, pull, points + shift[:, None])) for shift in shifts
     )
     return here / max(float(np.mean(around)), 1e-9)
 

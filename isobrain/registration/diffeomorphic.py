@@ -92,7 +92,7 @@ def _correlation_gradient(fixed: Array, warped: Array, weight: Array) -> Array:
 
     products = fixed, warped, fixed * warped, fixed**2, warped**2
     fixed_mean, warped_mean, product, fixed_square, warped_square = side_by_side(
-        *(partial(mean, own) for own in products)
+        *(partial(mean, product) for product in products)
     )
     # Both images have one contrast, so a negative correlation is no match to improve upon.
     covariance = np.maximum(product - fixed_mean * warped_mean, 0)

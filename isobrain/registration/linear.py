@@ -84,7 +84,9 @@ def _climb(
         indices = transform_points(to_indices @ linalg.expm(logarithm), centred)
         here = interpolate(binned, indices)
         nudges = _NUDGE * np.eye(3, dtype=np.float32)[..., None]
-        slopes = np.array([interpolate(binned, indices + own) - here for own in nudges]) / _NUDGE
+        slopes = (
+            np.array([interpolate(binned, indices + nudge) - here for nudge in nudges]) / _NUDGE
+        )
         information, by_value = _mutual_information(fixed_bins, here)
         by_matrix = to_indices[:3].T @ (slopes * by_value) @ homogeneous
         by_logarithm = linalg.expm_frechet(logarithm.T, by_matrix, compute_expm=False)
@@ -153,8 +155,8 @@ def _mutual_information(fixed_bins: Array, moving: Array) -> tuple[float, Array]
     ]
     slopes = [-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2]
     cells = fixed_bins * width + below.astype(np.intp)
-    counts = [np.bincount(cells + tap, own, _BINS * width) for tap, own in enumerate(weights)]
+    counts = [np.bincount(cells + tap, weight, _BINS * width) for tap, weight in enumerate(weights)]
     joint = np.sum(counts, axis=0).reshape(_BINS, width) / len(moving) + 1e-12
     surprise = np.log(joint / joint.sum(axis=0) / joint.sum(axis=1, keepdims=True)).ravel()
-    by_value = np.sum([surprise[cells + tap] * own for tap, own in enumerate(slopes)], axis=0)
+    by_value = np.sum([surprise[cells + tap] * slope for tap, slope in enumerate(slopes)], axis=0)
     return float(joint.ravel() @ surprise), by_value / len(moving)

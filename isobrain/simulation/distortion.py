@@ -25,7 +25,8 @@ def distorted(image: Array, shift: Array) -> Array:
     for offset in (np.arange(_PIECES) + 0.5) / _PIECES - 0.5:
         x, y, z = np.indices(image.shape)
         values, moves = (
-            ndimage.shift(own, (0, -offset, 0), order=1, mode="nearest") for own in (image, shift)
+            ndimage.shift(array, (0, -offset, 0), order=1, mode="nearest")
+            for array in (image, shift)
         )
         place = np.rint(y + offset + moves).astype(int).clip(0, image.shape[1] - 1)
         np.add.at(result, (x, place, z), values / _PIECES)

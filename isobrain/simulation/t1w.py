@@ -56,7 +56,7 @@ class LabelledHead:
 
     def __init__(self, labels: Volume, warp: Warp) -> None:
         points = warp.standard_points(labels.grid.points())
-        distances = [distance_to(*own).sample(points, outside=None) for own in _REGIONS]
+        distances = [distance_to(*region).sample(points, outside=None) for region in _REGIONS]
         self._regions = [np.clip(1.5 - distance / 2, 0, 1) for distance in distances]
         nuclei = np.minimum(distances[0], distances[4]) < _NUCLEUS_MARGIN_MM
         self._regained = nuclei & (labels.data == WM)
@@ -88,8 +88,11 @@ class LabelledHead:
             t1w = t1w.smoothed(random.uniform(0.8, 1.3 + flatness * np.array([0.5, 0.5, 2.5])))
         # A rater sees each voxel's mixture, and not the sharper anatomy that was blurred into it.
         shares = [
-            self.labels.with_data(self.labels.data == own).smoothed(blur_mm).resampled(coarse).data
-            for own in (GM, WM)
+            self.labels.with_data(self.labels.data == tissue)
+            .smoothed(blur_mm)
+            .resampled(coarse)
+            .data
+            for tissue in (GM, WM)
         ]
         return Scanned(t1w, 1 + np.argmax([*shares, 1 - shares[0] - shares[1]], axis=0))
 

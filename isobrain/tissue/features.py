@@ -118,7 +118,7 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
     def fill(first: int, stop: int) -> None:
         for start in range(first, stop, _BLOCK):
             block = slice(start, min(start + _BLOCK, stop))
-            rows[block] = np.transpose([own[block] for own in whole])
+            rows[block] = np.transpose([feature[block] for feature in whole])
 
     in_parts(fill, len(rows))
     return Described(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))

@@ -48,7 +48,7 @@ class Lattice:
         """Of picked values, on the whole lattice. It falls to 0 far from any weight."""
         spread = np.zeros((2, *self.inside.data.shape), np.float32)
         spread[:, self.inside.data] = weights * values, weights
-        total, weight = (self.inside.with_data(own).smoothed(fwhm_mm).data for own in spread)
+        total, weight = (self.inside.with_data(values).smoothed(fwhm_mm).data for values in spread)
         return total / (weight + 1e-3)
 
     def everywhere(self, field: Array) -> Array:
@@ -108,8 +108,8 @@ def without_stripes(image: Volume, mask: Array) -> Volume:
     gains = np.ones(len(slices), np.float32)
     for k in range(1, len(slices) - 1):
         if (shared := solid[k - 1 : k + 2].all(axis=0)).sum() > 500:
-            below, own, above = slices[k - 1 : k + 2, shared]
-            gains[k] = np.sqrt(np.median(2 * own / (below + above)))
+            below, middle, above = slices[k - 1 : k + 2, shared]
+            gains[k] = np.sqrt(np.median(2 * middle / (below + above)))
     return image.with_data(np.moveaxis(slices / gains[:, None, None], 0, axis))
 
 

@@ -64,7 +64,10 @@ class TissueModel:
         roots = np.cumsum([0, *(tree.node_count for tree in grown[:-1])])
         pairs = [np.column_stack([tree.children_left, tree.children_right]) for tree in grown]
         children = np.vstack(
-            [np.where(own < 0, _LEAF, own + root) for own, root in zip(pairs, roots, strict=True)]
+            [
+                np.where(children < 0, _LEAF, children + root)
+                for children, root in zip(pairs, roots, strict=True)
+            ]
         )
         leaf = children[:, 0] == _LEAF
         feature, threshold, shares = (

@@ -36,9 +36,9 @@ def sample_voxels(
             "The labels must be 1 for GM, 2 for WM, 3 for CSF and 0 elsewhere. Recode them."
         )
     described, inside = describe_brain(t1w, mask, warp)
-    own = t1w.with_data(labels).canonical().data[inside.data].astype(np.uint8)
-    chosen = np.random.default_rng(seed).permutation(len(own))[:count]
-    examples = Examples(described.rows[chosen], np.where(own == 0, _CSF, own)[chosen])
+    classes = t1w.with_data(labels).canonical().data[inside.data].astype(np.uint8)
+    chosen = np.random.default_rng(seed).permutation(len(classes))[:count]
+    examples = Examples(described.rows[chosen], np.where(classes == 0, _CSF, classes)[chosen])
     fluid, grey, white = (np.median(examples.rows[examples.labels == k, 0]) for k in (_CSF, 1, 2))
     if described.t1_order and not fluid < grey < white:
         raise DataError(
@@ -72,8 +72,8 @@ def held_out_dice(scans: Sequence[Examples], people: Sequence[str], **options: i
 
 
 def _fit(scans: Sequence[Examples], **options: int) -> TissueModel:
-    each = _VOXELS_IN_ALL // len(scans)
+    quota = _VOXELS_IN_ALL // len(scans)
     rows, labels = (
-        np.concatenate([array[:each] for array in arrays]) for arrays in zip(*scans, strict=True)
+        np.concatenate([array[:quota] for array in arrays]) for arrays in zip(*scans, strict=True)
     )
     return TissueModel.fit(rows, labels, **options)

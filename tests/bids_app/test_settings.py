@@ -16,7 +16,7 @@ from bids_app.settings import Settings
 def test_each_stages_settings_are_flags_with_one_default(part):
     whole = Settings(Path("in"), Path("out"), "group")
     flags = {action.dest for action in build_parser()._actions}
-    assert {own.name for own in fields(part)} <= flags
+    assert {declared.name for declared in fields(part)} <= flags
     required = (Path("in"), Path("out"), "group") if part is Selection else ()
     assert whole.part(part) == part(*required)
 

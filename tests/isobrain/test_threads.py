@@ -29,7 +29,7 @@ def test_no_image_depends_on_the_number_of_threads(random):
         moved = np.roll(smooth.data, 1, axis=0)
         fields = register_diffeomorphic(smooth, everywhere, moved, everywhere, {2.0: 2})
         others = image.smoothed(5), image.upright(1.7), denoised(image, everywhere, 0.2)
-        return [own.data for own in (*fields, *others)]
+        return [image.data for image in (*fields, *others)]
 
     alone = images()
     with threads_allowed(3):

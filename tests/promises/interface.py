@@ -13,7 +13,7 @@ COMMANDS = ("parser", "demo", "train", "evaluate")
 def modules_of(package):
     found = importlib.import_module(package)
     inner = pkgutil.walk_packages(found.__path__, f"{package}.")
-    return [found, *(importlib.import_module(own.name) for own in inner)]
+    return [found, *(importlib.import_module(module.name) for module in inner)]
 
 
 def released_names():
@@ -43,8 +43,8 @@ def _own_names(module):
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names
     }
-    own = [n for n, v in vars(module).items() if n[0] != "_" and not inspect.ismodule(v)]
-    return sorted({*getattr(module, "__all__", ()), *(set(own) - imported)})
+    public = [n for n, v in vars(module).items() if n[0] != "_" and not inspect.ismodule(v)]
+    return sorted({*getattr(module, "__all__", ()), *(set(public) - imported)})
 
 
 def outline(value):
@@ -57,7 +57,7 @@ def outline(value):
     if getattr(value, "output_spec", None):
         inputs = value.input_spec()
         given = {name: _trait(inputs, name) for name in inputs.editable_traits()}
-        return {f"in {name}": own for name, own in given.items()} | {
+        return {f"in {name}": value for name, value in given.items()} | {
             f"out {name}": [] for name in value.output_spec().editable_traits()
         }
     members = {"()": _parameters(value)} if not issubclass(value, Exception) else {}
@@ -77,8 +77,8 @@ def _trait(inputs, name):
 def _parameters(function):
     marks = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**", "KEYWORD_ONLY": "*, "}
     return [
-        marks.get(own.kind.name, "") + own.name + _default(own.default)
-        for own in inspect.signature(function).parameters.values()
+        marks.get(parameter.kind.name, "") + parameter.name + _default(parameter.default)
+        for parameter in inspect.signature(function).parameters.values()
     ]
 
 
@@ -91,7 +91,8 @@ def _default(value):
 def flags():
     """For each command and each spelling of a flag, how many values it takes, and which."""
     parsers = [
-        importlib.import_module(f"bids_app.commands.{own}").build_parser() for own in COMMANDS
+        importlib.import_module(f"bids_app.commands.{command}").build_parser()
+        for command in COMMANDS
     ]
     return {
         f"{parser.prog} {spelling}": [action.dest, action.nargs, list(action.choices or ())]

@@ -37,8 +37,8 @@ def record_models(folder):
     (folder / "tissue.json").write_text(TissueModel.fit(rows, labels, 2, 12).to_json())
     lesions = json.loads(shipped_path("lesions").read_text())
     for classifier in lesions["parameters"].values():
-        for trees in (own for own in classifier.values() if isinstance(own, dict)):
-            trees.update({name: own[:8] for name, own in trees.items()})
+        for trees in (part for part in classifier.values() if isinstance(part, dict)):
+            trees.update({name: array[:8] for name, array in trees.items()})
         classifier["slope"] = 1.0
         if "sieve" in classifier:  # Or it would stop nearly all of these rows.
             classifier["sieve"]["votes"] = (np.array(classifier["sieve"]["votes"]) + 0.2).tolist()

@@ -24,7 +24,9 @@ def still_takes(released, now):
 
     One that had no default may gain one.
     """
-    optional = all("=" in own or own.startswith("*") for own in now[len(released) :])
+    optional = all(
+        "=" in parameter or parameter.startswith("*") for parameter in now[len(released) :]
+    )
     same = all(
         new == old or new.startswith(f"{old.removesuffix('=<undefined>')}=")
         for old, new in zip(released, now, strict=False)
@@ -44,9 +46,9 @@ def test_every_released_name_takes_what_it_took(release):
     for name, released in json.loads((release / "names.json").read_text()).items():
         now = interface.outline(pkgutil.resolve_name(name))
         broken += [
-            (name, member, own, now.get(member))
-            for member, own in released.items()
-            if member not in now or not still_takes(own, now[member])
+            (name, member, signature, now.get(member))
+            for member, signature in released.items()
+            if member not in now or not still_takes(signature, now[member])
         ]
         broken += [(name, new) for new in now if now[new] == ["mandatory"] and new not in released]
     assert broken == []
@@ -63,8 +65,10 @@ def test_every_released_flag_is_taken_as_it_was(release):
 def test_old_paths_lead_to_the_very_same_objects():
     for old, homes in MOVED.items():
         for home in homes:
-            own = vars(import_module(home)).items()
-            defined = {k: v for k, v in own if k[0] != "_" and getattr(v, "__module__", "") == home}
+            members = vars(import_module(home)).items()
+            defined = {
+                k: v for k, v in members if k[0] != "_" and getattr(v, "__module__", "") == home
+            }
             assert all(getattr(import_module(old), k) is v for k, v in defined.items()), old
     assert pickle.loads(b"cisobrain.volumes\nVolume\n.").__module__ == "isobrain.images.volumes"
 

@@ -56,7 +56,7 @@ def test_reports_are_made_from_stored_records(release, tmp_path):
         page = (out / f"{owner}.html").read_text()
         for record in (json.loads(path.read_text()) for path in out.glob(f"{owner}/log/*.json")):
             found = record["findings"]
-            titles = [own[0] for own in found["pictures"] + found["tables"]]
+            titles = [entry[0] for entry in found["pictures"] + found["tables"]]
             assert titles
             assert all(text in page for text in (*titles, *record["files"]))
 

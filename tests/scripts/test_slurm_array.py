@@ -42,9 +42,9 @@ def submit(tmp_path):
     write(tmp_path / "isobrain.sif", "")
 
     def submit(*options, **variables):
-        own = {"PATH": f"{tmp_path}/bin:{os.environ['PATH']}", "CALLS": calls} | variables
+        environment = {"PATH": f"{tmp_path}/bin:{os.environ['PATH']}", "CALLS": calls} | variables
         words = [SCRIPT, "my data", "out", *options]
-        subprocess.run(words, cwd=tmp_path, env=own, check=True, capture_output=True)
+        subprocess.run(words, cwd=tmp_path, env=environment, check=True, capture_output=True)
         return {
             path.name: [line.split("\0")[:-1] for line in path.read_text().splitlines()]
             for path in calls.iterdir()
@@ -56,7 +56,7 @@ def submit(tmp_path):
 def test_a_cohort_larger_than_an_array_runs_whole_before_its_group(submit):
     calls = submit(MEMORY="8192")
     *people, group = map(parse_settings, calls["isobrain"])
-    assert [own.participant_label for own in people] == [(label,) for label in "12345"]
+    assert [settings.participant_label for settings in people] == [(label,) for label in "12345"]
     assert (group.analysis_level, group.memory_gb) == ("group", 8)
     assert "afterany:1:2:3" in calls["sbatch"][-1]
 
@@ -66,7 +66,7 @@ def test_a_cohort_larger_than_an_array_runs_whole_before_its_group(submit):
 )
 def test_only_the_chosen_people_are_submitted(submit, words):
     *people, group = map(parse_settings, submit(*words, "-v")["isobrain"])
-    assert [own.participant_label[0] for own in people] == list(group.participant_label)
+    assert [settings.participant_label[0] for settings in people] == list(group.participant_label)
     assert group.participant_label == parse_settings(["a", "b", "group", *words]).participant_label
 
 

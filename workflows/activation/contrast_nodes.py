@@ -21,7 +21,9 @@ _MAPS = ("effect", "variance", "z")
 def roles_of(task: Task) -> list[Role]:
     tags = next(iter(task.tags.values()), [""] * len(task.runs))
     runs = zip(task.runs, tags, strict=True)
-    return assign_halves([{tagged(own, tag) for own in run.conditions} for run, tag in runs])
+    return assign_halves(
+        [{tagged(condition, tag) for condition in run.conditions} for run, tag in runs]
+    )
 
 
 class ContrastNodes:
@@ -87,8 +89,8 @@ class ContrastNodes:
 
     def _add_review(self, seed: int) -> Node:
         step = ReviewContrasts(
-            contrasts={label: dict(own) for label, own in self._task.contrasts.items()},
-            tags={label: list(own) for label, own in self._task.tags.items()},
+            contrasts={label: dict(weights) for label, weights in self._task.contrasts.items()},
+            tags={label: list(tags) for label, tags in self._task.tags.items()},
             alpha=self._choices.alpha,
             seed=seed,
         )
@@ -97,13 +99,15 @@ class ContrastNodes:
         return review
 
     def _add_pool(self, name: str, label: str) -> Node:
-        lists: list[str] = [own for own in ("wholes", "firsts", "seconds") if own in self._lists]
+        lists: list[str] = [kind for kind in ("wholes", "firsts", "seconds") if kind in self._lists]
         lists += ["smoothed"] if self._choices.smoothing_mm else []
         step = PoolContrast(label=label, weights=dict(self._task.contrasts[label]))
         if tags := self._task.tags.get(label):
-            step.inputs.tags = {own: [tags[run] for run, _ in self._members[own]] for own in lists}
+            step.inputs.tags = {
+                kind: [tags[run] for run, _ in self._members[kind]] for kind in lists
+            }
         pool = self._add(step, f"{name}_pool", name, *_MAPS)
-        self._feed(pool, **{own: own for own in lists})
+        self._feed(pool, **{kind: kind for kind in lists})
         return pool
 
     def _add_sets(
@@ -139,7 +143,7 @@ class ContrastNodes:
 
     def _add_part(self, name: str, part: Part) -> None:
         fits = gather(self._workflow, name, [(self._fits[run], "reported") for run in part.runs])
-        where = " ".join(f"{key}-{own}" for key, own in part.entities.items() if own)
+        where = " ".join(f"{key}-{label}" for key, label in part.entities.items() if label)
         for number, label in enumerate(part.contrasts):
             step = PoolContrast(
                 label=f"{label} in {where}", weights=dict(self._task.contrasts[label])

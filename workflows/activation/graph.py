@@ -50,12 +50,12 @@ def init_activation_wf(
             if i and task.target == "native":
                 workflow.connect(runs[0].courses, "boldref", runs[i].courses, "first_run")
             continue
-        runs.append(own := _preprocess(workflow, f"run{i}", run, task, choices, options))
-        realign, *_, register, resample = own.steps
+        runs.append(nodes := _preprocess(workflow, f"run{i}", run, task, choices, options))
+        realign, *_, register, resample = nodes.steps
         if run.correction:
-            workflow.connect(fields[run.correction.source], "field", own.reference, "field")
-            results[f"run{i}_fieldmap"] = (own.reference, "fieldmap")
-            results[f"run{i}_corrected"] = (own.reference, "boldref")
+            workflow.connect(fields[run.correction.source], "field", nodes.reference, "field")
+            results[f"run{i}_fieldmap"] = (nodes.reference, "fieldmap")
+            results[f"run{i}_corrected"] = (nodes.reference, "boldref")
         if task.target == "native":
             workflow.connect(runs[0].reference, "boldref", register, "first_run")
             workflow.connect(runs[0].reference, "boldref", resample, "native_grid")
@@ -88,8 +88,8 @@ def init_activation_wf(
 
 def _echoes(run: BoldRun) -> dict[str, Any]:
     return {
-        "echoes": [own.path for own in run.echoes],
-        "echo_times_s": [own.time_s for own in run.echoes],
+        "echoes": [echo.path for echo in run.echoes],
+        "echo_times_s": [echo.time_s for echo in run.echoes],
     }
 
 
@@ -111,7 +111,7 @@ def _read(name: str, run: BoldRun) -> _Prepared:
 
 
 def _checksums(run: BoldRun) -> str:
-    return " ".join(run.sources[own.path] for own in run.echoes) or run.scan.checksum
+    return " ".join(run.sources[echo.path] for echo in run.echoes) or run.scan.checksum
 
 
 def _preprocess(
@@ -170,7 +170,7 @@ def _add_fits(
             label=run.label,
             events=[event[:3] for event in run.events],
             amplitudes=[event.amplitude for event in run.events],
-            regressors={name: list(own) for name, own in run.regressors.items()},
+            regressors={name: list(values) for name, values in run.regressors.items()},
             derivative=choices.derivative,
             volume_onsets_s=list(run.timing.volume_onsets_s),
             repetition_time_s=run.timing.repetition_time_s,

@@ -31,7 +31,7 @@ class Placed(StepInput):
         )
 
     def load_atlases(self) -> dict[str, Atlas]:
-        return {own.label: _own_atlas(own) for own in self.own_atlases}
+        return {atlas.label: _own_atlas(atlas) for atlas in self.own_atlases}
 
 
 def placing(options: Options) -> dict[str, Any]:
@@ -53,10 +53,10 @@ def namer_for(frame: Frame, given: Placed, expected: Expected) -> Namer:
     )
 
 
-def _own_atlas(own: OwnAtlas) -> Atlas:
-    image = load_volume(own.path)
+def _own_atlas(source: OwnAtlas) -> Atlas:
+    image = load_volume(source.path)
     labels = image.with_data(np.rint(image.data).astype(np.int32, order="C"))
-    return Atlas(labels, dict(zip(own.indices, own.names, strict=True)))
+    return Atlas(labels, dict(zip(source.indices, source.names, strict=True)))
 
 
 @lru_cache(2)

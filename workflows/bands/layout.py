@@ -92,13 +92,13 @@ class BandLayout(MapLayout):
         regions, pieces = self.regions(threshold), []
         sets = {"inner": regions.inner} | ({} if inner_only else {"estimate": regions.estimated})
         for set_name, inside in sets.items():
-            own = [
+            of_set = [
                 piece
                 for name in self.parts
                 if name == VOLUME or name in self.meshes
                 for piece in self._pieces(threshold, set_name, name, inside)
             ]
-            pieces += sorted(own, key=lambda piece: -len(piece.locations))
+            pieces += sorted(of_set, key=lambda piece: -len(piece.locations))
         return pieces
 
     @cached_property
@@ -108,8 +108,10 @@ class BandLayout(MapLayout):
         for name, part in self.parts.items():
             if name == VOLUME or name in self.meshes:
                 known = np.isfinite(self.band.estimate[part.locations])
-                own, listed = self.namer_of(name).name_each(self.points(name, part.indices[known]))
-                numbers[part.locations[known]], names = own, max(names, listed, key=len)
+                part_numbers, listed = self.namer_of(name).name_each(
+                    self.points(name, part.indices[known])
+                )
+                numbers[part.locations[known]], names = part_numbers, max(names, listed, key=len)
         return numbers, names
 
     def _pieces(self, threshold: float, set_name: str, name: str, inside: Array) -> Iterator[Piece]:
@@ -122,7 +124,7 @@ class BandLayout(MapLayout):
             points = self.points(name, np.append(peak, members))
             row = [
                 *(threshold, set_name, name, size, size * voxel_ml),
-                *(float(own.flat[peak]) for own in values),
+                *(float(array.flat[peak]) for array in values),
                 *points[:, 0].round(1).tolist(),
                 np.nan if name == VOLUME else peak,
                 *namer(points[:, 0], points[:, 1:]),

@@ -28,13 +28,13 @@ def band_viewer(
         "below": is_below(start),
         "names": layout.names[1],
         "parts": {name: _part(layout, name, scale["unit"]) for name in layout.parts},
-        "rows": [_row(layout, own) for own in pieces],
+        "rows": [_row(layout, piece) for piece in pieces],
     }
 
 
 def _row(layout: BandLayout, piece: Piece) -> dict[str, Any]:
     cells = zip(layout.columns, piece.row, strict=True)
-    return {key: own if isinstance(own, str) else finite(own) for key, own in cells} | {
+    return {key: cell if isinstance(cell, str) else finite(cell) for key, cell in cells} | {
         "below": is_below(piece.threshold)
     }
 
@@ -45,13 +45,13 @@ def finite(value: float) -> float | None:
 
 def _part(layout: BandLayout, name: str, unit: float) -> dict[str, Any]:
     band, part = layout.band, layout.parts[name]
-    spread = [part.spread(own) for own in (band.estimate, band.lower, band.upper)]
+    spread = [part.spread(values) for values in (band.estimate, band.lower, band.upper)]
     names, described = part.spread(layout.names[0], 0), {}
     if name == VOLUME:
         analysed = layout.analysed
         grid = analysed.cropped_to(analysed.data).grid
         box = bounding_box(analysed.data, 0)
-        *spread, names = (own[box].ravel("F") for own in (*spread, names))
+        *spread, names = (values[box].ravel("F") for values in (*spread, names))
         described = {"shape": grid.shape, "affine": grid.affine.tolist(), "voxelMl": grid.voxel_ml}
     elif mesh := layout.meshes.get(name):
         # Inflated hemispheres often overlap, so each is moved to its own side.

@@ -28,18 +28,22 @@ def extent(layout: BandLayout, inner: Array) -> str:
     numbers, names = layout.names
     counts = np.bincount(numbers[inner])
     least = min(_LEAST_SHARE * inner.sum(), counts[1:].max(initial=1) / 4)
-    most = [names[own] for own in np.argsort(-counts, stable=True) if own and counts[own] > least]
+    most = [
+        names[label]
+        for label in np.argsort(-counts, stable=True)
+        if label and counts[label] > least
+    ]
     return f"{size}: {listed(most)}" if most else size
 
 
 def listed(names: Sequence[str]) -> str:
     """The first few, with both sides of a structure said as one."""
-    plain = [own.removesuffix(_APPROXIMATE) for own in names]
-    sides = Counter(_structure(own) for own in plain)
+    plain = [name.removesuffix(_APPROXIMATE) for name in names]
+    sides = Counter(_structure(name) for name in plain)
     said = list(
         dict.fromkeys(
-            f"left and right {_structure(own)}" if sides[_structure(own)] > 1 else own
-            for own in plain
+            f"left and right {_structure(name)}" if sides[_structure(name)] > 1 else name
+            for name in plain
         )
     )
     more = f", and {len(said) - _MOST_NAMED} more" if len(said) > _MOST_NAMED else ""

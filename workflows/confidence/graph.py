@@ -35,9 +35,14 @@ def init_joint_wf(
     name: str, families: Mapping[str, tuple[MapFamily, ConfidenceOptions]], options: Options
 ) -> Workflow:
     """The families have the same people and design. Only the smoothing may differ."""
-    maps = {key: family.read_with(own.smoothing_mm) for key, (family, own) in families.items()}
+    maps = {
+        key: family.read_with(choices.smoothing_mm) for key, (family, choices) in families.items()
+    }
     asked = _asked(*next(iter(families.values())), options)
-    asked |= {"label": "joint", "checksum": " ".join(own.checksum for own, _ in families.values())}
+    asked |= {
+        "label": "joint",
+        "checksum": " ".join(family.checksum for family, _ in families.values()),
+    }
     memory_gb = 0.5 + sum(_size_gb(family) for family, _ in families.values())
     bands = step_node(EstimateJointBands(maps=maps, **asked), "bands", memory_gb)
     workflow = Workflow(name)
@@ -54,10 +59,12 @@ def init_joint_regions_wf(
     below: bool = False,
 ) -> Workflow:
     """The regions of one of the joint graph's bands, or those in which several all pass."""
-    likes = {key: own.read_with(0).people[0][0] for key, own in taken.items()}
+    likes = {key: family.read_with(0).people[0][0] for key, family in taken.items()}
     take = TakeBand(label=family.label, checksum=family.checksum, taken=likes, below=below)
     workflow, band = Workflow(name), step_node(take, "band")
-    workflow.connect([(input_node(_JOINT_RESULTS), band, [(own, own) for own in _JOINT_RESULTS])])
+    workflow.connect(
+        [(input_node(_JOINT_RESULTS), band, [(name, name) for name in _JOINT_RESULTS])]
+    )
     return _publishing(workflow, band, family, choices, options)
 
 

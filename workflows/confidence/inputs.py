@@ -73,7 +73,7 @@ class MapFamily:
             [{half: str(path) for half, path in files.items()} for files in maps]
             for maps in self.people
         ]
-        weights = [list(own) for own in self.weights]
+        weights = [list(row) for row in self.weights]
         return MapSet(
             people, weights, self.fractions, self.density, self.in_mni, smoothing_mm, self.column
         )

@@ -11,7 +11,9 @@ from workflows.engine.graphs import step_node
 
 def field_nodes(corrections: Iterable[Correction | None]) -> dict[FieldSource, Node]:
     nodes = {}
-    for number, source in enumerate(dict.fromkeys(own.source for own in corrections if own)):
+    for number, source in enumerate(
+        dict.fromkeys(correction.source for correction in corrections if correction)
+    ):
         step = EstimateField(
             label=" and ".join(path.name for path in source.images[:2]),
             checksum=" ".join(digest for _, digest in source.checksums),

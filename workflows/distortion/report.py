@@ -67,15 +67,15 @@ def tell_verdict(verdict: Verdict, series: str, page: Page) -> None:
 def show_correction(
     before: Volume, after: Volume, hz: Volume, mm_per_hz: list[float], label: str, page: Page
 ) -> None:
-    before, after, hz = (own.canonical() for own in (before, after, hz))
+    before, after, hz = (volume.canonical() for volume in (before, after, hz))
     bright = after.data > 0.7 * threshold_otsu(after.data.ravel())
     core = ndimage.binary_opening(bright, iterations=2)
     head = after.with_data(without_holes(largest_piece(core if core.any() else bright)))
     most_mm = float(np.percentile(np.abs(hz.data[head.data]), 99) * np.linalg.norm(mm_per_hz))
     page.flip(
         [
-            mosaic(own, head, [Outline(head, "#ff4040", name)])
-            for own, name in ((after, "AFTER correction"), (before, "BEFORE correction"))
+            mosaic(image, head, [Outline(head, "#ff4040", name)])
+            for image, name in ((after, "AFTER correction"), (before, "BEFORE correction"))
         ],
         f"Distortion of {label}",
         "It flips between after and before, under the outline of the corrected image. Look at the "

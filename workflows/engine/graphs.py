@@ -76,11 +76,11 @@ def join(
 def feed(finished: Workflow, users: Sequence[Workflow], files: Mapping[str, Path]) -> bool:
     """Give these graphs files in place of another's results, if the files are all they need."""
     inputs = [user.get_node("inputnode").inputs for user in users]
-    wanted = [set(own.copyable_trait_names()) & set(results_of(finished)) for own in inputs]
+    wanted = [set(spec.copyable_trait_names()) & set(results_of(finished)) for spec in inputs]
     if not all(fields <= set(files) for fields in wanted):
         return False
-    for own, fields in zip(inputs, wanted, strict=True):
-        own.trait_set(**{field: str(files[field]) for field in fields})
+    for spec, fields in zip(inputs, wanted, strict=True):
+        spec.trait_set(**{field: str(files[field]) for field in fields})
     return True
 
 
@@ -94,8 +94,10 @@ def _require_mandatory_inputs(graph: Workflow, fed: set[str]) -> None:
         connected = {
             field
             for source, _, edge in graph._graph.in_edges(node, data=True)
-            for own, field in edge["connect"]
-            if source.name != "inputnode" or own in fed or isdefined(getattr(source.inputs, own))
+            for output, field in edge["connect"]
+            if source.name != "inputnode"
+            or output in fed
+            or isdefined(getattr(source.inputs, output))
         }
         for field in node.inputs.traits(mandatory=True):
             if field not in connected and not isdefined(getattr(node.inputs, field)):

@@ -92,5 +92,5 @@ def regional_table(
 ) -> Tsv:
     """A row a region. `volume` describes that column, and `means` give the names of the rest."""
     columns = [Measure("volume_ml", 0, volume, "mL"), *means]
-    sidecar = {own.name: own.sidecar for own in columns}
+    sidecar = {column.name: column.sidecar for column in columns}
     return Tsv(["index", "name", *sidecar], list(rows), sidecar | more)

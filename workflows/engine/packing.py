@@ -36,7 +36,7 @@ def packed_volume(volume: Volume) -> dict[str, Any]:
 
 def packed_image(image: Volume, brain: Volume) -> dict[str, Any]:
     """A scan in grey, blank beyond a margin of the brain, so that a page shows no face."""
-    near, inside = (own.cropped_to(brain.data, _MARGIN_MM) for own in (image, brain))
+    near, inside = (volume.cropped_to(brain.data, _MARGIN_MM) for volume in (image, brain))
     sizes = 1 + 2 * np.rint(_MARGIN_MM / brain.grid.spacing_mm).astype(int)
     shown = near.with_data(near.data * ndimage.maximum_filter(inside.data, sizes)).canonical()
     if shown.grid.spacing_mm.max() < 0.9:

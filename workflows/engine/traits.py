@@ -16,18 +16,20 @@ _CONTAINERS = {list: traits.List, dict: traits.Dict, tuple: traits.Tuple}
 
 def input_spec(record: Any, base: Any, owner: type) -> type:
     hints, inherited = get_type_hints(record), base.class_editable_traits()
-    own = [field for field in fields(record) if field.name not in inherited]
-    return _spec("Inputs", base, owner, {f.name: _input_trait(hints[f.name], f) for f in own})
+    declared = [field for field in fields(record) if field.name not in inherited]
+    return _spec("Inputs", base, owner, {f.name: _input_trait(hints[f.name], f) for f in declared})
 
 
 def output_spec(record: Any, base: type, owner: type) -> type:
-    made = {name: _output_trait(_without_none(own)) for name, own in get_type_hints(record).items()}
-    return _spec("Outputs", base, owner, {name: own for name, own in made.items() if own})
+    made = {
+        name: _output_trait(_without_none(hint)) for name, hint in get_type_hints(record).items()
+    }
+    return _spec("Outputs", base, owner, {name: spec for name, spec in made.items() if spec})
 
 
 def from_traits(record: type[_T], spec: Any) -> _T:
     given = {name: (hint, getattr(spec, name)) for name, hint in get_type_hints(record).items()}
-    return record(**{name: _value(*own) for name, own in given.items() if isdefined(own[1])})
+    return record(**{name: _value(*pair) for name, pair in given.items() if isdefined(pair[1])})
 
 
 def _spec(name: str, base: type, owner: type, members: dict[str, Any]) -> type:

@@ -59,7 +59,9 @@ class TypedStep(Step):
     def work(self, given: Any) -> None:
         typed = from_traits(self._given, given)
         made = self.compute(typed)
-        outputs = {own.name for own in fields(made)} & set(self.Outputs.class_editable_traits())
+        outputs = {declared.name for declared in fields(made)} & set(
+            self.Outputs.class_editable_traits()
+        )
         writes = [write for name in outputs for write in self._keep(name, getattr(made, name))]
         side_by_side(*writes, lambda: describe(made, typed, self.findings))
 
@@ -70,7 +72,9 @@ class TypedStep(Step):
         if isinstance(value, Output):
             yield partial(value.write, self.output(name, value.extension, **value.sidecar))
         elif isinstance(value, dict):
-            for key, own in value.items():
-                yield partial(own.write, self.keyed_output(name, key, own.extension, **own.sidecar))
+            for key, output in value.items():
+                yield partial(
+                    output.write, self.keyed_output(name, key, output.extension, **output.sidecar)
+                )
         elif value is not None:
             self._results[name] = value

@@ -32,7 +32,7 @@ def init_fascicles_wf(
         correct=target != "native" and not run.preprocessed,
         denoise=choices.denoise and not run.preprocessed,
         raw=not run.preprocessed,
-        mm_per_hz=[list(own.mm_per_hz) for own in run.corrections],
+        mm_per_hz=[list(correction.mm_per_hz) for correction in run.corrections],
         seed=options.seed,
     )
     prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 3.5) * size_gb)
@@ -48,7 +48,7 @@ def init_fascicles_wf(
     results |= {field: (fit, field) for field in ("scalars", "maps", "fixels")}
     results |= {field: (prepare, field) for field in ("corrected", "bval", "bvec", "fieldmap")}
     if fields := field_nodes(run.corrections):
-        by_part = [(fields[own.source], "field") for own in run.corrections]
+        by_part = [(fields[correction.source], "field") for correction in run.corrections]
         workflow.connect(gather(workflow, "fields", by_part), "out", prepare, "fields")
     steps = [*fields.values(), prepare, fit]
     if target != "native":

@@ -61,5 +61,5 @@ def init_change_wf(name: str, visit: int, sessions: tuple[str, str]) -> Workflow
     workflow, fields = Workflow(name), {f"visit{visit - 1}": "before", f"visit{visit}": "after"}
     compare = step_node(CompareVisits(sessions=list(sessions)), "compare", 1.5)
     workflow.connect([(input_node(list(fields)), compare, list(fields.items()))])
-    finish(workflow, {own: (compare, own) for own in ("labels", "key", "courses")}, [compare])
+    finish(workflow, {name: (compare, name) for name in ("labels", "key", "courses")}, [compare])
     return workflow

@@ -21,7 +21,7 @@ _LESIONS_SHOWN = 8
 def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page) -> None:
     scan, largest = made.scan, [list(row) for row in made.table.rows[:_LESIONS_SHOWN]]
     page.measures += made.measures
-    page.headlines.append(_load({own.name: own.value for own in made.measures}))
+    page.headlines.append(_load({measure.name: measure.value for measure in made.measures}))
     page.tables.append(Table("Largest lesions", list(made.table.columns), largest))
     if made.sharpness is not None:
         judge_match(made.sharpness, "the FLAIR", "t1w", page, made.mirror_advantage)
@@ -64,7 +64,11 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
 def _load(values: dict[str, float]) -> Headline:
     if not (count := values["total_lesion_count"]):
         return Headline("No lesion was found.", False)
-    kinds = [f"{n:.0f} {own}" for own in TOPOGRAPHIES if (n := values[f"topography_{own}_count"])]
+    kinds = [
+        f"{n:.0f} {topography}"
+        for topography in TOPOGRAPHIES
+        if (n := values[f"topography_{topography}_count"])
+    ]
     load = f"{values['total_lesion_ml']:.1f} mL"
     if "total_lesion_upper_ml" in values:
         low, high = (values[f"total_lesion_{end}_ml"] for end in ("lower", "upper"))
@@ -75,9 +79,9 @@ def _load(values: dict[str, float]) -> Headline:
 @describe.register
 def _change(made: CompareVisits.Made, given: CompareVisits.Given, page: Page) -> None:
     change, (earlier, later) = made.change, given.sessions
-    states, halfway = [own.state for own in change.courses], change.halfway
-    counts = ", ".join(f"{states.count(own)} {own}" for own in STATES if own in states)
-    changed: list[list[Cell]] = [[*own] for own in change.courses if own.state != "stable"]
+    states, halfway = [course.state for course in change.courses], change.halfway
+    counts = ", ".join(f"{states.count(state)} {state}" for state in STATES if state in states)
+    changed: list[list[Cell]] = [[*course] for course in change.courses if course.state != "stable"]
     page.headlines.append(
         Headline(f"Since session {earlier}: {counts or 'no lesion'}.", bool(changed))
     )
@@ -86,8 +90,8 @@ def _change(made: CompareVisits.Made, given: CompareVisits.Given, page: Page) ->
         Table("Largest lesions that changed", list(Course._fields), changed[:_LESIONS_SHOWN])
     )
     images = {
-        f"session {name}": own * halfway.brain
-        for name, own in zip(given.sessions, halfway.images, strict=True)
+        f"session {name}": image * halfway.brain
+        for name, image in zip(given.sessions, halfway.images, strict=True)
     }
     page.show(
         side_by_side(images, Volume(change.halfway_labels, halfway.grid.affine), NAMES),

@@ -81,7 +81,7 @@ def _structures(made: Parcellate.Made, given: Parcellate.Given, page: Page) -> N
     shown = Labels(
         labels.with_data(groups[labels.data]),
         list(_SHOWN.values()),
-        [own.lower() for own in _SHOWN],
+        [structure.lower() for structure in _SHOWN],
     )
     page.show(
         mosaic(load_volume(given.t1w), labels.with_data(labels.data > 0), labels=shown, cuts=4),
@@ -90,7 +90,8 @@ def _structures(made: Parcellate.Made, given: Parcellate.Given, page: Page) -> N
     )
     volumes = {row[1]: row[2] for row in made.structure_volumes["cerebra"].rows}
     rows: list[list[Cell]] = [
-        [own, volumes[f"Left {own}"], volumes[f"Right {own}"]] for own in _SHOWN
+        [structure, volumes[f"Left {structure}"], volumes[f"Right {structure}"]]
+        for structure in _SHOWN
     ]
     page.tables.append(Table("Their volumes", ["structure", "left (mL)", "right (mL)"], rows))
     page.methods.append(

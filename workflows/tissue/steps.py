@@ -142,19 +142,19 @@ class Parcellate(TypedStep):
         fitted = {"cerebra": Atlas(parcellate(tissue, warp), cerebra().names)}
         for label, atlas in given.load_atlases().items():
             # Nothing says of which tissue its regions are, so it is only kept inside the brain.
-            own = np.zeros(tissue.grid.shape, np.int32)
-            own[tissue.data > 0] = atlas.at(
+            labels = np.zeros(tissue.grid.shape, np.int32)
+            labels[tissue.data > 0] = atlas.at(
                 warp.standard_points(tissue.grid.points_in(tissue.data))
             )
-            fitted[label] = Atlas(tissue.with_data(own), atlas.names)
+            fitted[label] = Atlas(tissue.with_data(labels), atlas.names)
         return self.Made(
-            structures={label: Image(own.labels) for label, own in fitted.items()},
+            structures={label: Image(atlas.labels) for label, atlas in fitted.items()},
             structure_keys={
-                label: Tsv(["index", "name"], list(own.names.items()))
-                for label, own in fitted.items()
+                label: Tsv(["index", "name"], list(atlas.names.items()))
+                for label, atlas in fitted.items()
             },
             structure_volumes={
-                label: regional_table(own.volume_rows(), "Volume of the structure")
-                for label, own in fitted.items()
+                label: regional_table(atlas.volume_rows(), "Volume of the structure")
+                for label, atlas in fitted.items()
             },
         )

@@ -96,8 +96,8 @@ class FieldMaps:
         )
         # B1 maps lie in the same folder, and name the same series.
         found = [path for path in found if BidsName.of(path).suffix in _OF_THE_MAIN_FIELD]
-        magnitudes = (own for own in found if BidsName.of(own).get("part") in (None, "mag"))
-        return sorted(magnitudes, key=lambda own: own.parent.name != "fmap")
+        magnitudes = (path for path in found if BidsName.of(path).get("part") in (None, "mag"))
+        return sorted(magnitudes, key=lambda path: path.parent.name != "fmap")
 
     @cached_property
     def _sidecars(self) -> dict[Path, dict[str, Any]]:
@@ -110,7 +110,7 @@ class FieldMaps:
 
     def _listed(self, path: Path, key: str) -> list[str]:
         value = self._sidecars.get(path, {}).get(key) or []
-        return [str(own).strip() for own in (value if isinstance(value, list) else [value])]
+        return [str(entry).strip() for entry in (value if isinstance(value, list) else [value])]
 
     def _named_for(self, series: Path, echoes: Sequence[Path]) -> list[list[Path]]:
         """The sets of files that might each give the field, the likeliest first."""
@@ -159,7 +159,7 @@ class FieldMaps:
 
     @staticmethod
     def _gradient_echoes(files: Sequence[Path]) -> list[Path]:
-        return [own for own in files if BidsName.of(own).suffix not in _ECHO_PLANAR]
+        return [path for path in files if BidsName.of(path).suffix not in _ECHO_PLANAR]
 
     def _read(self, files: tuple[Path, ...]) -> FieldSource:
         if not (maps := self._gradient_echoes(files)):
@@ -172,7 +172,7 @@ class FieldMaps:
         raise UserError(f"{maps[0]} has no phasediff, phase1 or fieldmap beside it. Add that.")
 
     def _say_there_is_none(self, series: Path, checks: Checks) -> None:
-        if any(own.parent.name == "fmap" and _same_session(own, series) for own in self._files):
+        if any(path.parent.name == "fmap" and _same_session(path, series) for path in self._files):
             checks.warnings.append(
                 f"{_UNCORRECTED}: the field maps were not used, since none names {series.name}. "
                 "Add it to their IntendedFor, or give it a B0FieldSource."

@@ -27,19 +27,21 @@ _LONGEST_GAP_S = 0.05
 
 def read_pair(images: Sequence[Path], dataset: Dataset) -> FieldSource:
     """The first of the images that has an opposite, with that opposite."""
-    volumes = {path: own for path in images if (own := _unweighted_volumes(path, dataset))}
+    volumes = {
+        path: unweighted for path in images if (unweighted := _unweighted_volumes(path, dataset))
+    }
     steps = {path: mm_per_hz(path, dataset.metadata(path)) for path in volumes}
     for first, step in steps.items():
         for second, other in steps.items():
             if np.dot(step, other) < _OPPOSITE * np.linalg.norm(step) * np.linalg.norm(other):
                 # One order, so that a series and its opposite get the very same field.
-                pair = sorted((first, second), key=lambda own: -max(steps[own], key=abs))
+                pair = sorted((first, second), key=lambda path: -max(steps[path], key=abs))
                 return FieldSource(
                     "pair",
                     tuple(pair),
                     _checksums(pair, dataset),
-                    volumes=tuple(volumes[own] for own in pair),
-                    mm_per_hz=tuple(steps[own] for own in pair),
+                    volumes=tuple(volumes[path] for path in pair),
+                    mm_per_hz=tuple(steps[path] for path in pair),
                 )
     raise UserError(
         f"No two of {', '.join(path.name for path in images)} have an unweighted volume and "
@@ -51,7 +53,7 @@ def _unweighted_volumes(path: Path, dataset: Dataset) -> tuple[int, ...]:
     suffix, volumes = BidsName.of(path).suffix, range(check_scan(path, Checks()).volumes)
     if tables := dataset.inherited(path, suffix, ".bval"):
         bvals = read_numbers(tables[-1]).ravel()
-        return tuple(at for at, own in zip(volumes, bvals, strict=False) if own <= B0_LIMIT)[
+        return tuple(at for at, bval in zip(volumes, bvals, strict=False) if bval <= B0_LIMIT)[
             :_MOST_AVERAGED
         ]
     return tuple(volumes[: _SETTLED_AFTER + _MOST_AVERAGED][-_MOST_AVERAGED:])
@@ -106,6 +108,8 @@ def read_gradient_echoes(
 
 def _checksums(images: Sequence[Path], dataset: Dataset) -> tuple[tuple[Path, str], ...]:
     sidecars = [
-        own for path in images for own in dataset.inherited(path, BidsName.of(path).suffix, ".json")
+        sidecar
+        for path in images
+        for sidecar in dataset.inherited(path, BidsName.of(path).suffix, ".json")
     ]
     return tuple((path, checksum(path)) for path in dict.fromkeys([*images, *sidecars]))

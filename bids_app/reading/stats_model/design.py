@@ -35,15 +35,15 @@ def design_of(
         np.array(timing.volume_onsets_s or step_s * np.arange(volumes)) + timing.reference_time_s
     )
     variables = RunVariables(node, events, confounds, times_s, step_s)
-    measured = [own for own in _MEASURED if is_raw and own not in variables.names]
+    measured = [name for name in _MEASURED if is_raw and name not in variables.names]
     known, design = [*variables.names, *measured], RunDesign({}, {})
-    contrasted = {*(node.dummies or ()), *(own for row in node.contrasts.values() for own in row)}
+    contrasted = {*(node.dummies or ()), *(term for row in node.contrasts.values() for term in row)}
     for term in node.terms:
         if not matching([term], known):
             checks.warnings.append(
                 f"{node.path.name}: {term} matches nothing in {events.path.name}."
             )
-    for name in matching([own for own in node.terms if own != INTERCEPT], known):
+    for name in matching([term for term in node.terms if term != INTERCEPT], known):
         if name not in known:
             cure = ", or supply fMRIPrep's results with --derivatives" if is_raw else ""
             raise node.fault(
@@ -80,12 +80,14 @@ def run_contrasts(node: ModelNode, conditions: Sequence[str], checks: Checks) ->
             f"{node.path.name}: DummyContrasts were not made of the intercept, nor of confounds "
             "that they do not name."
         )
-    contrasts = {own: {own: 1.0} for own in dummies if own != INTERCEPT} | dict(node.contrasts)
+    contrasts = {dummy: {dummy: 1.0} for dummy in dummies if dummy != INTERCEPT} | dict(
+        node.contrasts
+    )
     for name, weights in list(contrasts.items()):
         if INTERCEPT in weights:
             raise node.lacking(f"the intercept in {name}, since each run is scaled to its mean")
-        for term in (own for own in weights if own not in conditions):
-            if not any(matching([own], [term]) == [term] for own in node.terms):
+        for term in (term for term in weights if term not in conditions):
+            if not any(matching([pattern], [term]) == [term] for pattern in node.terms):
                 raise node.fault(f"{name} needs {term}, which is not in X. Add it there.")
             checks.warnings.append(f"{name} was left out, since no run has an event of {term}.")
             contrasts.pop(name, None)

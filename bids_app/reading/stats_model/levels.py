@@ -16,7 +16,7 @@ def estimates_by_node(
     first, *higher = (node for node in model.nodes if node.level != "dataset")
     found = {
         first.name: {
-            name: {(term, ""): own for term, own in weights.items()}
+            name: {(term, ""): weight for term, weight in weights.items()}
             for name, weights in of_runs.items()
         }
     }
@@ -28,19 +28,26 @@ def estimates_by_node(
 
 def inputs_of(node: ModelNode, found: Mapping[str, dict[str, Estimate]]) -> dict[str, Estimate]:
     given = found[node.source or ""]
-    if absent := [own for own in node.wanted if own not in given]:
+    if absent := [name for name in node.wanted if name not in given]:
         raise node.fault(
             f"its Edge asks for {absent[0]}, which {node.source} does not give. Correct it."
         )
-    return {name: own for name, own in given.items() if name in (node.wanted or given)}
+    return {name: estimate for name, estimate in given.items() if name in (node.wanted or given)}
 
 
 def _require_plain(node: ModelNode) -> None:
-    for own in node.instructions:
-        kind, rest = own["name"].lower(), {key: own[key] for key in own.keys() - {"name", "input"}}
+    for instruction in node.instructions:
+        kind, rest = (
+            instruction["name"].lower(),
+            {key: instruction[key] for key in instruction.keys() - {"name", "input"}},
+        )
         is_split = kind == "split" and rest in ({"by": "session"}, {"by": ["session"]})
-        if not is_split and not (kind == "factor" and own["input"] == ["session"] and not rest):
-            raise node.lacking(f"{own['name']} at the {node.level} level, other than by session")
+        if not is_split and not (
+            kind == "factor" and instruction["input"] == ["session"] and not rest
+        ):
+            raise node.lacking(
+                f"{instruction['name']} at the {node.level} level, other than by session"
+            )
     allowed = {"subject", "contrast", "task", *(["session"] if node.level == "session" else [])}
     if odd := set(node.group_by) - allowed:
         raise node.lacking(f"GroupBy {min(odd)} at the {node.level} level")
@@ -56,11 +63,13 @@ def _outputs(node: ModelNode, inputs: dict[str, Estimate]) -> dict[str, Estimate
             _variable(node, term, group, inputs)
         usual = terms or ([INTERCEPT] if group else [*inputs])
         dummies = [] if node.dummies is None else matching(node.dummies or usual, [*inputs])
-        for name, weights in ({own: {own: 1.0} for own in dummies} | dict(node.contrasts)).items():
+        for name, weights in (
+            {dummy: {dummy: 1.0} for dummy in dummies} | dict(node.contrasts)
+        ).items():
             total: Estimate = {}
             for term, weight in weights.items():
-                for key, own in _variable(node, term, group, inputs).items():
-                    total[key] = total.get(key, 0.0) + weight * own
+                for key, share in _variable(node, term, group, inputs).items():
+                    total[key] = total.get(key, 0.0) + weight * share
             if len({bool(session) for _, session in total}) > 1:
                 raise node.lacking(f"{name}, which mixes single sessions with pooled ones")
             if name == INTERCEPT:
@@ -81,4 +90,4 @@ def _variable(node: ModelNode, term: str, group: str, inputs: dict[str, Estimate
         raise node.lacking(
             f"{term}, which is neither a contrast that reaches it nor a session of one"
         )
-    return {(condition, session): own for (condition, _), own in inputs[name].items()}
+    return {(condition, session): weight for (condition, _), weight in inputs[name].items()}

@@ -69,7 +69,7 @@ class StatsModel:
     def admits(self, name: BidsName, *ignored: str) -> bool:
         labels = dict(name.entities) | {"suffix": name.suffix, "extension": name.extension[1:]}
         return all(
-            any(same_label(key, own, labels.get(key)) for own in wanted)
+            any(same_label(key, label, labels.get(key)) for label in wanted)
             for key, wanted in self.filters.items()
             if key not in ignored
         )

@@ -43,18 +43,22 @@ def read_model(path: Path) -> StatsModel:
         raise top.lacking(f"BIDSModelVersion {version}")
     given = top.inner("Input")
     filters = {
-        _ENTITIES.get(key, key): tuple(str(own).lstrip(".") for own in labels)
+        _ENTITIES.get(key, key): tuple(str(label).lstrip(".") for label in labels)
         for key in (*_ENTITIES, *_AS_NAMED)
         if (labels := given.listed(key))
     }
     given.finish()
-    nodes = [_node(own, warnings) for own in top.each("Nodes") or top.each("Steps")]
+    nodes = [_node(node, warnings) for node in top.each("Nodes") or top.each("Steps")]
     if not nodes:
         raise top.fault("it has no Nodes. Check that it is a BIDS Stats Models file.")
     joined = _joined(nodes, top)
     top.finish()
     return StatsModel(
-        path, checksum(path), filters, joined, tuple(f"{path.name}: {own}" for own in warnings)
+        path,
+        checksum(path),
+        filters,
+        joined,
+        tuple(f"{path.name}: {warning}" for warning in warnings),
     )
 
 
@@ -98,8 +102,8 @@ def _node(item: Item, warnings: list[str]) -> ModelNode:
         _dummies(item, warnings),
         cutoff_hz and 1 / cutoff_hz,
     )
-    for own in (options, model, item):
-        own.finish()
+    for part in (options, model, item):
+        part.finish()
     return node
 
 
@@ -117,14 +121,16 @@ def _instructions(node: Item) -> list[dict[str, Any]]:
         listed = item.take("Instructions", list, [])
         item.finish()
     instructions: list[dict[str, Any]] = [
-        convert_JSON(own) if isinstance(own, dict) else {} for own in listed
+        convert_JSON(entry) if isinstance(entry, dict) else {} for entry in listed
     ]
-    for own in instructions:
-        own.pop("description", None)
-        if not (isinstance(own.get("name"), str) and own.get("input")):
+    for instruction in instructions:
+        instruction.pop("description", None)
+        if not (isinstance(instruction.get("name"), str) and instruction.get("input")):
             raise node.fault("each transformation needs a Name and an Input. Add them.")
-        own["input"] = (
-            list(map(str, own["input"])) if isinstance(own["input"], list) else [str(own["input"])]
+        instruction["input"] = (
+            list(map(str, instruction["input"]))
+            if isinstance(instruction["input"], list)
+            else [str(instruction["input"])]
         )
     return instructions
 
@@ -166,7 +172,7 @@ def _contrasts(node: Item, warnings: list[str]) -> dict[str, Weights]:
             continue
         terms = list(map(_term, item.listed("ConditionList")))
         try:
-            weights = [float(Fraction(str(own))) for own in item.listed("Weights")]
+            weights = [float(Fraction(str(weight))) for weight in item.listed("Weights")]
         except (ValueError, ArithmeticError):
             weights = []
         if (
@@ -176,7 +182,9 @@ def _contrasts(node: Item, warnings: list[str]) -> dict[str, Weights]:
             raise item.fault(f"{name} needs one number in Weights for each of its conditions.")
         if name in contrasts:
             raise item.fault(f"two contrasts are called {name}. Rename one.")
-        contrasts[name] = {term: own for term, own in zip(terms, weights, strict=True) if own}
+        contrasts[name] = {
+            term: weight for term, weight in zip(terms, weights, strict=True) if weight
+        }
         item.finish()
     return contrasts
 
@@ -201,7 +209,7 @@ def _joined(nodes: list[ModelNode], top: Item) -> tuple[ModelNode, ...]:
             [item.need(key, str) for key in ("Source", "Destination")],
             item.inner("Filter"),
         )
-        if unknown := [own for own in ends if own not in by_name]:
+        if unknown := [end for end in ends if end not in by_name]:
             raise item.fault(f"no node is called {unknown[0]}. Correct it.")
         edges.append((ends[0], ends[1], tuple(map(str, given.listed("contrast")))))
         given.finish()

@@ -42,7 +42,9 @@ class RunVariables:
         for name in self._used(events.headings_besides(["onset"])):
             numeric = events.looks_numeric(name)
             values = (
-                events.numbers(name) if numeric else [own or _MISSING for own in events.text(name)]
+                events.numbers(name)
+                if numeric
+                else [cell or _MISSING for cell in events.text(name)]
             )
             variables.append(self._sparse(name, values))
         if confounds:
@@ -85,7 +87,7 @@ class RunVariables:
         return column
 
     def _used(self, names: Sequence[str]) -> list[str]:
-        return [own for own in names if any(fnmatchcase(own, word) for word in self._mentioned)]
+        return [name for name in names if any(fnmatchcase(name, word) for word in self._mentioned)]
 
     def _sparse(self, name: str, values: Any) -> SparseRunVariable:
         table = self._timing.assign(amplitude=values).dropna(subset="onset").reset_index(drop=True)
@@ -118,9 +120,10 @@ class RunVariables:
         kind, given = options.pop("name"), options.pop("input")
         kind = kind[0].upper() + kind[1:] if kind else kind
         names = matching(
-            [own for word in given for own in self._collection.groups.get(word, [word])], self.names
+            [name for word in given for name in self._collection.groups.get(word, [word])],
+            self.names,
         )
-        if absent := [own for own in names if own not in self.names]:
+        if absent := [name for name in names if name not in self.names]:
             raise self._node.fault(
                 f"{kind} needs {absent[0]}, which is no column of the events or of fMRIPrep's "
                 "confounds, and which no transformation has made. Correct the name."
@@ -212,20 +215,20 @@ class RunVariables:
             raise self._node.fault("Convolve needs one Output for each Input. Correct it.")
         for name, output in zip(names, outputs, strict=True):
             events = self._events(name) or [ModulatedEvent(0, 1, name, 0)]
-            for own, values in convolved(self._times_s, events, derivative).items():
-                own = str(output) + own.removeprefix(name)
-                self._collection[own] = self._dense(own, values, "events")
+            for column, values in convolved(self._times_s, events, derivative).items():
+                column = str(output) + column.removeprefix(name)
+                self._collection[column] = self._dense(column, values, "events")
 
 
 def matching(patterns: Sequence[str], names: Sequence[str]) -> list[str]:
     """With each wildcard replaced by the names that it matches."""
     found = [
-        [own for own in names if fnmatchcase(own, word)]
+        [name for name in names if fnmatchcase(name, word)]
         if word not in names and set(word) & set("*?[")
         else [word]
         for word in patterns
     ]
-    return list(dict.fromkeys(own for each in found for own in each))
+    return list(dict.fromkeys(name for matches in found for name in matches))
 
 
 def _level(value: Any) -> str:

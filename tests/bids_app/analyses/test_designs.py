@@ -36,20 +36,22 @@ def test_group_by_time_jointly_over_two_contrasts(tmp_path, random):
     change = random.normal(0, 0.2, (25, 2, 6, 6, 6))
     change[ill == 1, 0, :3] += 2
     change[ill == 1, 1, :, :3] += 2
-    for person, own in enumerate(change, start=1):
-        before = random.normal(0, 9, own.shape)
-        for session, maps in ((1, before), (2, before + own))[: 1 + (person < 25)]:
+    for person, effect in enumerate(change, start=1):
+        before = random.normal(0, 9, effect.shape)
+        for session, maps in ((1, before), (2, before + effect))[: 1 + (person < 25)]:
             stem = f"sub-{person}/ses-{session}/func/sub-{person}_ses-{session}_{SPACE}"
             for contrast, values in zip("ab", maps, strict=True):
                 save(root / f"{stem}_contrast-{contrast}_stat-effect_statmap.nii.gz", values)
-    people = "".join(f"sub-{n}\t{('well', 'ill')[own]}\n" for n, own in enumerate(ill, start=1))
+    people = "".join(
+        f"sub-{n}\t{('well', 'ill')[is_ill]}\n" for n, is_ill in enumerate(ill, start=1)
+    )
     write(root / "participants.tsv", f"participant_id\tgroup\n{people}")
     asked = ["--paired", "ses[2] - ses[1]", "--group-contrast", "ill - well", "--joint"]
     assert "lack ses-2: sub-25" in run(root, tmp_path / "out", "group", *asked, "--thresholds", 1)
     group, used = tmp_path / "out/group", change[:24, 0]
     truth = used[ill[:24] == 1].mean(axis=0) - used[ill[:24] == 0].mean(axis=0)
     assert np.allclose(load(group, "ses-2Minus1*contrast-a*effect*.nii.gz"), truth, atol=1e-4)
-    first, second = (sidecar(group, f"*contrast-{own}*lower*.json") for own in "ab")
+    first, second = (sidecar(group, f"*contrast-{contrast}*lower*.json") for contrast in "ab")
     assert first["Quantile"] == second["Quantile"]
     assert first["PairedWeights"] == {"ses-2": 1, "ses-1": -1}
     both = load(group, "*desc-jointThreshold1_dseg.nii.gz") == 3
@@ -62,12 +64,12 @@ def test_density_is_smoothed_and_masked_and_its_regions_get_a_band(tmp_path, ran
     maps = np.zeros((24, 20, 12, 12))
     maps[:, :10] = random.normal(0.9, 0.05, (24, 10, 12, 12)) - 0.005 * ages[:, None, None, None]
     volumes = random.normal(5, 0.1, (24, 3)) * [1, 1, 0] - np.outer(ages, [0.02, 0, 0])
-    for person, (density, own) in enumerate(zip(maps, volumes, strict=True), start=1):
+    for person, (density, regional) in enumerate(zip(maps, volumes, strict=True), start=1):
         stem = f"sub-{person:02}/anat/sub-{person:02}"
         for tissue in ("GM", "WM"):
             save(root / f"{stem}_{SPACE}_label-{tissue}_density.nii.gz", density)
         table = "".join(
-            f"{n}\t{name}\t{own[n]}\n" for n, name in enumerate(["Old", "Same", "None"])
+            f"{n}\t{name}\t{regional[n]}\n" for n, name in enumerate(["Old", "Same", "None"])
         )
         write(root / f"{stem}_seg-own_volumes.tsv", f"index\tname\tvolume_ml\n{table}")
     people = "".join(f"sub-{n:02}\t{age}\n" for n, age in enumerate(ages, start=1))

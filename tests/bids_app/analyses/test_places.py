@@ -68,7 +68,8 @@ def elsewhere(data, tmp_path_factory):
 @pytest.mark.slow
 def test_results_lie_on_the_other_template_and_its_transform_takes_them_there(data, elsewhere):
     template, brain = (
-        load_volume(next(data.glob(f"templateflow/*/*_{own}.nii.gz"))) for own in ("T1w", "mask")
+        load_volume(next(data.glob(f"templateflow/*/*_{suffix}.nii.gz")))
+        for suffix in ("T1w", "mask")
     )
     images = list(elsewhere.glob("*/*space-*.nii.gz"))
     assert len(images) > 10
@@ -95,7 +96,7 @@ def test_a_density_adds_up_to_the_persons_volume(elsewhere):
             load_volume(next(elsewhere.glob(f"anat/sub-01_{name}.nii.gz")))
             for name in (f"space-*_label-{tissue}_density", f"label-{tissue}_probseg")
         )
-        volumes = [own.data.sum() * own.grid.voxel_ml for own in (density, native)]
+        volumes = [image.data.sum() * image.grid.voxel_ml for image in (density, native)]
         assert volumes[0] == pytest.approx(volumes[1], rel=0.01)
         assert density.data.min() >= 0
 

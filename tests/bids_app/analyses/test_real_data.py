@@ -86,13 +86,16 @@ def test_an_old_persons_tissue_and_structures_match_the_experts(data, tmp_path):
     said = run(data / "experts", tmp_path, "participant", "--participant-label", "06")
     assert "cannot give the intracranial volume" in said
     truth, structures = (
-        load(data, f"experts/derivatives/{own}/sub-06/*/anat/*.gz")
-        for own in ("truth", "structures")
+        load(data, f"experts/derivatives/{folder}/sub-06/*/anat/*.gz")
+        for folder in ("truth", "structures")
     )
     classes, found = (
-        load(tmp_path, f"sub-06/*/anat/*{own}_dseg.nii.gz") for own in ("ses-1", "cerebra")
+        load(tmp_path, f"sub-06/*/anat/*{entity}_dseg.nii.gz") for entity in ("ses-1", "cerebra")
     )
     assert min(dice(classes[truth > 0] == k, truth[truth > 0] == k) for k in (1, 2)) > 0.895
     assert (classes[np.isin(structures, (55, 56))] == 1).mean() > 0.7
     pairs = {40: 59, 91: 60, 21: 57, 49: 36, 100: 37, 48: 47, 27: 55, 41: 51}
-    assert np.mean([dice(found == ours, structures == own) for ours, own in pairs.items()]) > 0.82
+    assert (
+        np.mean([dice(found == ours, structures == theirs) for ours, theirs in pairs.items()])
+        > 0.82
+    )

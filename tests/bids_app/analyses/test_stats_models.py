@@ -63,11 +63,11 @@ def test_a_model_and_the_same_flags_give_the_same_maps(tmp_path):
     instructions = [
         *(
             step
-            for own in "ab"
+            for condition in "ab"
             for step in (
-                {"Name": "Filter", "Input": "rating", "Query": f"trial_type == '{own}'"}
-                | {"By": "trial_type", "Output": f"r_{own}"},
-                {"Name": "Demean", "Input": f"r_{own}"},
+                {"Name": "Filter", "Input": "rating", "Query": f"trial_type == '{condition}'"}
+                | {"By": "trial_type", "Output": f"r_{condition}"},
+                {"Name": "Demean", "Input": f"r_{condition}"},
             )
         ),
         FACTOR,
@@ -83,7 +83,7 @@ def test_a_model_and_the_same_flags_give_the_same_maps(tmp_path):
     run(raw, tmp_path / "model", "participant", *QUICK, "--model", write(raw / "m.json", content))
     for pattern in ("d_stat-z", "r_stat-effect", "d_stat-lower"):
         first, second = (
-            load(tmp_path / own, f"*/func/*{pattern}*.gz") for own in ("flags", "model")
+            load(tmp_path / folder, f"*/func/*{pattern}*.gz") for folder in ("flags", "model")
         )
         assert np.allclose(first, second, atol=1e-3, equal_nan=True)
         assert np.nanmax(first) > 0
@@ -129,7 +129,7 @@ def study_for(root, task, columns, people=1):
     preprocessed_dataset(root, 0)
     shutil.move(root / "task-t_bold.json", root / f"task-{task}_bold.json")
     lines = [
-        [onset, duration, *(own[at % len(own)] for own in columns.values())]
+        [onset, duration, *(values[at % len(values)] for values in columns.values())]
         for at, (onset, duration, _) in enumerate(EVENTS)
     ]
     table = "".join(
@@ -157,15 +157,17 @@ def test_each_published_model_is_planned_at_both_stages(data, tmp_path, name):
     path = data / "statsmodels" / f"{name}_smdl.json"
     jobs = planned(study_for(tmp_path / "raw", task, columns), model=path)
     assert all(job.graph for job in jobs), said(jobs)
-    made = [own.path for job in jobs for own in job.products.values() if not callable(own)]
-    assert any(f"contrast-{label}_stat-effect" in own.name for own in made)
+    made = [
+        product.path for job in jobs for product in job.products.values() if not callable(product)
+    ]
+    assert any(f"contrast-{label}_stat-effect" in path.name for path in made)
     assert ("F contrasts" in said(jobs)) == ("ds000003" in name)
     assert ("does not convolve" in said(jobs)) == name.startswith("model")
 
     people, maps = [f"0{number}" for number in range(1, 7)], map_dataset(tmp_path / "maps", [])
     for person in people:
-        for own in (own for own in made if "stat-effect" in own.name):
-            save(maps / str(own).replace("sub-01", f"sub-{person}"), np.ones((2, 2, 2)))
+        for effect in (path for path in made if "stat-effect" in path.name):
+            save(maps / str(effect).replace("sub-01", f"sub-{person}"), np.ones((2, 2, 2)))
     settings = Settings(maps, tmp_path / "out", "group", model=path)
     if "walkthrough" in name:  # Its Input keeps three people, who are too few.
         assert "3" in said(plan_group(settings, Options(), people))
@@ -181,7 +183,9 @@ def test_sessions_are_compared_and_each_level_has_its_maps(data, tmp_path):
     name, out = "fitlins-ds000114_model-001", tmp_path / "out"
     raw = study_for(tmp_path / "raw", *PUBLISHED[name][:2])
     run(raw, out, "participant", *QUICK, "--model", data / "statsmodels" / f"{name}_smdl.json")
-    test, retest = (load(out, f"*/ses-{own}/func/*stat-effect*.gz") for own in ("test", "retest"))
+    test, retest = (
+        load(out, f"*/ses-{session}/func/*stat-effect*.gz") for session in ("test", "retest")
+    )
     change = load(out, "*/func/*sessionDiff_stat-effect*.gz")
     assert np.allclose(change, test - retest, atol=1e-4)
     assert change[ACTIVE].mean() == pytest.approx(3, abs=0.5)
@@ -237,19 +241,19 @@ def test_what_is_not_done_is_refused_by_name(tmp_path, content, named):
 
 def test_the_input_chooses_runs_and_a_level_may_be_missing_from_one(tmp_path):
     stem = "sub-01/func/sub-01_task-t_run-"
-    slab_dataset(tmp_path, [f"{stem}{own}" for own in (1, 2, 3)])
+    slab_dataset(tmp_path, [f"{stem}{number}" for number in (1, 2, 3)])
     write(tmp_path / f"{stem}2_events.tsv", "onset\tduration\ttrial_type\n6\t10\ta\n30\t2\tn/a\n")
     task = task_of(tmp_path, model() | {"Input": {"run": [1, 2], "task": "t"}})
-    assert [own.conditions for own in task.runs] == [{A, B}, {A}]
-    assert [(own.entities, own.contrasts) for own in task.parts] == [({"run": "1"}, ("d",))]
+    assert [run.conditions for run in task.runs] == [{A, B}, {A}]
+    assert [(part.entities, part.contrasts) for part in task.parts] == [({"run": "1"}, ("d",))]
 
 
 def test_confounds_are_transformed_and_unconvolved_events_stay_boxes(tmp_path):
     scale = {"Name": "Scale", "Input": "trans_x", "Output": "x"}
     content = model(instructions=[FACTOR, scale], x=[A, B, "x", 1])
-    (own,) = task_of(preprocessed_dataset(tmp_path), content).runs
-    assert np.std(own.preprocessed.confounds["x"], ddof=1) == pytest.approx(1)
-    assert own.regressors[A][:10] == (0, 0, 0, 1, 1, 1, 1, 1, 0, 0)
+    (only_run,) = task_of(preprocessed_dataset(tmp_path), content).runs
+    assert np.std(only_run.preprocessed.confounds["x"], ddof=1) == pytest.approx(1)
+    assert only_run.regressors[A][:10] == (0, 0, 0, 1, 1, 1, 1, 1, 0, 0)
 
 
 @pytest.mark.parametrize(
@@ -281,8 +285,8 @@ def test_a_dataset_node_estimates_what_its_own_matrix_would(tmp_path, random, x,
     ours = family.contrast @ np.linalg.lstsq(np.array(family.design), values)[0]
     columns = {1: np.ones(12), "age": ages, "sex.M": 1.0 * male, "sex.F": 1.0 * ~male}
     names = ["sex.F", "sex.M"] if x == ["sex.*"] else x
-    fitted = np.linalg.lstsq(np.column_stack([columns[own] for own in names]), values)[0]
-    assert ours == pytest.approx(np.dot([fitted[names.index(own)] for own in terms], weights))
+    fitted = np.linalg.lstsq(np.column_stack([columns[name] for name in names]), values)[0]
+    assert ours == pytest.approx(np.dot([fitted[names.index(term)] for term in terms], weights))
 
 
 GAPS = "onset\tduration\ttrial_type\tcorrect\n" + "".join(

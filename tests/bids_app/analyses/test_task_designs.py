@@ -46,8 +46,12 @@ def with_echoes(root, random):
 @pytest.mark.slow
 def test_combined_echoes_beat_the_best_one_and_smoothing_spares_the_sets(tmp_path, random):
     raw = with_echoes(tmp_path / "raw", random)
-    one = write(tmp_path / "filter.json", {"bold": {"echo": 2}})
-    forms = {"all": (), "one": ("--bids-filter-file", one), "smooth": ("--bold-smoothing", 6)}
+    second_echo = write(tmp_path / "filter.json", {"bold": {"echo": 2}})
+    forms = {
+        "all": (),
+        "one": ("--bids-filter-file", second_echo),
+        "smooth": ("--bold-smoothing", 6),
+    }
     for name, flags in forms.items():
         run(
             raw,
@@ -61,8 +65,8 @@ def test_combined_echoes_beat_the_best_one_and_smoothing_spares_the_sets(tmp_pat
             *flags,
         )
     z, sets, lower = (
-        {name: load(tmp_path / name, f"*/func/*{own}*.gz") for name in forms}
-        for own in ("stat-z", "dseg", "stat-lower")
+        {name: load(tmp_path / name, f"*/func/*{pattern}*.gz") for name in forms}
+        for pattern in ("stat-z", "dseg", "stat-lower")
     )
     variance = {
         name: load(tmp_path / name, "*/func/*variance*.gz")[ACTIVE].mean() for name in forms
@@ -84,7 +88,7 @@ def test_modulators_are_centred_in_each_condition(tmp_path):
     (job,) = planned(tmp_path, modulators=("rt",))
     task = job.graph.keywords["task"]
     assert list(task.contrasts) == ["a", "a_x_rt", "b"]
-    assert [own.amplitude for own in task.runs[0].events[4:]] == [-1.5, 1.5]
+    assert [event.amplitude for event in task.runs[0].events[4:]] == [-1.5, 1.5]
     assert "missing in 1 event(s) of a" in said([job])
     assert "has no column speed" in said(planned(tmp_path, modulators=("speed",)))
 
@@ -92,8 +96,8 @@ def test_modulators_are_centred_in_each_condition(tmp_path):
 def test_slice_timing_can_be_turned_off(tmp_path):
     write(slab_dataset(tmp_path) / f"{STEM}_bold.json", {"SliceTiming": [0.4]})
     on, off = (
-        planned(tmp_path, ignore=own)[0].graph.keywords["task"].runs[0].timing
-        for own in ((), ("slicetiming",))
+        planned(tmp_path, ignore=ignored)[0].graph.keywords["task"].runs[0].timing
+        for ignored in ((), ("slicetiming",))
     )
     assert (on.slice_times_s, off.slice_times_s, off.reference_time_s) == ((0.4,), (), 0.4)
 
@@ -103,7 +107,7 @@ def test_a_contrast_that_can_hardly_be_estimated_is_warned_of(tmp_path):
     given = ReviewContrasts.Given(fits=[], noises=[], designs=[], contrasts=contrasts)
     found = {"conditions": ["a", "b"], "correlations": np.eye(2), "inflations": [0.6, 90]}
     describe(ReviewContrasts.Made(tail=0.001, **found), given, page)
-    assert [own.split(":")[0] for own in page.warnings] == ["gap can hardly be estimated"]
+    assert [warning.split(":")[0] for warning in page.warnings] == ["gap can hardly be estimated"]
     assert page.tables[0].rows[1] == ["gap", "+1 a -1 b", 90]
 
 
@@ -114,7 +118,7 @@ def test_a_surface_series_gets_sets_names_and_a_band(tmp_path, random):
     centre = np.linalg.norm(mesh.anatomical_points - (-55, -20, 5), axis=1).argmin()
     truth = np.linalg.norm(mesh.points - mesh.points[centre], axis=1) < 18
     series = 100 + 3 * np.outer(RESPONSE, truth) + random.normal(size=(60, len(truth)))
-    arrays = [nib.gifti.GiftiDataArray(own.astype(np.float32)) for own in series]
+    arrays = [nib.gifti.GiftiDataArray(frame.astype(np.float32)) for frame in series]
     nib.GiftiImage(darrays=arrays).to_filename(
         raw / f"{STEM}_hemi-L_space-fsaverage5_bold.func.gii"
     )

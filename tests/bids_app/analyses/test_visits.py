@@ -28,17 +28,18 @@ from workflows.engine.graphs import join
 )
 def test_visits_are_compared_in_the_order_of_time(tmp_path, labels, times, doubt):
     slab_dataset(tmp_path, ())
-    for own in labels:
+    for session in labels:
         save(
-            tmp_path / f"sub-01/ses-{own}/anat/sub-01_ses-{own}_FLAIR.nii.gz", np.ones((30, 30, 30))
+            tmp_path / f"sub-01/ses-{session}/anat/sub-01_ses-{session}_FLAIR.nii.gz",
+            np.ones((30, 30, 30)),
         )
-    lines = "".join(f"ses-{own}\t{time}\n" for own, time in zip(labels, times, strict=False))
+    lines = "".join(f"ses-{label}\t{time}\n" for label, time in zip(labels, times, strict=False))
     write(tmp_path / "sub-01/sub-01_sessions.tsv", f"session_id\tacq_time\n{lines}")
     changes = [job for job in planned(tmp_path) if job.name.suffix == "change"]
-    pairs = [tuple(own.name.get("ses") for own in job.needs) for job in changes]
+    pairs = [tuple(needed.name.get("ses") for needed in job.needs) for job in changes]
     assert pairs == [labels[at : at + 2] for at in range(len(labels) - 1)]
     graphs = [job.build(f"graph{at}") for at, job in enumerate((changes[-1], *changes[-1].needs))]
-    whole = join("whole", graphs, [(own, graphs[0]) for own in graphs[1:]])
+    whole = join("whole", graphs, [(graph, graphs[0]) for graph in graphs[1:]])
     assert "graph0.compare" in whole.list_node_names()
     assert bool(changes[0].checks.warnings) == doubt, said(changes)
 
@@ -50,9 +51,9 @@ def test_real_change_is_found_where_the_raters_saw_it(data, tmp_path):
     truth = load(data, "followup/derivatives/truth/sub-02/*/anat/*.nii.gz")
     assert dice(load(tmp_path, "*/ses-2/anat/*desc-change_dseg.nii.gz"), truth) > 0.5
     courses, lesions = (
-        rows(tmp_path, f"*/ses-2/anat/*{own}_regions.tsv") for own in ("change", "label-L")
+        rows(tmp_path, f"*/ses-2/anat/*{kind}_regions.tsv") for kind in ("change", "label-L")
     )
-    followed = {row for own in courses for row in own["rows_after"].split()} - {"n/a"}
+    followed = {row for course in courses for row in course["rows_after"].split()} - {"n/a"}
     assert len(followed) >= 0.9 * len(lesions)
-    assert {"periventricular", "juxtacortical"} <= {own["topography"] for own in lesions}
+    assert {"periventricular", "juxtacortical"} <= {lesion["topography"] for lesion in lesions}
     assert float(lesions[0]["confidence"]) > 0.95 > float(lesions[-1]["confidence"])

@@ -38,7 +38,7 @@ def cohort_from(out, patterns, folder, scale=lambda is_patient, name: 1):
         age, size = random.integers(20, 80), random.normal(1400, 100)
         group, sex = ("control", "patient")[is_patient], "FM"[number // 2 % 2]
         people.append(f"{label}\t{group}\t{age}\t{sex}\t{size}")
-        for path in (path for own in patterns for path in out.glob(f"sub-01/**/*{own}")):
+        for path in (path for pattern in patterns for path in out.glob(f"sub-01/**/*{pattern}")):
             copy = root / str(path.relative_to(out)).replace("sub-01", label)
             factor = scale(is_patient, path.name)
             if path.suffix == ".tsv":
@@ -147,7 +147,7 @@ def test_after_fmriprep(tmp_path, random):
 @pytest.mark.extended
 def test_the_tutorial_reaches_its_sentence(data, tmp_path):
     (tmp_path / "ixi").symlink_to(data / "ageing")
-    follow([words for own in sections("tutorial.md").values() for words in own], tmp_path)
+    follow([words for commands in sections("tutorial.md").values() for words in commands], tmp_path)
     inner = [row for row in rows(tmp_path, "out/group/*regions.tsv") if row["set"] == "inner"]
     assert sum(float(row["volume_ml"]) for row in inner) == pytest.approx(8.0, rel=0.15)
     assert any("Thalamus" in row["name"] for row in inner[:2])

@@ -75,10 +75,10 @@ def test_lesions_count_as_white_matter_and_the_table_agrees(demo):
 
 
 def test_regional_measures_add_up_and_reach_the_group(demo):
-    own, group = demo / "results/sub-02", demo / "results/group"
-    lesions = rows(own, "anat/*label-L_regions.tsv")
+    person, group = demo / "results/sub-02", demo / "results/group"
+    lesions = rows(person, "anat/*label-L_regions.tsv")
     assert all("White Matter" in row["name"] for row in lesions[:2])
-    by_lobe = sum(float(row["volume_ml"]) for row in rows(own, "anat/*seg-lobes*volumes.tsv"))
+    by_lobe = sum(float(row["volume_ml"]) for row in rows(person, "anat/*seg-lobes*volumes.tsv"))
     assert by_lobe == pytest.approx(sum(float(row["volume_ml"]) for row in lesions))
     for theirs, joined, column in (
         ("anat/*seg-cerebra_volumes.tsv", "seg-cerebra_volumes.tsv", "volume_ml"),
@@ -86,7 +86,7 @@ def test_regional_measures_add_up_and_reach_the_group(demo):
         ("dwi/*means.tsv", "*meas-fa_means.tsv", "fa"),
         ("func/*means.tsv", "*contrast-listening_means.tsv", "effect"),
     ):
-        expected = {row["name"]: row[column] for row in rows(own, theirs)}
+        expected = {row["name"]: row[column] for row in rows(person, theirs)}
         assert rows(group, joined)[1] == {"participant_id": "sub-02", **expected}
     (effects, *_), (fa, *_) = rows(group, "*listening_means.tsv"), rows(group, "*meas-fa_means.tsv")
     assert (
@@ -176,12 +176,12 @@ def test_models_of_ones_own_serve_someone_they_never_saw(demo, tmp_path):
         *models,
     )
     for name in ("dseg", "label-L_mask"):
-        own, shipped, truth = (
+        retrained, shipped, truth = (
             load(root, f"sub-06/anat/sub-06_{name}.nii.gz") == 1
             for root in (tmp_path / "out", demo / "results", demo / "truth")
         )
-        assert 2 * (own & truth).sum() / (own.sum() + truth.sum()) > 0.8
-        assert not np.array_equal(own, shipped)
+        assert 2 * (retrained & truth).sum() / (retrained.sum() + truth.sum()) > 0.8
+        assert not np.array_equal(retrained, shipped)
     same = (
         "sub-06/anat/sub-06_desc-preproc_T1w.nii.gz",
         "sub-06/anat/sub-06_desc-brain_mask.nii.gz",

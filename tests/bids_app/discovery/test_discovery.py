@@ -67,8 +67,8 @@ def test_a_mask_of_another_space_is_not_paired_with_the_raw_t1w(tmp_path):
     turned = np.diag([3.0, 3, 3, 1]) + 20 * np.eye(4, k=3)
     for ending in ("desc-preproc_T1w", "desc-brain_mask"):
         save(other / f"sub-01/anat/sub-01_{ending}.nii.gz", HEAD, turned)
-    own = planned(raw, derivatives=(other,))[0].graph.keywords
-    assert own["mask"].parent == own["t1w"].path.parent
+    keywords = planned(raw, derivatives=(other,))[0].graph.keywords
+    assert keywords["mask"].parent == keywords["t1w"].path.parent
     only_raw = write(tmp_path / "filter.json", {"t1w": {"acquisition": "x"}})
     jobs = planned(raw, derivatives=(other,), bids_filter_file=only_raw)
     assert jobs[0].graph.keywords["mask"] is None
@@ -83,9 +83,11 @@ def test_affines_that_differ_by_a_shift_get_a_warning(tmp_path):
 
 
 def test_acquisitions_stay_apart_until_they_are_pooled(tmp_path):
-    slab_dataset(tmp_path, [f"{FUNC}_acq-{own}" for own in ("AP", "PA")])
+    slab_dataset(tmp_path, [f"{FUNC}_acq-{direction}" for direction in ("AP", "PA")])
     apart = planned(tmp_path)
-    assert names(apart) == [f"sub-01_task-t_acq-{own}_activation" for own in ("AP", "PA")]
+    assert names(apart) == [
+        f"sub-01_task-t_acq-{direction}_activation" for direction in ("AP", "PA")
+    ]
     assert "--pool acq" in said(apart)
     (pooled,) = planned(tmp_path, pool=("acq",))
     assert names([pooled]) == ["sub-01_task-t_activation"]

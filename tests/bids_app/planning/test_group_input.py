@@ -42,8 +42,10 @@ def family(job):
 
 def estimate(job, values):
     """The contrast's value for people whose maps hold these."""
-    own = family(job)
-    return np.linalg.lstsq(np.array(own.design), list(values))[0] @ own.contrast
+    planned_family = family(job)
+    return (
+        np.linalg.lstsq(np.array(planned_family.design), list(values))[0] @ planned_family.contrast
+    )
 
 
 def sizes(jobs):
@@ -119,8 +121,12 @@ def test_the_spellings_of_sex_are_one_level_and_a_capped_age_a_number(tmp_path, 
 
 @pytest.mark.parametrize(("sessions", "factor"), [(("a",), 1), (("b",), 3), ((), 2)])
 def test_ages_come_from_the_chosen_session_and_scores_from_phenotype(tmp_path, sessions, factor):
-    for own in "ab":
-        maps(tmp_path, lambda n, own=own: f"ses-{own}_task-t_space-S", f"sub-{{n}}/ses-{own}/func")
+    for session in "ab":
+        maps(
+            tmp_path,
+            lambda n, session=session: f"ses-{session}_task-t_space-S",
+            f"sub-{{n}}/ses-{session}/func",
+        )
     table(tmp_path / "participants.tsv", ["age"], lambda n: [99 - n])
     table(tmp_path / "phenotype/tests.tsv", ["iq"], lambda n: [n % 5])
     for n in PEOPLE:

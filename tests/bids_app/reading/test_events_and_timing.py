@@ -62,7 +62,7 @@ def forms(tmp_path_factory):
     """One person for each form, all with the same planted effect and the same noise."""
     folder = tmp_path_factory.mktemp("forms")
     people = ("clean", "listed", "sparse", "delayed", "noise", "wrapped", "negated")
-    stems = {own: f"sub-{own}/func/sub-{own}_task-t" for own in people}
+    stems = {person: f"sub-{person}/func/sub-{person}_task-t" for person in people}
     raw = slab_dataset(folder / "raw", stems.values())
     (raw / "task-t_bold.json").unlink()
     timing = {

@@ -110,8 +110,8 @@ def test_a_real_heads_two_fields_agree_and_its_directions_join(data, tmp_path):
     )
     run(raw, out, "participant", "--pool", "dir", *quick)
     pair, echoes = (
-        load_volume(out / f"sub-01/fmap/sub-01_{own}desc-preproc_fieldmap.nii.gz")
-        for own in ("", "task-fa_")
+        load_volume(out / f"sub-01/fmap/sub-01_{task}desc-preproc_fieldmap.nii.gz")
+        for task in ("", "task-fa_")
     )
     echoes = echoes.resampled(pair.grid, outside=np.nan).data
     brain = (load(out, "*/dwi/*brain_mask.nii.gz") > 0) & np.isfinite(echoes)

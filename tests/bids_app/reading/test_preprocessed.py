@@ -112,9 +112,9 @@ def test_a_real_confounds_table_start_time_and_mask(data, tmp_path):
 
 def test_smripreps_t1w_and_a_mask_of_ones_own(data, tmp_path):
     t1w = load_volume(data / "heads/sub-itk/anat/sub-itk_T1w.nii.gz")
-    own = t1w.smoothed(12).data > 1.5 * t1w.data.mean()
+    supplied = t1w.smoothed(12).data > 1.5 * t1w.data.mean()
     save(tmp_path / "smriprep/sub-itk/anat/sub-itk_desc-preproc_T1w.nii.gz", t1w.data, t1w.affine)
-    save(tmp_path / "masks/sub-itk/anat/sub-itk_desc-brain_mask.nii.gz", own, t1w.affine)
+    save(tmp_path / "masks/sub-itk/anat/sub-itk_desc-brain_mask.nii.gz", supplied, t1w.affine)
     run(
         data / "heads",
         out := tmp_path / "out",
@@ -125,7 +125,7 @@ def test_smripreps_t1w_and_a_mask_of_ones_own(data, tmp_path):
         tmp_path / "smriprep",
         tmp_path / "masks",
     )
-    assert np.array_equal(load(out, "sub-itk/anat/sub-itk_desc-brain_mask.nii.gz"), own)
+    assert np.array_equal(load(out, "sub-itk/anat/sub-itk_desc-brain_mask.nii.gz"), supplied)
     assert (
         "desc-preproc_T1w"
         in json.loads((out / "sub-itk/anat/sub-itk_dseg.json").read_text())["Sources"][0]

@@ -39,7 +39,9 @@ def cohort(tmp_path_factory):
 
 
 def numbers_in(text):
-    return [float(own) for own in re.findall(r"-?[\d.]*\d", text.replace("\N{MINUS SIGN}", "-"))]
+    return [
+        float(number) for number in re.findall(r"-?[\d.]*\d", text.replace("\N{MINUS SIGN}", "-"))
+    ]
 
 
 def check_sizes(page, band, threshold):
@@ -49,7 +51,9 @@ def check_sizes(page, band, threshold):
         for name in ("inner", "estimate", "outer")
     ]
     regions = band.regions(threshold)
-    assert shown == [f"{own.sum():,}" for own in (regions.inner, regions.estimated, regions.outer)]
+    assert shown == [
+        f"{region.sum():,}" for region in (regions.inner, regions.estimated, regions.outer)
+    ]
 
 
 @pytest.mark.parametrize("which", [0, 1], ids=["volume", "surface"])

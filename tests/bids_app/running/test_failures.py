@@ -71,7 +71,9 @@ def test_a_stopped_run_resumes_to_the_same_images(clean, tmp_path, how):
     said = process.communicate(timeout=60)[0]
     assert process.returncode == (-how if how == signal.SIGKILL else 130), said
     deadline = time.monotonic() + 30
-    while any(own.is_running() and own.status() != psutil.STATUS_ZOMBIE for own in workers):
+    while any(
+        worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE for worker in workers
+    ):
         assert time.monotonic() < deadline
         time.sleep(0.1)
     assert images(tmp_path).items() <= images(clean[1]).items()

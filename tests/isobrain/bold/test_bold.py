@@ -53,7 +53,7 @@ def test_the_response_is_nilearns_on_a_fine_grid(duration_s):
 
 
 def regressor(*durations_s):
-    events = [Event(20.37 + 50.11 * n, own, "a") for n, own in enumerate(durations_s)]
+    events = [Event(20.37 + 50.11 * n, duration_s, "a") for n, duration_s in enumerate(durations_s)]
     return make_design(TIMES, events, {}).conditions["a"]
 
 

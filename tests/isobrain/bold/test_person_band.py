@@ -21,7 +21,7 @@ def test_the_band_covers_where_the_noise_is_not_ar1(random):
     for seed in range(60):
         slow = signal.lfilter([0.4], [1, -0.85], random.normal(size=(2, 150, 150)), axis=1)
         runs = 100 + slow + random.normal(size=slow.shape)
-        fits, noises = zip(*(fit_run_and_noise(own, design) for own in runs), strict=True)
+        fits, noises = zip(*(fit_run_and_noise(run, design) for run in runs), strict=True)
         maps, tail = pool_contrast(fits, A), pointwise_tail(noises, seed=seed)
         reach = half_width(noises, pooling_weights(fits, A), tail)
         ours.append((np.abs(maps.effect) <= reach).all())
@@ -35,8 +35,8 @@ def test_the_band_covers_where_the_noise_is_not_ar1(random):
 def test_the_bootstrap_counts_copies_of_a_location_as_one(random):
     design, courses = make_design(TIMES_S, BLOCKS, {}), 100 + random.normal(size=(150, 20))
     few, copied = (
-        pointwise_tail([fit_run_and_noise(own, design)[1]], 0.01)
-        for own in (courses, np.tile(courses, 50))
+        pointwise_tail([fit_run_and_noise(noise, design)[1]], 0.01)
+        for noise in (courses, np.tile(courses, 50))
     )
     assert few == pytest.approx(0.005 / 20, rel=0.7)
     assert copied == pytest.approx(few, rel=0.7)
@@ -56,7 +56,7 @@ def test_the_derivative_takes_up_a_late_response():
     events = [Event(onset, 1, "a") for onset in range(10, 280, 17)]
     columns = np.column_stack([*convolved(TIMES_S, events, True).values(), np.ones(150)])
     late = convolved(TIMES_S - 1, events)["a"]
-    with_it, without = (np.linalg.lstsq(columns[:, own], late) for own in ([0, 1, 2], [0, 2]))
+    with_it, without = (np.linalg.lstsq(columns[:, kept], late) for kept in ([0, 1, 2], [0, 2]))
     assert with_it[1] < 0.1 * without[1]
     assert with_it[0][0] == pytest.approx(without[0][0])
 
@@ -68,6 +68,6 @@ def test_echoes_are_weighted_by_their_contrast():
     weights = times_s[:, None] * means
     weights[2, 0] = 0  # It has dropped out there.
     expected = (weights * means).sum(axis=0) / weights.sum(axis=0)
-    echoes = [np.outer([0.99, 1.01], own) for own in means]
+    echoes = [np.outer([0.99, 1.01], mean) for mean in means]
     assert np.allclose(combine_echoes(echoes, times_s).mean(axis=0), expected)
     assert np.isfinite(combine_echoes([np.zeros((2, 1))] * 3, times_s)).all()

@@ -55,7 +55,7 @@ def test_joint_bands_are_the_band_of_the_maps_side_by_side(random):
     options = {"n_boot": 500, "bootstrap": "rademacher"}
     bands = joint_bands([Maps(first), Maps(second)], **options)
     whole = confidence_band(np.stack([first, second], axis=1), **options)
-    assert np.allclose([own.lower for own in bands], whole.lower)
+    assert np.allclose([band.lower for band in bands], whole.lower)
     assert whole.quantile > confidence_band(first, **options).quantile
     for threshold in (0.3, -0.1):
         both = conjunction(bands, threshold < 0).regions(threshold)
@@ -111,7 +111,9 @@ def test_the_people_that_a_silent_band_asks_for_suffice(random):
         return confidence_band(masks)
 
     silent = cohort(10)
-    assert not any(silent.regions(own).outer.all() for own in silent.suggested_thresholds())
+    assert not any(
+        silent.regions(threshold).outer.all() for threshold in silent.suggested_thresholds()
+    )
     needed = silent.people_needed()
     assert 10 < needed < 200
     assert cohort(2 * int(needed)).people_needed() is None

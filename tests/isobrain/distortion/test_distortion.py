@@ -36,7 +36,8 @@ def test_unwarping_shifts_and_conserves(random):
 def test_a_pair_gives_the_field_within_a_quarter_voxel(head, random, order):
     image, brain, shift = head
     pair = [
-        rician(distorted(image.data, own), 15, random).transpose(order) for own in (shift, -shift)
+        rician(distorted(image.data, signed), 15, random).transpose(order)
+        for signed in (shift, -shift)
     ]
     found = displacement_from_pair(*pair, order.index(1), (4, 4, 4))
     assert rms((found - shift.transpose(order))[brain.transpose(order)]) < 0.25 < rms(shift[brain])
@@ -47,8 +48,8 @@ def test_unequal_readouts_and_flipped_storage_give_the_same_field_in_hz(head):
     image, brain, shift = head
     flipped = np.diag([1, -1, 1, 1])
     pair = [
-        image.with_data(distorted(image.data, own * shift)).reoriented_like(flipped)
-        for own in (-1, 0.5)
+        image.with_data(distorted(image.data, scale * shift)).reoriented_like(flipped)
+        for scale in (-1, 0.5)
     ]
     field = field_from_pair(pair, np.array([[0, -4 * 0.05, 0], [0, 4 * 0.025, 0]]))
     assert rms((0.05 * field.hz.data - shift)[brain]) < 0.25
@@ -65,7 +66,8 @@ def test_one_resampling_undoes_the_field_and_its_pile_up(head):
         image.grid.points_in(inner),
     )
     plain, mended = (
-        sample_series(series, np.eye(4)[None], points, 1, own)[0] for own in (None, field)
+        sample_series(series, np.eye(4)[None], points, 1, distortion)[0]
+        for distortion in (None, field)
     )
     assert rms(mended - image.data[inner]) < 0.25 * rms(plain - image.data[inner])
 
@@ -86,8 +88,8 @@ def test_wrapped_phases_in_any_unit_give_the_field(head, random):
 
 def test_the_real_pair_becomes_alike(data):
     forward, reverse = (
-        load_series(data / f"distortion/sub-01/dwi/sub-01_dir-{own}_dwi.nii.gz").data[..., 0]
-        for own in ("PA", "AP")
+        load_series(data / f"distortion/sub-01/dwi/sub-01_dir-{direction}_dwi.nii.gz").data[..., 0]
+        for direction in ("PA", "AP")
     )
     shift = displacement_from_pair(forward, reverse, 1, (3, 3, 3))
     first, second = unwarp(forward, shift), unwarp(reverse, -shift)

@@ -33,9 +33,11 @@ def test_neighbours_are_used_only_where_they_are_alike(random):
     alike = rician(np.tile(clean, (8, 8, 4, 1)), 0.1, random)
     pooled, alone = (
         np.arccos(
-            np.abs(directions(alike, own) @ truth.directions[voxel, :2].T).max(axis=-2).clip(max=1)
+            np.abs(directions(alike, pooled) @ truth.directions[voxel, :2].T)
+            .max(axis=-2)
+            .clip(max=1)
         ).mean()
-        for own in (True, False)
+        for pooled in (True, False)
     )
     assert pooled < 0.5 * alone
 

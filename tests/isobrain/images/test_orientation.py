@@ -26,7 +26,8 @@ def results(t1w, flair):
     known = anatomy.corrected, anatomy.mask.data, anatomy.warp
     lesions = segment_lesions(prepare_flair(flair, known), flair.grid)
     return [
-        own.canonical().data for own in (anatomy.mask, segment_tissue(*known).labels, lesions.mask)
+        image.canonical().data
+        for image in (anatomy.mask, segment_tissue(*known).labels, lesions.mask)
     ]
 
 

@@ -30,7 +30,7 @@ def test_a_model_keeps_its_second_look_through_its_file(tmp_path):
     shipped = LesionModel.load()
     (tmp_path / "copy.json").write_text(shipped.to_json())
     look, again = (
-        own.with_t1w.second_look for own in (shipped, LesionModel.load(tmp_path / "copy.json"))
+        model.with_t1w.second_look for model in (shipped, LesionModel.load(tmp_path / "copy.json"))
     )
     assert np.array_equal(look.weights, again.weights)
     low, high = again.load_range_ml(10)
@@ -50,14 +50,16 @@ RADII = {"new": (0, 5), "grown": (4, 7), "stable": (5, 5), "shrunk": (7, 4), "go
 def visit(radii, random, pull=None, slices=1, power=1.0):
     grid = head_grid(2.0)
     head = standard_image((0, 1.25, 1, 0.15, 0, 0), 2.0).resampled(grid)
-    share = sum(blob(grid, SITES[name], own) for name, own in radii.items() if own)
+    share = sum(
+        blob(grid, SITES[name], radius_mm) for name, radius_mm in radii.items() if radius_mm
+    )
     image, share = (
-        Volume(own, grid.affine).resampled(grid, pull).data
-        for own in (head.data + 0.7 * share, share)
+        Volume(values, grid.affine).resampled(grid, pull).data
+        for values in (head.data + 0.7 * share, share)
     )
     image = image**power + (image > 0) * random.normal(0, 0.02, image.shape)
     image, share = (
-        ndimage.uniform_filter1d(own, slices, axis=2)[..., ::slices] for own in (image, share)
+        ndimage.uniform_filter1d(values, slices, axis=2)[..., ::slices] for values in (image, share)
     )
     flair = Volume(image.clip(min=0).astype(np.float32), grid.affine @ np.diag([1, 1, slices, 1]))
     return Visit(
@@ -71,8 +73,12 @@ def visits():
         np.random.default_rng(0),
         rigid_matrix(np.array([3, -4, 2]), np.array([0.05, 0, -0.04]), np.zeros(3)),
     )
-    before = visit({name: own[0] for name, own in RADII.items()}, random)
-    return before, visit({name: own[1] for name, own in RADII.items()}, random, pull, 3, 1.2), pull
+    before = visit({name: radii[0] for name, radii in RADII.items()}, random)
+    return (
+        before,
+        visit({name: radii[1] for name, radii in RADII.items()}, random, pull, 3, 1.2),
+        pull,
+    )
 
 
 @pytest.mark.slow
@@ -80,12 +86,14 @@ def test_each_course_is_told_across_scanners_and_in_either_order(visits):
     before, after, pull = visits
     change, backward = compare_visits(before, after), compare_visits(after, before)
     assert len(change.courses) == len(SITES)
-    for own in change.courses:
-        assert np.linalg.norm((pull @ [own.x, own.y, own.z, 1])[:3] - SITES[own.state]) < 2
+    for course in change.courses:
+        assert (
+            np.linalg.norm((pull @ [course.x, course.y, course.z, 1])[:3] - SITES[course.state]) < 2
+        )
     assert change.labels.grid.matches(after.flair.grid)
     gained, lost = (
-        sum(own.gained_ml for own in change.courses),
-        sum(own.lost_ml for own in backward.courses),
+        sum(course.gained_ml for course in change.courses),
+        sum(course.lost_ml for course in backward.courses),
     )
     assert gained == pytest.approx(lost, rel=0.02)
 
@@ -99,7 +107,7 @@ def test_a_lesion_that_one_segmentation_missed_is_not_new(visits, random):
         numbers=before.numbers.with_data(0 * before.numbers.data),
     )
     change = compare_visits(
-        missed, visit({name: own[0] for name, own in RADII.items()}, random, pull)
+        missed, visit({name: radii[0] for name, radii in RADII.items()}, random, pull)
     )
-    assert [own.state for own in change.courses] == ["stable"] * 4
+    assert [course.state for course in change.courses] == ["stable"] * 4
     assert not change.labels.data.any()

@@ -38,7 +38,7 @@ def test_known_motion_of_a_real_volume_is_recovered(data, random):
     moved = np.stack([frame.resampled(frame.grid, move, 3).data for move in moves], axis=-1)
     returns = moves @ estimate_motion(frame.with_data(moved))
     head = frame.grid.points()[:, frame.data > frame.data.mean()]
-    assert max(gaps_mm(one, returns[0], head).max() for one in returns) < 0.2
+    assert max(gaps_mm(estimate, returns[0], head).max() for estimate in returns) < 0.2
 
 
 def test_another_contrast_is_found_far_from_where_its_header_says():
@@ -64,7 +64,9 @@ def test_shading_and_dropout_do_not_lure_a_real_scan_from_its_t1w(data, random):
         found = register_to_brain(Volume(mean.data, move @ mean.affine), anatomy.corrected, brain)
         assert gaps_mm(found, move @ pull, points).mean() < 1.5
     astray = pull @ rigid_matrix(np.array([0, 12, 0]), np.zeros(3), np.zeros(3))
-    sharpness = [match_sharpness(mean, anatomy.corrected, brain, own) for own in (pull, astray)]
+    sharpness = [
+        match_sharpness(mean, anatomy.corrected, brain, transform) for transform in (pull, astray)
+    ]
     assert sharpness[0] > 1.5 > 1.2 > sharpness[1]
 
 

@@ -56,7 +56,7 @@ def _band(made: BoundContrast.Made, given: BoundContrast.Given, page: Page) -> N
     if set(layout.parts) == {VOLUME}:
         under = load_volume(given.underlay) if given.underlay else given.load_space().t1w
         viewer["underlay"] = packed_image(under.resampled(layout.analysed.grid), layout.analysed)
-        peak_mm = layout.points(VOLUME, np.array([own.peak for own in pieces[:1]], int))
+        peak_mm = layout.points(VOLUME, np.array([piece.peak for piece in pieces[:1]], int))
         stills = [slices(layout, 0.0, under, 1, peak_mm)]
     else:
         stills = list(figures(layout, 0.0, None))

@@ -84,7 +84,9 @@ def _surface_sets(
             f"Level sets of {given.label}",
             "Where the response is estimated to reach each level. They are not tests.",
         )
-    by_level = ([list(row) for row in made.regions.rows if row[0] == own] for own in nested.levels)
+    by_level = (
+        [list(row) for row in made.regions.rows if row[0] == level] for level in nested.levels
+    )
     shown = [row for rows in by_level for row in rows[:_REGIONS_SHOWN]]
     page.tables.append(Table(f"Largest regions of {given.label}", [*made.regions.columns], shown))
     page.methods.append(_method(given, names))

@@ -75,7 +75,9 @@ def _overlap(made: CombineRuns.Made, given: CombineRuns.Given, page: Page) -> No
     if made.mask.extension != ".nii.gz":
         return
     grid = load_grid(given.means[0])
-    mask, mean = (Volume(own.reshape(grid.shape), grid.affine) for own in (made.shared, made.mean))
+    mask, mean = (
+        Volume(values.reshape(grid.shape), grid.affine) for values in (made.shared, made.mean)
+    )
     volume_ml = float(made.shared.sum() * grid.voxel_ml)
     page.measures.append(Measure("analysed_ml", volume_ml, "Volume with signal in every run", "mL"))
     page.show(

@@ -51,8 +51,8 @@ class EstimateLevelSets(TypedStep):
         mask = load_mask(given.mask)
         with np.load(given.halves) as stored:
             first, second = (
-                mask.with_data(unmask(own, mask.data)).canonical().data
-                for own in stored[given.scale]
+                mask.with_data(unmask(values, mask.data)).canonical().data
+                for values in stored[given.scale]
             )
         upright = mask.canonical()
         nested = nested_level_sets(

@@ -91,7 +91,8 @@ class FitRun(TypedStep):
         table = read_columns(given.confounds)
         amplitudes = given.amplitudes or [1.0] * len(given.events)
         events = [
-            ModulatedEvent(*row, own) for row, own in zip(given.events, amplitudes, strict=True)
+            ModulatedEvent(*row, amplitude)
+            for row, amplitude in zip(given.events, amplitudes, strict=True)
         ]
         even_s = given.repetition_time_s * np.arange(len(next(iter(table.values()))))
         times_s = np.array(given.volume_onsets_s or even_s) + given.reference_time_s
@@ -99,7 +100,9 @@ class FitRun(TypedStep):
         design = Design(
             times_s[volumes],
             {name: np.asarray(column)[volumes] for name, column in conditions.items()},
-            confounds.regressors({key: own[volumes] for key, own in table.items()}, given.strategy),
+            confounds.regressors(
+                {key: values[volumes] for key, values in table.items()}, given.strategy
+            ),
             given.high_pass_s,
         )
 
@@ -153,8 +156,8 @@ class PoolContrast(TypedStep):
 
     def compute(self, given: Given) -> Made:
         wholes, smoothed, *halves = (
-            load_fits(getattr(given, own), given.tags.get(own, []))
-            for own in ("wholes", "smoothed", "firsts", "seconds")
+            load_fits(getattr(given, kind), given.tags.get(kind, []))
+            for kind in ("wholes", "smoothed", "firsts", "seconds")
         )
         if (maps := pool_contrast(wholes, given.weights)) is None:
             return self.Made()

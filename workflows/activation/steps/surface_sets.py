@@ -46,7 +46,7 @@ class EstimateSurfaceSets(TypedStep):
         if layout.lacks_mesh or not (given.halves and given.statistic):
             return self.Made(layout=layout)
         with np.load(given.halves) as stored:
-            first, second = (unmask(own, mask) for own in stored[given.scale])
+            first, second = (unmask(values, mask) for values in stored[given.scale])
         neighbours = neighbours_in(form, layout.meshes)
         nested = nested_level_sets(
             first, second, given.levels, mask, given.scale, given.method, neighbours
@@ -70,7 +70,7 @@ def _region_rows(layout: MapLayout, nested: NestedSets, statistic: Array) -> Ite
             for name in layout.parts
             for region in layout.regions_in(name, nested.counts >= rank, statistic)
         ]
-        for (size, peak, members), name in sorted(found, key=lambda own: -own[0].size):
+        for (size, peak, members), name in sorted(found, key=lambda item: -item[0].size):
             points = layout.points(name, np.append(peak, members))
             yield [
                 *(level, name, size, float(layout.parts[name].spread(statistic).flat[peak])),

@@ -27,8 +27,8 @@ def _band(made: EstimateBand.Made, given: EstimateBand.Given, page: Page) -> Non
 def _joint(made: EstimateJointBands.Made, given: EstimateJointBands.Given, page: Page) -> None:
     page.warnings += made.doubts_of_coverage
     bands = {key: (band, given.maps[key]) for key, band in made.found.items()}
-    for key, own in bands.items():
-        page.notes.append(f"{key}. {' '.join(_notes(*own, made.fewest_present))}")
+    for key, described in bands.items():
+        page.notes.append(f"{key}. {' '.join(_notes(*described, made.fewest_present))}")
     page.methods += _methods(given, bands)
     page.methods.append(f"One band covered these {len(bands)} kinds of map jointly.")
 

@@ -33,7 +33,7 @@ def _regions(made: PublishRegions.Made, given: PublishRegions.Given, page: Page)
         )
     telling = _telling(layout, made.thresholds, words)
     main = telling[0] if telling else made.thresholds[0]
-    sentence = " ".join(_found(layout, words, own) for own in telling)
+    sentence = " ".join(_found(layout, words, threshold) for threshold in telling)
     nowhere = f"{claim(words, main, 'nowhere surely')}."
     nothing = says_nothing(layout.band, words)
     is_telling = bool(telling) and not nothing
@@ -41,7 +41,9 @@ def _regions(made: PublishRegions.Made, given: PublishRegions.Given, page: Page)
     title = claim(words, main, "possibly or surely")
     under = template(1.0) if given.in_mni else None
     if VOLUME in layout.parts:
-        peaks = [own.peak for own in made.pieces if own.threshold == main and own.part == VOLUME]
+        peaks = [
+            piece.peak for piece in made.pieces if piece.threshold == main and piece.part == VOLUME
+        ]
         through_mm = layout.points(VOLUME, np.array(peaks[:1], int))
         page.show(slices(layout, main, under, 1, through_mm), title, "Through its peak.")
     for threshold in given.thresholds or [main]:
@@ -53,12 +55,15 @@ def _regions(made: PublishRegions.Made, given: PublishRegions.Given, page: Page)
 
 def _telling(layout: BandLayout, thresholds: list[float], words: Caption) -> list[float]:
     """In each direction the threshold that is most worth a sentence, the larger finding first."""
-    sizes = {repr(own): layout.regions(own).inner.sum() for own in thresholds}
-    passed = sorted((own for own in thresholds if sizes[repr(own)]), key=abs)
-    sides = [[own for own in passed if is_below(own) == below] for below in (False, True)]
-    sides = sorted(filter(None, sides), key=lambda own: -sizes[repr(own[0])])
+    sizes = {repr(threshold): layout.regions(threshold).inner.sum() for threshold in thresholds}
+    passed = sorted((threshold for threshold in thresholds if sizes[repr(threshold)]), key=abs)
+    sides = [
+        [threshold for threshold in passed if is_below(threshold) == below]
+        for below in (False, True)
+    ]
+    sides = sorted(filter(None, sides), key=lambda side: -sizes[repr(side[0])])
     # Of a comparison one asks first whether it differs at all, and of a mean how large it is.
-    return [own[0] if words.subject != words.title else own[-1] for own in sides]
+    return [side[0] if words.subject != words.title else side[-1] for side in sides]
 
 
 def _found(layout: BandLayout, words: Caption, threshold: float) -> str:

@@ -32,7 +32,7 @@ def _table(made: PublishTable.Made, given: PublishTable.Given, page: Page) -> No
         bounds = band.estimate[drawn], band.lower[drawn], band.upper[drawn]
         units = f" ({words.units})" if words.units else ""
         page.show(
-            forest([made.names[own] for own in drawn], *bounds, f"{words.subject}{units}"),
+            forest([made.names[region] for region in drawn], *bounds, f"{words.subject}{units}"),
             words.title,
             f"The clearest regions. With {100 * (1 - band.alpha):g}% confidence, all the bars "
             "hold their true values.",
@@ -49,10 +49,10 @@ def _headline(band: ConfidenceBand, words: Caption, names: list[str], clearest: 
         return Headline(
             f"{words.title}: the mean of a typical region is known to within {margin:.0%}.", False
         )
-    sides = [(own, clearest[band.regions(0, own < 0).inner[clearest]]) for own in (1, -1)]
+    sides = [(sign, clearest[band.regions(0, sign < 0).inner[clearest]]) for sign in (1, -1)]
     sentences = [
         f"{claim(words, sign * 0.0)} in {len(sure)} of {len(names)} regions: "
-        f"{listed([names[own] for own in sure])}."
+        f"{listed([names[region] for region in sure])}."
         for sign, sure in sorted(sides, key=lambda side: -len(side[1]))
         if len(sure)
     ]

@@ -21,7 +21,7 @@ def map_viewer(
     pieces = _listed(made.pieces, start)
     return {
         **band_viewer(layout, pieces, start, ends),
-        **_common(given, band.alpha, band.estimate, [own.locations for own in pieces]),
+        **_common(given, band.alpha, band.estimate, [piece.locations for piece in pieces]),
         "inMni": given.in_mni,
     }
 
@@ -52,7 +52,7 @@ def _common(given: Banded, alpha: float, estimate: Array, regions: list[Array]) 
     if not given.predictor or not given.samples:
         return common
     samples, columns = np.load(given.samples, mmap_mode="r"), np.isfinite(estimate).cumsum() - 1
-    means = [[person[columns[own]].mean() for own in regions] for person in samples]
+    means = [[person[columns[region]].mean() for region in regions] for person in samples]
     return common | {
         "predictor": given.predictor._asdict(),
         "means": packed(np.transpose(means), "f4"),
@@ -62,6 +62,6 @@ def _common(given: Banded, alpha: float, estimate: Array, regions: list[Array]) 
 def _listed(pieces: list[Piece], start: float) -> list[Piece]:
     """The largest of each set, with those of the first threshold shown at the top."""
     sets: dict[tuple[str, str], list[Piece]] = {}
-    for piece in sorted(pieces, key=lambda own: repr(own.threshold) != repr(start)):
+    for piece in sorted(pieces, key=lambda piece: repr(piece.threshold) != repr(start)):
         sets.setdefault((repr(piece.threshold), piece.set_name), []).append(piece)
-    return [piece for (_, name), own in sets.items() for piece in own[: _MOST_ROWS[name]]]
+    return [piece for (_, name), of_set in sets.items() for piece in of_set[: _MOST_ROWS[name]]]

@@ -86,7 +86,7 @@ class EstimateJointBands(TypedStep):
         doubts_of_coverage: list[str]
 
     def compute(self, given: Given) -> Made:
-        stacks = {key: stack(own, _needs_everyone(given)) for key, own in given.maps.items()}
+        stacks = {key: stack(maps, _needs_everyone(given)) for key, maps in given.maps.items()}
         bands, doubts = _bands(list(stacks.values()), given)
         found = dict(zip(stacks, bands, strict=True))
         return self.Made(
@@ -94,9 +94,11 @@ class EstimateJointBands(TypedStep):
                 key: Saved(band.placed_in(stacks[key].domain).save, ".npz")
                 for key, band in found.items()
             },
-            all_samples={key: _samples(own) for key, own in stacks.items() if given.keep_samples},
+            all_samples={
+                key: _samples(stacked) for key, stacked in stacks.items() if given.keep_samples
+            },
             found=found,
-            fewest_present=min(own.fewest_present for own in stacks.values()),
+            fewest_present=min(stacked.fewest_present for stacked in stacks.values()),
             doubts_of_coverage=doubts,
         )
 
@@ -136,7 +138,7 @@ def _needs_everyone(given: Asked) -> bool:
 def _bands(stacks: Sequence[Stack], given: Asked) -> tuple[list[ConfidenceBand], list[str]]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         bands = joint_bands(
-            [own.maps for own in stacks],
+            [stacked.maps for stacked in stacks],
             given.alpha,
             given.n_boot,
             given.bootstrap,
@@ -147,7 +149,9 @@ def _bands(stacks: Sequence[Stack], given: Asked) -> tuple[list[ConfidenceBand],
             threads=given.threads,
             effect_size=given.effect_size,
         )
-    return bands, [str(own.message) for own in caught if own.category is CoverageWarning]
+    return bands, [
+        str(warning.message) for warning in caught if warning.category is CoverageWarning
+    ]
 
 
 def _samples(stacked: Stack) -> Npy:
@@ -166,5 +170,7 @@ def _moved(band: ConfidenceBand, source: MapFormat, target: MapFormat) -> Confid
     def moved(values: Array, fill: float) -> Array:
         return np.where(at > 0, values[at - 1], fill)
 
-    estimate, lower, upper = (moved(own, np.nan) for own in (band.estimate, band.lower, band.upper))
+    estimate, lower, upper = (
+        moved(values, np.nan) for values in (band.estimate, band.lower, band.upper)
+    )
     return replace(band, estimate=estimate, lower=lower, upper=upper, people=moved(band.people, 0))

@@ -74,7 +74,7 @@ class PublishRegions(TypedStep):
         def write(values: Array, hemisphere: str, path: Path) -> None:
             form.write(values, {hemisphere: path})
 
-        pieces = [piece for own in thresholds for piece in layout.pieces(own)]
+        pieces = [piece for threshold in thresholds for piece in layout.pieces(threshold)]
         return self.Made(
             maps={
                 f"{what}:{side}": Saved(partial(write, values, side), given.extension, sidecar)
@@ -83,7 +83,10 @@ class PublishRegions(TypedStep):
             },
             regions=Tsv(
                 [*layout.columns, "direction"],
-                [[*own.row, "below" if is_below(own.threshold) else "above"] for own in pieces],
+                [
+                    [*piece.row, "below" if is_below(piece.threshold) else "above"]
+                    for piece in pieces
+                ],
             ),
             layout=layout,
             thresholds=thresholds,
@@ -107,8 +110,8 @@ class PublishTable(TypedStep):
         numbers = np.column_stack([band.estimate, band.lower, band.upper, band.people])
         numbers[np.isinf(numbers)] = np.nan
         rows: list[list[Cell]] = [
-            [index, name, *own]
-            for (name, index), own in zip(regions.indices.items(), numbers.tolist(), strict=True)
+            [index, name, *row]
+            for (name, index), row in zip(regions.indices.items(), numbers.tolist(), strict=True)
         ]
         units = {"Units": given.words.units} if given.words.units else {}
         bound = "bound of the band, or n/a where it is endless"
@@ -129,7 +132,7 @@ def _suggested(band: ConfidenceBand) -> list[float]:
     """With the regions below 0 as well, where those are what was found."""
     thresholds = band.suggested_thresholds()
     if (band.upper < 0).sum() > (band.lower > 0).sum():
-        return [*(own for own in thresholds if own < 0), -0.0, 0.0]
+        return [*(threshold for threshold in thresholds if threshold < 0), -0.0, 0.0]
     return thresholds
 
 

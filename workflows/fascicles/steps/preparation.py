@@ -80,10 +80,10 @@ class PrepareDiffusion(TypedStep):
         stored, series = series.affine, series.canonical()
         across = int(io_orientation(stored)[2, 0])
 
-        def brain(own: Volume) -> Array:
+        def brain(image: Volume) -> Array:
             if given.own_mask:
-                return load_mask_on(given.own_mask, own.grid).data
-            return diffusion_mask(own, gradients, given.whole_head)
+                return load_mask_on(given.own_mask, image.grid).data
+            return diffusion_mask(image, gradients, given.whole_head)
 
         def in_mean_of(part: int) -> Array:
             shells = np.where(part_of == part, gradients.shell_of, np.inf)

@@ -72,5 +72,5 @@ class MeasureTracts(TypedStep):
                 Measure("md", 0, "Mean diffusivity", "mm^2/s"),
             )
 
-        own = {label: table(atlas, 0) for label, atlas in given.load_atlases().items()}
-        return self.Made(regional={"hcp1065": table(tracts(), LEAST_FA)} | own)
+        of_user = {label: table(atlas, 0) for label, atlas in given.load_atlases().items()}
+        return self.Made(regional={"hcp1065": table(tracts(), LEAST_FA)} | of_user)

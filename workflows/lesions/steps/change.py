@@ -29,13 +29,23 @@ class CompareVisits(TypedStep):
 
     def compute(self, given: Given) -> Made:
         change = compare_visits(Visit.load(given.before), Visit.load(given.after))
-        states, since = [own.state for own in change.courses], {"EarlierSession": given.sessions[0]}
-        measures = [Measure(f"{own}_count", states.count(own), f"Lesions, {own}") for own in STATES]
+        states, since = (
+            [course.state for course in change.courses],
+            {"EarlierSession": given.sessions[0]},
+        )
+        measures = [
+            Measure(f"{state}_count", states.count(state), f"Lesions, {state}") for state in STATES
+        ]
         measures += [
             Measure(
-                "gained_ml", sum(own.gained_ml for own in change.courses), "Lesion gained", "mL"
+                "gained_ml",
+                sum(course.gained_ml for course in change.courses),
+                "Lesion gained",
+                "mL",
             ),
-            Measure("lost_ml", sum(own.lost_ml for own in change.courses), "Lesion lost", "mL"),
+            Measure(
+                "lost_ml", sum(course.lost_ml for course in change.courses), "Lesion lost", "mL"
+            ),
         ]
         return self.Made(
             labels=Image(change.labels, since),

@@ -81,8 +81,10 @@ class SegmentLesions(TypedStep):
         space, rows = given.load_space(), list_lesions(lesions, scan.warp)
         namer = Namer(scan.warp.standard_points, "white", own_atlases=given.load_atlases())
         named: list[list[Cell]] = [
-            [*row, *names, *own]
-            for row, names, own in zip(rows, name_lesions(lesions, namer), classes, strict=True)
+            [*row, *names, *topography]
+            for row, names, topography in zip(
+                rows, name_lesions(lesions, namer), classes, strict=True
+            )
         ]
         points = space.native_points(scan.warp)
         # The nearest voxel, since a majority of each large voxel would lose the small lesions.
@@ -123,19 +125,19 @@ def _loads(mask: Volume, warp: Warp, own_atlases: Mapping[str, Atlas]) -> dict[s
     atlases: dict[str, Regions] = {"lobes": lobes(), "hcp1065": tracts(), **own_atlases}
     return {
         label: regional_table(
-            volume_rows(own, points, mask.grid.voxel_ml), "Volume of lesion in it"
+            volume_rows(atlas, points, mask.grid.voxel_ml), "Volume of lesion in it"
         )
-        for label, own in atlases.items()
+        for label, atlas in atlases.items()
     }
 
 
 def _measures(rows: list[Lesion]) -> list[Measure]:
     measures = []
     for kind in ("total", "periventricular", "deep"):
-        own = [row.volume_ml for row in rows if kind in ("total", row.location)]
+        volumes_ml = [row.volume_ml for row in rows if kind in ("total", row.location)]
         measures += [
-            Measure(f"{kind}_lesion_count", len(own), f"Number of lesions, {kind}"),
-            Measure(f"{kind}_lesion_ml", sum(own), f"Volume of lesions, {kind}", "mL"),
+            Measure(f"{kind}_lesion_count", len(volumes_ml), f"Number of lesions, {kind}"),
+            Measure(f"{kind}_lesion_ml", sum(volumes_ml), f"Volume of lesions, {kind}", "mL"),
         ]
     return measures
 
@@ -145,14 +147,19 @@ def _further_measures(
 ) -> list[Measure]:
     ends = [
         Measure(
-            f"total_lesion_{end}_ml", own, f"Volume of lesions, {end} end of its 90% range", "mL"
+            f"total_lesion_{end}_ml",
+            bound_ml,
+            f"Volume of lesions, {end} end of its 90% range",
+            "mL",
         )
-        for end, own in zip(("lower", "upper"), range_ml, strict=True)
-        if not math.isnan(own)
+        for end, bound_ml in zip(("lower", "upper"), range_ml, strict=True)
+        if not math.isnan(bound_ml)
     ]
     return ends + [
         Measure(
-            f"topography_{own}_count", kinds.count(own), f"Number of lesions by topography, {own}"
+            f"topography_{topography}_count",
+            kinds.count(topography),
+            f"Number of lesions by topography, {topography}",
         )
-        for own in TOPOGRAPHIES
+        for topography in TOPOGRAPHIES
     ]
