@@ -6,7 +6,7 @@ from scipy import ndimage
 from benchmarks.harness import data, print_table, timed
 from isobrain.anatomy.prepare import prepare_anatomy
 from isobrain.distortion import displacement_from_pair, unwarp
-from isobrain.distortion.field import Field, place_field
+from isobrain.distortion.field import Field, register_field
 from isobrain.distortion.phase import field_from_phase, in_radians
 from isobrain.images.nifti import load_series, load_volume
 from isobrain.images.volumes import Volume, transform_points
@@ -32,11 +32,11 @@ def correlation(first: Array, second: Array, mask: Array) -> float:
 
 def simulated(truth: Volume, brain: Array, moved_mm: float) -> list[float]:
     random, shift = np.random.default_rng(0), sinus_shift(truth.grid, brain)
-    pull = rigid_matrix(
+    transform = rigid_matrix(
         np.array([1, 0, 1]) * moved_mm, np.array([1, 0, 1]) * moved_mm / 60, truth.grid.centre_mm
     )
     later, shift_later = (
-        truth.with_data(values).resampled(truth.grid, pull, 3, None).data
+        truth.with_data(values).resampled(truth.grid, transform, 3, None).data
         for values in (truth.data, shift)
     )
     noise = 0.04 * np.median(truth.data[brain])
@@ -61,7 +61,7 @@ if __name__ == "__main__":
     phase, magnitude = scan("fmap/phasediff"), scan("fmap/magnitude1")
     hz = field_from_phase(phase.with_data(in_radians(phase.data)), magnitude, BETWEEN_ECHOES_S)
     field, step = Field(hz, magnitude), READOUT_S * forward.affine[:3, 1]
-    echoes = place_field(field, forward, step)
+    echoes = register_field(field, forward, step)
     both = brain & (magnitude.with_data(magnitude.data > -1).resampled(mean.grid).data > 0.99)
     print_table(
         ["b=0 before", "after", "fields", "their slope", "seconds"],
@@ -79,7 +79,7 @@ if __name__ == "__main__":
         return mutual_information(t1w.data[inside], image.sample(points, 3, np.nan))
 
     bold = scan("func/task-fa_bold")
-    mended = place_field(field, bold, -BOLD_READOUT_S * bold.affine[:3, 1]).undone(bold)
+    mended = register_field(field, bold, -BOLD_READOUT_S * bold.affine[:3, 1]).unwarped(bold)
     cases = {
         "PA": (forward, mean.with_data(first)),
         "AP": (reverse, mean.with_data(second)),

@@ -16,7 +16,7 @@ from isobrain.images.volumes import Grid, Volume
 from isobrain.lesions import PreparedFlair, prepare_flair
 from isobrain.lesions.change import STATES, Change, compare_visits
 from isobrain.lesions.landmarks import find_landmarks
-from isobrain.lesions.model import judge_lesions
+from isobrain.lesions.model import score_lesions
 from isobrain.lesions.visits import Visit
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import rigid_matrix
@@ -26,7 +26,7 @@ PLANTED = 12
 
 
 def visit(scan: PreparedFlair, grid: Grid) -> Visit:
-    return Visit.of(scan, judge_lesions(scan, grid))
+    return Visit.of(scan, score_lesions(scan, grid))
 
 
 def scored(name: str, change: Change, truth: Array) -> list[Any]:
@@ -59,10 +59,14 @@ def real(cache: Path) -> Iterator[list[Any]]:
 
 
 def rescanned(flair: Volume, level: float, random: np.random.Generator) -> tuple[Volume, Array]:
-    """Moved by some millimetres and degrees, and with 5% more noise. Also returns the pull."""
-    pull = rigid_matrix(random.normal(0, 4, 3), random.normal(0, 0.07, 3), flair.grid.centre_mm)
-    moved = flair.resampled(flair.grid, pull, 3).data.clip(min=0)
-    return flair.with_data(1.3 * rician(moved, 0.05 * level, random) * (moved > 0.02 * level)), pull
+    """Moved by some millimetres and degrees, and with 5% more noise. Also returns the transform."""
+    transform = rigid_matrix(
+        random.normal(0, 4, 3), random.normal(0, 0.07, 3), flair.grid.centre_mm
+    )
+    moved = flair.resampled(flair.grid, transform, 3).data.clip(min=0)
+    return flair.with_data(
+        1.3 * rician(moved, 0.05 * level, random) * (moved > 0.02 * level)
+    ), transform
 
 
 def spots(scan: PreparedFlair, grid: Grid, random: np.random.Generator) -> Array:
@@ -97,8 +101,10 @@ def made_up(cache: Path) -> Iterator[list[Any]]:
         first, share = visit(scan, flair.grid), spots(scan, flair.grid, random)
         level = float(np.median(flair.resampled(scan.flair.grid).data[scan.mask]))
         for kind, rise in (("copy", 0.0), ("planted", 0.5)):
-            later, pull = rescanned(flair.with_data(flair.data * (1 + rise * share)), level, random)
-            truth = flair.with_data(share).resampled(flair.grid, pull).data * rise > 0.25
+            later, transform = rescanned(
+                flair.with_data(flair.data * (1 + rise * share)), level, random
+            )
+            truth = flair.with_data(share).resampled(flair.grid, transform).data * rise > 0.25
             prepared = cached(cache / f"{name}_{kind}", partial(prepare_flair, later))
             yield scored(
                 f"{name}, {kind}", compare_visits(first, visit(prepared, later.grid)), truth

@@ -27,7 +27,7 @@ from isobrain.lesions.features import (
     FEATURES,
     FLAIR_FEATURES,
     Segments,
-    describe_segments,
+    segment_features,
     voxel_maps,
 )
 from isobrain.lesions.landmarks import find_landmarks
@@ -79,8 +79,8 @@ def describe(seed: int, name: str, cache: Path) -> Person:
     examples = cached(cache / f"{name}_examples", lambda: examples_of(scan, truth, seed, alone))
     marks, marked = find_landmarks(scan), truth.resampled(scan.flair.grid).data >= 0.5
     segments = {
-        len(FEATURES): (scan.flair.grid, describe_segments(scan, marks)),
-        len(FLAIR_FEATURES): (alone.flair.grid, describe_segments(alone, find_landmarks(alone))),
+        len(FEATURES): (scan.flair.grid, segment_features(scan, marks)),
+        len(FLAIR_FEATURES): (alone.flair.grid, segment_features(alone, find_landmarks(alone))),
     }
     maps = {key: values for key, values in voxel_maps(scan, marks) if key in _SVM_MAPS}
     in_white = maps["z_score"] * marks.region * (marks.priors.white > 0.4)
@@ -146,7 +146,7 @@ def left_out(people: list[Person]) -> Iterator[list[Any]]:
             mask_of(person, fit_classifier(examples, len(FEATURES), (1.0,))[0]),
         ]
         true_ml, found_ml = (mask.sum() * truth.grid.voxel_ml for mask in (truth.data, masks[0]))
-        low_ml, high_ml = classifier.second_look.load_range_ml(found_ml)
+        low_ml, high_ml = classifier.candidate_model.load_range_ml(found_ml)
         rows.append([
             true_ml,
             k,

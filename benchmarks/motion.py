@@ -27,10 +27,10 @@ def moved_series(frame: Volume, moves: list[Array]) -> Volume:
     return frame.with_data(rician(moved, deviation, np.random.default_rng(1)))
 
 
-def worst_error_mm(frame: Volume, moves: list[Array], pulls: Array) -> float:
+def worst_error_mm(frame: Volume, moves: list[Array], transforms: Array) -> float:
     """Over every voxel of the head in every volume."""
     points = frame.grid.points()[:, frame.data > frame.data.mean()]
-    returns = np.array(moves) @ pulls
+    returns = np.array(moves) @ transforms
     return max(
         float(np.linalg.norm(transform_points(estimate - returns[0], points), axis=0).max())
         for estimate in returns

@@ -55,8 +55,8 @@ def anatomies(folder: Path) -> Iterator[list[Any]]:
         "a 1.5-fold bright spot, 4 cm across": {
             "t1w": head.with_data(head.data * (1 + 0.5 * spot))
         },
-        "mask shifted 14 mm": {"t1w": head, "own_mask": head.with_data(np.roll(brain, 7, 1))},
-        "mask with the scalp": {"t1w": head, "own_mask": head.with_data(scalp)},
+        "mask shifted 14 mm": {"t1w": head, "custom_mask": head.with_data(np.roll(brain, 7, 1))},
+        "mask with the scalp": {"t1w": head, "custom_mask": head.with_data(scalp)},
     }
     for name, inputs in cases.items():
         _, measures, warnings = ran(PrepareAnatomy, folder / name, **inputs)

@@ -22,8 +22,8 @@ from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import linear_scale
 from isobrain.simulation import artefacts
 from isobrain.tissue import segment_tissue
-from workflows.anatomy.doubts import anatomy_doubts
-from workflows.tissue.report import tissue_doubts
+from workflows.anatomy.quality import anatomy_warnings
+from workflows.tissue.report import tissue_warnings
 
 IN_THE_DESIGN = (
     *("ageing/sub-*[13579]", "lesions/sub-ta0[1357]", "followup/sub-01", "heads/sub-colin"),
@@ -71,7 +71,10 @@ def analysed(head: Volume) -> Result:
     anatomy = prepare_anatomy(head)
     tissues = segment_tissue(anatomy.corrected, anatomy.mask.data, anatomy.warp)
     volumes, cavity = tissues.volumes_ml(), find_cavity(anatomy.corrected, anatomy.warp.affine)
-    warnings = [*anatomy_doubts(anatomy, assess_anatomy(anatomy, head)), *tissue_doubts(tissues)]
+    warnings = [
+        *anatomy_warnings(anatomy, assess_anatomy(anatomy, head)),
+        *tissue_warnings(tissues),
+    ]
     return Result(anatomy, np.array([volumes["GM"], volumes["WM"], cavity.volume_ml]), warnings)
 
 

@@ -37,9 +37,10 @@ def plan_and_account(
         analysis for analysis in in_planning_order(all_analyses()) if selection.wants(analysis.name)
     ]
     kinds = {kind for analysis in chosen for kind in analysis.scans}
+    checked = {analysis.name: analysis.check(settings.part(analysis.flags)) for analysis in chosen}
     jobs, unused = [], []
     for participant in find_participants(selection, labels):
-        planning = Planning(participant, selection, options, settings.part)
+        planning = Planning(participant, selection, options, settings.part, checked=checked)
         for analysis in chosen:
             planning.jobs += analysis.plan(planning)
         if not planning.jobs:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from bids_app.analyses import all_analyses
+from bids_app.analyses import all_analyses, quality_measures
 from bids_app.discovery.selection import (
     Selection,
     choose_participants,
@@ -28,7 +28,7 @@ from bids_app.reading.validator import validate
 from bids_app.reports import update_report, write_report
 from bids_app.running.cache import Cache
 from bids_app.running.execute import execute
-from bids_app.running.means import Means, read_plugin, threads_per_step
+from bids_app.running.resources import Resources, read_plugin, threads_per_step
 from bids_app.settings import Settings
 from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import in_log_file, log, on_screen
@@ -41,7 +41,7 @@ def run(settings: Settings) -> Exit:
     selection = settings.part(Selection)
     require_folders(selection)
     check_output_folder(selection, settings.work_dir)
-    read_plugin(settings.part(Means))
+    read_plugin(settings.part(Resources))
     for analysis in all_analyses():
         analysis.check(settings.part(analysis.flags))
     with ExitStack() as stack:
@@ -79,7 +79,7 @@ def _options(settings: Settings, participants: int) -> Options:
         space = read_output_space(settings.output_space, settings.cache_dir)
     return Options(
         settings.random_seed,
-        threads_per_step(settings.part(Means), side_by_side),
+        threads_per_step(settings.part(Resources), side_by_side),
         settings.output_resolution,
         space,
         read_atlases(settings.atlas),
@@ -146,9 +146,9 @@ def _carry_out(
             if not selection.is_group:
                 update_report(output_dir, owner)
 
-        failed = execute(jobs, settings.part(Means), cache, publisher, report_early)
+        failed = execute(jobs, settings.part(Resources), cache, publisher, report_early)
         if selection.is_group:
-            write_cohort(selection, participants)
+            write_cohort(selection, participants, quality_measures)
         for owner in owners:
             log.info("Report: %s", update_report(output_dir, owner))
     return failed

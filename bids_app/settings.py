@@ -1,16 +1,45 @@
 """Everything that the user chose, as one frozen object."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
+from bids_app.analyses import BUILT_IN, confidence
+
 _Part = TypeVar("_Part")
+# Released programs may give these by position. Any later flag is given by name.
+_POSITIONAL = """
+    bids_dir output_dir analysis_level participant_label session_label task_id bids_filter_file
+    derivatives analyses nprocs omp_nthreads memory_gb work_dir use_plugin random_seed
+    output_resolution skip_bids_validation dry_run reports_only verbose tissue_model lesion_model
+    denoise held_out_error contrast activation_levels effect_levels level_set_method dummy_scans
+    high_pass confounds thresholds alpha n_boot bootstrap standardize smoothing covariates
+    group_contrast meshes pool condition_column output_space atlas more maps density_smoothing
+    paired effect_size joint modulators time_derivative model bold_smoothing ignore
+"""
+
+
+def _with_flags_of_analyses(settings: type[_Part]) -> type[_Part]:
+    """Give it a field for each flag that a built-in analysis or the group stage declares."""
+    positional = _POSITIONAL.split()
+    hints = dict.fromkeys(positional) | settings.__annotations__
+    for flags in (*(analysis.flags for analysis in BUILT_IN), confidence.Flags):
+        for flag in fields(flags):
+            hints[flag.name], by_name = flag.type, flag.name not in positional
+            setattr(settings, flag.name, field(default=flag.default, kw_only=by_name))
+    settings.__annotations__ = hints
+    return settings
 
 
 @dataclass(frozen=True)
+@_with_flags_of_analyses
 class Settings:
-    """Each field is the flag of the same name. `isobrain --help` describes them."""
+    """Everything that the user chose, for `bids_app.run.run`.
+
+    Each field is the flag of the same name, which `isobrain --help` describes. Those written here
+    serve all analyses. An analysis declares its own, and reads them by `part`.
+    """
 
     bids_dir: Path
     output_dir: Path
@@ -22,6 +51,8 @@ class Settings:
     bids_filter_file: Path | None = None
     derivatives: tuple[Path, ...] = ()
     analyses: tuple[str, ...] = ()
+    pool: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
 
     nprocs: int | None = None
     omp_nthreads: int | None = None
@@ -34,50 +65,11 @@ class Settings:
     dry_run: bool = False
     reports_only: bool = False
     verbose: int = 0
-
-    tissue_model: Path | None = None
-    lesion_model: Path | None = None
-
-    denoise: bool = False
-    held_out_error: bool = False
-
-    contrast: tuple[tuple[str, str], ...] = ()
-    activation_levels: tuple[float, ...] = ()
-    effect_levels: tuple[float, ...] = ()
-    level_set_method: Literal["voting", "plain"] = "voting"
-    dummy_scans: int | None = None
-    high_pass: float = 128.0
-    confounds: tuple[str, ...] = ("motion",)
-
-    thresholds: tuple[float, ...] = ()
-    alpha: float = 0.05
-    n_boot: int = 5000
-    bootstrap: Literal["auto", "rademacher", "gaussian", "nonparametric"] = "auto"
-    standardize: Literal["t", "z"] = "t"
-    smoothing: float = 0.0
-    covariates: tuple[str, ...] = ()
-    group_contrast: str | None = None
-    meshes: tuple[Path, ...] = ()
-
-    pool: tuple[str, ...] = ()
-    condition_column: str | None = None
     output_space: str | None = None
     atlas: tuple[Path, ...] = ()
 
     more: tuple[tuple[str, Any], ...] = ()
-    """The flags that an analysis declares and that have no field here, by name."""
-
-    maps: tuple[str, ...] = ()
-    density_smoothing: float | None = None
-    paired: str | None = None
-    effect_size: Literal["mean", "cohens-d"] = "mean"
-    joint: bool = False
-
-    modulators: tuple[str, ...] = ()
-    time_derivative: bool = False
-    model: Path | None = None
-    bold_smoothing: float = 0.0
-    ignore: tuple[str, ...] = ()
+    """The flags of other packages' analyses, by name."""
 
     @classmethod
     def of(cls, flags: Mapping[str, Any]) -> Self:
@@ -86,9 +78,8 @@ class Settings:
         return cls(**{name: value for name, value in flags.items() if name in declared}, more=more)
 
     def by_name(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "more"} | dict(
-            self.more
-        )
+        declared = {name: value for name, value in vars(self).items() if name != "more"}
+        return declared | dict(self.more)
 
     def part(self, kind: type[_Part]) -> _Part:
         """A smaller dataclass with the values that its fields name. No stage gets more."""

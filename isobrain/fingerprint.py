@@ -17,7 +17,7 @@ from isobrain.lesions.prepare import prepare_flair
 from isobrain.numerics.arrays import Array
 from isobrain.simulation import head as simulated
 from isobrain.tissue import features as tissue_features
-from isobrain.tissue.model import describe_brain
+from isobrain.tissue.model import brain_features
 
 Fingerprint = dict[str, list[float]]
 """For each feature, its mean, its deviation, and its correlation with the first feature."""
@@ -31,7 +31,7 @@ def fingerprint(kind: Literal["tissue", "lesions", "skull"]) -> Fingerprint:
     anatomy, flair = _fixed_head()
     t1w, mask, warp = anatomy.corrected, anatomy.mask.data, anatomy.warp
     if kind == "tissue":
-        rows = describe_brain(t1w, mask, warp)[0].rows
+        rows = brain_features(t1w, mask, warp)[0].rows
         return _summary(zip(tissue_features.FEATURES, rows.T, strict=True))
     if kind == "skull":
         on_hull = np.zeros(skull_rays.rays().origins.shape[1])

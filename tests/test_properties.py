@@ -83,7 +83,7 @@ def test_any_file_name_can_be_asked_about(text):
     st.dictionaries(st.sampled_from(["sub", "ses", "run", "space", "desc", "x"]), LABELS), LABELS
 )
 def test_our_names_read_back(entities, suffix):
-    name = BidsName().having(**entities).ending(f"{suffix}.nii.gz")
+    name = BidsName().with_entities(**entities).with_suffix(f"{suffix}.nii.gz")
     assert BidsName.of(str(name)) == name
 
 

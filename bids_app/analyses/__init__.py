@@ -20,7 +20,13 @@ ENTRY_POINT = "isobrain.analyses"
 
 @cache
 def all_analyses() -> tuple[Analysis, ...]:
-    """Ours, and those that installed packages offer, in the order of a report."""
+    """Find every analysis.
+
+    Returns
+    -------
+    tuple of Analysis
+        Ours, and then those that installed packages offer, in the order of a report.
+    """
     offered = sorted(entry_points(group=ENTRY_POINT), key=lambda entry: entry.name)
     found = (*BUILT_IN, *(entry.load() for entry in offered))
     if len({analysis.name for analysis in found}) < len(found):
@@ -40,6 +46,10 @@ def in_planning_order(analyses: tuple[Analysis, ...]) -> list[Analysis]:
     for analysis in analyses:
         place(analysis)
     return list(ordered.values())
+
+
+def quality_measures(analysis: str) -> tuple[str, ...]:
+    return next((known.quality for known in all_analyses() if known.name == analysis), ())
 
 
 def analysis_of(name: BidsName) -> str | None:

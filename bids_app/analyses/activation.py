@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from bids_app.analyses import confidence
-from bids_app.analyses.analysis import Analysis
+from bids_app.analyses.analysis import COREGISTRATION_QUALITY, Analysis
 from bids_app.files.names import BidsName
 from bids_app.user import arguments as kind
 from bids_app.user.errors import Exit, UserError
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bids_app.planning.jobs import Job
     from bids_app.planning.participant import Planning
     from bids_app.reading.stats_model.nodes import StatsModel
+    from bids_app.viewing.view import Published, View
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,10 @@ class Flags:
         metavar="NAME",
     )
 
+    def conflict(self) -> str | None:
+        is_repeated = len(dict(self.contrast)) < len(self.contrast)
+        return "two contrasts have one name" if is_repeated else None
+
 
 def model_of(flags: Flags) -> StatsModel | None:
     if not flags.model:
@@ -128,9 +133,20 @@ def plan(planning: Planning) -> list[Job]:
         flags.condition_column,
         flags.modulators,
         "slicetiming" not in planning.selection.ignore,
-        model_of(flags),
+        planning.checked["activation"],
     )
     return plan_activation(planning, choices, dict(flags.contrast), reading, shared.meshes)
+
+
+def layers(published: Published) -> View | None:
+    from bids_app.viewing import layers
+    from bids_app.viewing.view import View
+
+    if not (means := published.all("boldref.nii.gz", desc=None)):
+        return None  # Surface series have no volume to show.
+    sets = list(map(layers.level_sets, published.all("dseg.nii.gz")))
+    space = BidsName.of(means[0]).get("space")
+    return View(sets, "Mean BOLD image", published.scan(means[0]), space)
 
 
 def is_group_map(name: BidsName) -> bool:
@@ -139,4 +155,14 @@ def is_group_map(name: BidsName) -> bool:
     return name.suffix == "statmap" and name.get("stat") == "effect"
 
 
-ANALYSIS = Analysis("activation", plan, Flags, is_group_map, ("bold",), check=model_of)
+ANALYSIS = Analysis(
+    "activation",
+    plan,
+    Flags,
+    is_group_map,
+    ("bold",),
+    check=model_of,
+    layers=layers,
+    quality=COREGISTRATION_QUALITY,
+    references=Path(__file__).with_suffix(".toml"),
+)

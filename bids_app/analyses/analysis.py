@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bids_app.files.names import BidsName
@@ -11,6 +12,7 @@ from bids_app.files.names import BidsName
 if TYPE_CHECKING:
     from bids_app.planning.jobs import Job
     from bids_app.planning.participant import Planning
+    from bids_app.viewing.view import Published, View
 
 
 @dataclass(frozen=True)
@@ -18,21 +20,52 @@ class NoFlags:
     pass
 
 
+COREGISTRATION_QUALITY = ("match_sharpness", "mirror_advantage")
+"""The quality measures of any scan that is registered to a T1w."""
+
+
 @dataclass(frozen=True)
 class Analysis:
-    """Its module is imported for `--help`, so heavy imports belong inside `plan` and `check`."""
+    """All that the app knows of an analysis.
+
+    Its module is imported for `--help`, so heavy imports belong inside its functions.
+
+    Attributes
+    ----------
+    name : str
+        The word for ``--analyses``, and the suffix of its jobs' names.
+    plan : callable
+        From a participant's `Planning` to its jobs.
+    flags : type
+        A frozen dataclass whose fields are made by `flag`. `Planning.flags` fills it in. It may
+        have a method ``conflict``, which says why values that do not go together are refused.
+    is_group_map : callable
+        Whether the group gets a band of the standard-space map, or regional table, of this name.
+    scans : tuple of str
+        The kinds of scan that it is for, as a filter file names them.
+    after : tuple of str
+        The analyses whose jobs its plan looks at.
+    check : callable
+        Raises if its flags are of no use, before any data are read. What it returns, such as a
+        parsed file, is in `Planning.checked` under its name.
+    layers : callable, optional
+        From a finished job's `Published` files to its `View` in the participant's viewer. By
+        default, that is its first image, under its masks and segmentations.
+    quality : tuple of str
+        The names of its measures that are for quality control. They follow its results, in the
+        report's key numbers and in the cohort's table.
+    references : Path, optional
+        A TOML file of the works that its methods text cites. Each entry has BibTeX's fields, and
+        in ``cited`` the words by which the text cites it.
+    """
 
     name: str
-    """The word for `--analyses`, and the suffix of its jobs' names."""
     plan: Callable[[Planning], Iterable[Job]]
-    """One participant's jobs."""
     flags: type = NoFlags
-    """A frozen dataclass whose fields are made by `flag`. `Planning.flags` fills it in."""
     is_group_map: Callable[[BidsName], bool] = lambda name: False
-    """Whether the group gets a band of this map in a standard space, or of this regional table."""
     scans: tuple[str, ...] = ()
-    """The kinds of scan that it is for, as a filter file names them."""
     after: tuple[str, ...] = ()
-    """The analyses whose jobs its plan looks at."""
     check: Callable[[Any], object] = lambda flags: None
-    """Raises if its flags are of no use, before any data are read."""
+    layers: Callable[[Published], View | None] | None = None
+    quality: tuple[str, ...] = ()
+    references: Path | None = None

@@ -104,6 +104,11 @@ class Flags:
         metavar="FILE",
     )
 
+    def conflict(self) -> str | None:
+        if len(self.meshes) == 1:
+            return "--meshes needs two different files, the left and then the right"
+        return "--n-boot must be at least 1 / --alpha" if self.n_boot * self.alpha < 1 else None
+
     @property
     def density_fwhm_mm(self) -> float:
         if self.density_smoothing is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bids_app.analyses.analysis import Analysis
+from bids_app.analyses.analysis import COREGISTRATION_QUALITY, Analysis
 from bids_app.files.names import BidsName
 from bids_app.user import arguments as kind
 from bids_app.user.flags import flag
@@ -14,6 +14,7 @@ from bids_app.user.flags import flag
 if TYPE_CHECKING:
     from bids_app.planning.jobs import Job
     from bids_app.planning.participant import Planning
+    from bids_app.viewing.view import Published, View
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,26 @@ def plan(planning: Planning) -> list[Job]:
     return plan_lesions(planning, planning.flags(Flags).lesion_model)
 
 
+def layers(published: Published) -> View:
+    from bids_app.viewing import layers
+    from bids_app.viewing.view import View
+
+    lesions = layers.lesions(published.one("mask.nii.gz", space=None))
+    return View([lesions], "FLAIR", next(iter(published.viewers), None))
+
+
 def is_group_map(name: BidsName) -> bool:
     return name.suffix in ("mask", "volumes") and name.get("label") == "L"
 
 
-ANALYSIS = Analysis("lesions", plan, Flags, is_group_map, ("flair",), check=check)
+ANALYSIS = Analysis(
+    "lesions",
+    plan,
+    Flags,
+    is_group_map,
+    ("flair",),
+    check=check,
+    layers=layers,
+    quality=COREGISTRATION_QUALITY,
+    references=Path(__file__).with_suffix(".toml"),
+)

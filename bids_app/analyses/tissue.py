@@ -14,6 +14,7 @@ from bids_app.user.flags import flag
 if TYPE_CHECKING:
     from bids_app.planning.jobs import Job
     from bids_app.planning.participant import Planning
+    from bids_app.viewing.view import Published, View
 
 _SURFACE_MEASURES = ("thickness", "curv", "sulc", "area", "myelinmap")
 
@@ -41,10 +42,29 @@ def plan(planning: Planning) -> list[Job]:
     return plan_tissue(planning, planning.flags(Flags).tissue_model)
 
 
+def layers(published: Published) -> View:
+    from bids_app.viewing import layers
+    from bids_app.viewing.view import View
+
+    classes = layers.tissue(published.one("dseg.nii.gz", seg=None))
+    return View([classes, *map(layers.structures, published.all("dseg.nii.gz", seg="cerebra"))])
+
+
 def is_group_map(name: BidsName) -> bool:
     suffixes = ("probseg", "density", "volumes", *_SURFACE_MEASURES)
     return name.suffix in suffixes and name.get("label") != "L"
 
 
 # After lesions, since it counts them as white matter.
-ANALYSIS = Analysis("tissue", plan, Flags, is_group_map, ("t1w",), after=("lesions",), check=check)
+ANALYSIS = Analysis(
+    "tissue",
+    plan,
+    Flags,
+    is_group_map,
+    ("t1w",),
+    after=("lesions",),
+    check=check,
+    layers=layers,
+    quality=("contrast_to_noise", "has_skull", "skull_in_view"),
+    references=Path(__file__).with_suffix(".toml"),
+)

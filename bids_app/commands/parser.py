@@ -7,7 +7,7 @@ from bids_app.analyses import all_analyses, confidence
 from bids_app.commands.descriptor import PrintDescriptor
 from bids_app.settings import Settings
 from bids_app.user import arguments as kind
-from bids_app.user.flags import add_flags
+from bids_app.user.flags import Checked, add_flags
 from isobrain import __version__
 
 
@@ -49,12 +49,9 @@ def parse_settings(argv: Sequence[str] | None = None) -> Settings:
         if isinstance(values, list):  # By their spelling, since -0 equals 0.
             given[key] = tuple({repr(value): value for value in values}.values())
     settings = Settings.of(given)
-    if len(dict(settings.contrast)) < len(settings.contrast):
-        parser.error("two contrasts have one name")
-    if len(settings.meshes) == 1:
-        parser.error("--meshes needs two different files, the left and then the right")
-    if settings.n_boot * settings.alpha < 1:
-        parser.error("--n-boot must be at least 1 / --alpha")
+    for flags in (*(analysis.flags for analysis in all_analyses()), confidence.Flags):
+        if isinstance(chosen := settings.part(flags), Checked) and (fault := chosen.conflict()):
+            parser.error(fault)
     return settings
 
 

@@ -90,7 +90,7 @@ class Participant:
 
 def source_of(path: Path) -> BidsName:
     """The entities of the raw scan that a file came from."""
-    return BidsName.of(path).without(*_FRAME).ending("")
+    return BidsName.of(path).without(*_FRAME).with_suffix("")
 
 
 def _is_raw(name: BidsName) -> bool:

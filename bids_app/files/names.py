@@ -11,6 +11,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from isobrain.renamed import formerly
+
 # Entities that are not listed come just before those of the results.
 _SOURCE_ORDER = ["sub", "ses", "task", "acq", "ce", "rec", "dir", "run", "echo", "part"]
 _RESULT_ORDER = [
@@ -32,6 +34,7 @@ _NUMBERED = ("run", "echo")
 _LONGEST_LABEL = 40
 
 
+@formerly(having="with_entities", ending="with_suffix")
 @dataclass(frozen=True)
 class BidsName:
     entities: tuple[tuple[str, str], ...] = ()
@@ -51,15 +54,15 @@ class BidsName:
     def get(self, key: str) -> str | None:
         return dict(self.entities).get(key)
 
-    def having(self, **entities: str | None) -> BidsName:
+    def with_entities(self, **entities: str | None) -> BidsName:
         """With these entities set, or where None removed, in the standard's order."""
         pairs = [(k, v) for k, v in (dict(self.entities) | entities).items() if v is not None]
         return replace(self, entities=tuple(sorted(pairs, key=lambda pair: _rank(pair[0]))))
 
     def without(self, *keys: str) -> BidsName:
-        return self.having(**dict.fromkeys(keys))
+        return self.with_entities(**dict.fromkeys(keys))
 
-    def ending(self, ending: str) -> BidsName:
+    def with_suffix(self, ending: str) -> BidsName:
         """With another suffix and extension, such as "mask.nii.gz"."""
         suffix, dot, extension = ending.partition(".")
         return replace(self, suffix=suffix, extension=dot + extension)
@@ -71,7 +74,9 @@ class BidsName:
     def unpadded(self) -> BidsName:
         """With run-01 as run-1, since BIDS takes them for one."""
         numbers = {key: self.get(key) for key in _NUMBERED}
-        return self.having(**{key: n and (n.lstrip("0") or "0") for key, n in numbers.items()})
+        return self.with_entities(
+            **{key: n and (n.lstrip("0") or "0") for key, n in numbers.items()}
+        )
 
     @property
     def is_regional(self) -> bool:

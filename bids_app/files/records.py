@@ -13,10 +13,10 @@ from bids_app.files import atomic
 from bids_app.files.names import BidsName
 from bids_app.files.text import read_json
 from bids_app.user.errors import UserError
-from workflows.engine.findings import Findings
+from workflows.engine.findings import Findings, Role
 
-FORMAT_VERSION = 2
-"""Version 1 lacks the findings' headlines and figures."""
+FORMAT_VERSION = 3
+"""Version 1 lacks the findings' headlines and figures, and version 2 the pictures' roles."""
 GROUP = "group"
 """The owner, and so the folder, of what belongs to no participant."""
 
@@ -43,10 +43,13 @@ class Record:
     @classmethod
     def load(cls, path: Path) -> Record:
         stored = read_json(path)
-        if stored.pop("format_version", None) not in range(1, FORMAT_VERSION + 1):
+        if (version := stored.pop("format_version", None)) not in range(1, FORMAT_VERSION + 1):
             raise UserError(
                 f"{path} was written by a newer isobrain. Upgrade, or choose another output folder."
             )
+        if version < 3:
+            for picture in stored["findings"]["pictures"]:
+                picture.append(_role_by_title(picture[0]))
         stored["findings"] = Findings.from_json(stored["findings"])
         return cls(**stored)
 
@@ -64,6 +67,15 @@ def records_of(output_dir: Path, owner: str) -> list[Record]:
         for path in sorted((output_dir / owner / "log").glob("[!.]*.json"))
         if _is_ours(path)
     ]
+
+
+def _role_by_title(title: str) -> Role:
+    """The pictures of formats 1 and 2 are known by how their titles begin."""
+    checks = "Brain mask", "Registration", "FA in standard", "Diffusion mask", "Analysed", "Distort"
+    details = "Design of", "Head motion", "z map", "Contrasts of", "Confidence regions of"
+    if title.startswith(checks):
+        return "check"
+    return "detail" if title.startswith(details) else "result"
 
 
 def _is_ours(path: Path) -> bool:

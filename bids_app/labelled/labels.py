@@ -25,7 +25,7 @@ def find_labels(root: Path, participants: Sequence[str] = ()) -> dict[BidsName, 
     for path in Dataset(root, participants or present).find(datatype="anat", extension=NIFTI):
         name, analysis = BidsName.of(path), analysis_labelled(path)
         if analysis and name.get("space") in (None, "T1w", "FLAIR", "orig"):
-            case = BidsName(suffix=analysis).having(sub=name.get("sub"), ses=name.get("ses"))
+            case = BidsName(suffix=analysis).with_entities(sub=name.get("sub"), ses=name.get("ses"))
             if found.setdefault(case, path) != path:
                 raise UserError(
                     f"{found[case]} and {path.name} label one session. "

@@ -133,13 +133,13 @@ def _by_task(paths: list[Path], selection: Selection) -> dict[BidsName, list[Pat
     series: dict[BidsName, list[Path]] = {}
     for path in paths:
         if is_asked_for(selection, source := BidsName.of(path)):
-            name = source.without(*_PER_RUN, *selection.pool).ending("activation")
+            name = source.without(*_PER_RUN, *selection.pool).with_suffix("activation")
             series.setdefault(name, []).append(path)
     return series
 
 
 def _task_of(name: BidsName) -> BidsName:
-    return source_of(Path(str(name))).ending("activation")
+    return source_of(Path(str(name))).with_suffix("activation")
 
 
 def _corrected(run: BoldRun, planning: Planning, checks: Checks) -> BoldRun:
@@ -159,7 +159,7 @@ def _job(
     reading: RunChoices,
     checks: Checks,
 ) -> Job:
-    title, runs = f"Activation in {name.without('sub').ending('')}", task.runs
+    title, runs = f"Activation in {name.without('sub').with_suffix('')}", task.runs
     if reading.model and runs and not checks.problems:
         from bids_app.planning.model_task import modelled, with_high_pass  # Slow to load.
 

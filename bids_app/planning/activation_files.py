@@ -19,17 +19,17 @@ def run_products(task: Task) -> dict[str, Product]:
     for number, run in enumerate(task.runs):
         source = BidsName.of(run.scan.path).without("desc")
         names = {
-            "boldref": source.having(desc="hmc").ending("boldref.nii.gz"),
-            "confounds": source.having(desc="confounds").ending("timeseries.tsv"),
+            "boldref": source.with_entities(desc="hmc").with_suffix("boldref.nii.gz"),
+            "confounds": source.with_entities(desc="confounds").with_suffix("timeseries.tsv"),
             "transform": transform_name(source, "boldref", target, ".txt"),
         }
         names = {} if run.preprocessed else names
-        names["design"] = source.ending("design.tsv")
+        names["design"] = source.with_suffix("design.tsv")
         products |= {
             f"run{number}_{field}": Product.of("func", file) for field, file in names.items()
         }
         if run.correction:
-            corrected = source.having(desc="coreg").ending("boldref.nii.gz")
+            corrected = source.with_entities(desc="coreg").with_suffix("boldref.nii.gz")
             products[f"run{number}_corrected"] = Product.of("func", corrected)
             products[f"run{number}_fieldmap"] = fieldmap_product(source.without("echo", "part"))
     return products
@@ -38,21 +38,21 @@ def run_products(task: Task) -> dict[str, Product]:
 def task_products(
     name: BidsName, task: Task, choices: ActivationOptions, space: str
 ) -> dict[str, Product]:
-    stem = name.having(space=space) if task.target in ("t1w", "template") else name
+    stem = name.with_entities(space=space) if task.target in ("t1w", "template") else name
     extension, products = task.extension, {}
     if extension == ".nii.gz":
         products["mask"] = Product.of(
-            "func", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"
+            "func", stem.with_entities(desc="brain").with_suffix("mask.nii.gz"), Type="Brain"
         )
-        products["boldref"] = Product.of("func", stem.ending("boldref.nii.gz"))
+        products["boldref"] = Product.of("func", stem.with_suffix("boldref.nii.gz"))
     labels = file_labels(task.contrasts)
     for number, (contrast, weights) in enumerate(task.contrasts.items()):
         named, described = (
-            stem.having(contrast=labels[contrast]),
+            stem.with_entities(contrast=labels[contrast]),
             {"Contrast": contrast, "ContrastWeights": weights},
         )
         for stat, units in (_UNITS | {"lower": "%", "upper": "%"}).items():
-            file = named.having(stat=stat).ending(f"statmap{extension}")
+            file = named.with_entities(stat=stat).with_suffix(f"statmap{extension}")
             products[f"contrast{number}_{stat}"] = Product.of(
                 "func", file, **described, Units=units
             )
@@ -62,16 +62,16 @@ def task_products(
                 ("key", "dseg.tsv"),
                 ("regions", "regions.tsv"),
             ):
-                file = named.having(desc=desc).ending(ending)
+                file = named.with_entities(desc=desc).with_suffix(ending)
                 products[f"contrast{number}_{scale}_{field}"] = Product.of(
                     "func", file, **described
                 )
     for at, part in enumerate(task.parts):
         for (number, contrast), (stat, units) in product(enumerate(part.contrasts), _UNITS.items()):
-            file = stem.having(**part.entities, contrast=labels[contrast], stat=stat)
+            file = stem.with_entities(**part.entities, contrast=labels[contrast], stat=stat)
             products[f"part{at}_{number}_{stat}"] = Product.of(
                 "func",
-                file.ending(f"statmap{extension}"),
+                file.with_suffix(f"statmap{extension}"),
                 Contrast=contrast,
                 ContrastWeights=task.contrasts[contrast],
                 Units=units,
@@ -84,10 +84,13 @@ def regional_products(
 ) -> dict[str, Callable[[str], Product]]:
     if not has_regional_means(task, options):
         return {}
-    stem, labels = name.having(space=task.space or options.space_name), file_labels(task.contrasts)
+    stem, labels = (
+        name.with_entities(space=task.space or options.space_name),
+        file_labels(task.contrasts),
+    )
     return {
         f"contrast{number}_regional": by_atlas(
-            "func", stem.having(contrast=labels[contrast]), "means.tsv"
+            "func", stem.with_entities(contrast=labels[contrast]), "means.tsv"
         )
         for number, contrast in enumerate(task.contrasts)
     }

@@ -19,11 +19,13 @@ from workflows.engine.inputs import Options
 def session_job_name(scan: Path, analysis: str) -> BidsName:
     """It does not name the scan, so that choosing another outdates what this one gave."""
     source = BidsName.of(scan)
-    return BidsName(suffix=analysis).having(sub=source.get("sub"), ses=source.get("ses"))
+    return BidsName(suffix=analysis).with_entities(sub=source.get("sub"), ses=source.get("ses"))
 
 
 def transform_name(source: BidsName, start: str, end: str, extension: str) -> BidsName:
-    return source.having(**{"from": start}, to=end, mode="image").ending(f"xfm{extension}")
+    return source.with_entities(**{"from": start}, to=end, mode="image").with_suffix(
+        f"xfm{extension}"
+    )
 
 
 def plan_anatomy(candidates: list[Path], participant: Participant, options: Options) -> Job:
@@ -57,15 +59,15 @@ def plan_anatomy(candidates: list[Path], participant: Participant, options: Opti
 
 
 def _products(source: BidsName, space: str) -> dict[str, Product]:
-    t1w = source.having(desc="preproc").ending("T1w.nii.gz")
-    mask = source.having(desc="brain").ending("mask.nii.gz")
+    t1w = source.with_entities(desc="preproc").with_suffix("T1w.nii.gz")
+    mask = source.with_entities(desc="brain").with_suffix("mask.nii.gz")
     products = {
         "t1w": Product.of("anat", t1w),
         "t1w_mask": Product.of("anat", mask, Type="Brain"),
         "to_standard": Product.of("anat", transform_name(source, "T1w", SPACE, ".h5")),
         "to_native": Product.of("anat", transform_name(source, SPACE, "T1w", ".h5")),
-        "standard_t1w": Product.of("anat", t1w.having(space=space), SkullStripped=False),
-        "standard_mask": Product.of("anat", mask.having(space=space), Type="Brain"),
+        "standard_t1w": Product.of("anat", t1w.with_entities(space=space), SkullStripped=False),
+        "standard_mask": Product.of("anat", mask.with_entities(space=space), Type="Brain"),
     }
     if space != SPACE:
         products["to_space"] = Product.of("anat", transform_name(source, "T1w", space, ".h5"))
@@ -75,4 +77,4 @@ def _products(source: BidsName, space: str) -> dict[str, Product]:
 
 def by_atlas(datatype: str, stem: BidsName, ending: str) -> Callable[[str], Product]:
     """The product of a result that holds a file for each atlas."""
-    return lambda atlas: Product.of(datatype, stem.having(seg=atlas).ending(ending))
+    return lambda atlas: Product.of(datatype, stem.with_entities(seg=atlas).with_suffix(ending))

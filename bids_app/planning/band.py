@@ -61,7 +61,7 @@ def prepare_band(
     choices: ConfidenceOptions,
     checks: Checks,
 ) -> Band:
-    label = str(name.ending(""))
+    label = str(name.with_suffix(""))
     people = choose_people(family, participants, question.columns, checks, among)
     design, contrast = design_and_contrast(label, people, question, checks)
     files = [path for maps in people.values() for files in maps for path in files.values()]

@@ -57,9 +57,11 @@ def plan_bands(
         if band and not checks.problems:
             bands.append(replace(band, sources=band.sources | shared))
         elif family.is_subgroup:  # The whole band holds these people, and any fault of their files.
-            log.info("No band of their own for the %d in %s", len(family.people), name.ending(""))
+            log.info(
+                "No band of their own for the %d in %s", len(family.people), name.with_suffix("")
+            )
         elif family.column:  # The maps that the tables came from have the same fault.
-            log.warning("%s has no band. %s", name.ending(""), checks.problems[0])
+            log.warning("%s has no band. %s", name.with_suffix(""), checks.problems[0])
         else:
             faulty.append(Job(name, title, checks))
     bands.sort(key=lambda band: priority(band.name))

@@ -37,7 +37,9 @@ def assign_contrasts(
                 misfits[name] = error
         for name, misfit in misfits.items():
             if len(misfits) == len(tasks):
-                checks[name].problems.append(UserError(f"{name.ending('')}: {misfit}", Exit.USAGE))
+                checks[name].problems.append(
+                    UserError(f"{name.with_suffix('')}: {misfit}", Exit.USAGE)
+                )
             else:
                 checks[name].notes.append(
                     f"The contrast {label} does not apply to this task's conditions."

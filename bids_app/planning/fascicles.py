@@ -46,7 +46,7 @@ def _job(
     planning: Planning, scan: DiffusionScan, preprocessed: bool, choices: FascicleOptions
 ) -> Job:
     stem, parts, checks, corrections = scan
-    name = stem.ending("fascicles")
+    name = stem.with_suffix("fascicles")
     title = f"Fascicles in {', '.join(path.name for path in parts)}"
     run = checks.attempt(read_diffusion, parts, planning.participant, preprocessed, checks)
     if not run:
@@ -68,8 +68,10 @@ def _job(
         return Job(name, title, checks)
     source = source_of(Path(str(name)))
     products: dict[str, Product | Callable[[str], Product]] = {
-        "mask": Product.of("dwi", stem.having(desc="brain").ending("mask.nii.gz"), Type="Brain"),
-        "mean": Product.of("dwi", stem.ending("dwiref.nii.gz")),
+        "mask": Product.of(
+            "dwi", stem.with_entities(desc="brain").with_suffix("mask.nii.gz"), Type="Brain"
+        ),
+        "mean": Product.of("dwi", stem.with_suffix("dwiref.nii.gz")),
         "scalars": partial(_map, stem),
         "maps": partial(_map, stem),
         "fixels": partial(_fixel_file, stem),
@@ -77,15 +79,19 @@ def _job(
     if not preprocessed:
         for field, extension in (("corrected", "nii.gz"), ("bval", "bval"), ("bvec", "bvec")):
             products[field] = Product.of(
-                "dwi", stem.having(desc="preproc").ending(f"dwi.{extension}"), SkullStripped=False
+                "dwi",
+                stem.with_entities(desc="preproc").with_suffix(f"dwi.{extension}"),
+                SkullStripped=False,
             )
     if corrections:
         products["fieldmap"] = fieldmap_product(stem)
     if target != "native":
         transform = transform_name(source, "dwiref", "T1w" if needs else SPACE, ".txt")
         products["transform"] = Product.of("dwi", transform)
-        products["standard"] = partial(_map, source.having(space=planning.options.space_name))
-        products["regional"] = by_atlas("dwi", source.having(model="tensor"), "means.tsv")
+        products["standard"] = partial(
+            _map, source.with_entities(space=planning.options.space_name)
+        )
+        products["regional"] = by_atlas("dwi", source.with_entities(model="tensor"), "means.tsv")
     return Job(
         name,
         title,
@@ -102,9 +108,11 @@ def _job(
 
 def _map(stem: BidsName, key: str) -> Product:
     model, parameter = key.split(":")
-    return Product.of("dwi", stem.having(model=model, param=parameter).ending("dwimap.nii.gz"))
+    return Product.of(
+        "dwi", stem.with_entities(model=model, param=parameter).with_suffix("dwimap.nii.gz")
+    )
 
 
 def _fixel_file(stem: BidsName, key: str) -> Product:
-    folder = stem.folder("dwi") / str(stem.having(model="ebp").ending("fixels"))
+    folder = stem.folder("dwi") / str(stem.with_entities(model="ebp").with_suffix("fixels"))
     return Product(folder / f"{key}.nii", sidecar=Path(f"{folder}.json"))

@@ -22,18 +22,18 @@ def band_name(kind: BidsName, expression: str | None, effect_size: str) -> BidsN
     """The same maps as GIFTI and as CIFTI are two families, so the job's name tells them apart."""
     name = kind.without("stat")
     if kind.suffix not in ("statmap", "dwimap", "") and not kind.is_regional:
-        name = name.having(meas=kind.suffix)
+        name = name.with_entities(meas=kind.suffix)
     if terms := f"{expression or ''}{' cohens d' if effect_size == 'cohens-d' else ''}":
-        name = name.having(term=expression_label(terms))
-    return name.ending("confidenceGifti" if kind.extension.endswith(".gii") else "confidence")
+        name = name.with_entities(term=expression_label(terms))
+    return name.with_suffix("confidenceGifti" if kind.extension.endswith(".gii") else "confidence")
 
 
 def band_products(
     name: BidsName, extension: str, described: dict[str, Any]
 ) -> dict[str, Product | Callable[[str], Product]]:
     if extension == ".tsv":
-        return {"table": Product(Path(GROUP, str(name.ending("band.tsv"))), described)}
-    table = name.having(desc=name.get("desc") or name.suffix).ending("regions.tsv")
+        return {"table": Product(Path(GROUP, str(name.with_suffix("band.tsv"))), described)}
+    table = name.with_entities(desc=name.get("desc") or name.suffix).with_suffix("regions.tsv")
     return {
         "maps": partial(_product, name, extension, described),
         "regions": Product(Path(GROUP, str(table))),
@@ -117,10 +117,11 @@ def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[s
 
 def _product(name: BidsName, extension: str, described: dict[str, Any], key: str) -> Product:
     what, hemisphere = key.split(":")
-    stem, source_desc = name.having(hemi=hemisphere or None), name.get("desc") or ""
+    stem, source_desc = name.with_entities(hemi=hemisphere or None), name.get("desc") or ""
     if what in ("effect", "lower", "upper"):
         return Product(
-            Path(GROUP, str(stem.having(stat=what).ending(f"statmap{extension}"))), described
+            Path(GROUP, str(stem.with_entities(stat=what).with_suffix(f"statmap{extension}"))),
+            described,
         )
     frame = {key: described[key] for key in FRAME_KEYS if key in described}
     desc, suffix = (
@@ -129,4 +130,6 @@ def _product(name: BidsName, extension: str, described: dict[str, Any], key: str
         else (f"threshold{number_label(float(what))}", "dseg")
     )
     desc = source_desc + desc[0].upper() + desc[1:] if source_desc else desc
-    return Product(Path(GROUP, str(stem.having(desc=desc).ending(suffix + extension))), frame)
+    return Product(
+        Path(GROUP, str(stem.with_entities(desc=desc).with_suffix(suffix + extension))), frame
+    )

@@ -33,7 +33,7 @@ class Product:
 
 def fieldmap_product(series: BidsName) -> Product:
     """The field as it was applied, under the series' own entities."""
-    return Product.of("fmap", series.having(desc="preproc").ending("fieldmap.nii.gz"))
+    return Product.of("fmap", series.with_entities(desc="preproc").with_suffix("fieldmap.nii.gz"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ def plan_joint(bands: Sequence[Band], options: Options) -> list[Job]:
             "covariates differ. Choose one session with --session-label."
         )
     whole = Job(
-        _shared_name(bands).ending("joint"),
+        _shared_name(bands).with_suffix("joint"),
         "The joint band",
         Checks(),
         partial(
@@ -85,7 +85,7 @@ def _conjunctions(bands: Sequence[Band]) -> Iterator[tuple[Band, bool]]:
         asked = first.choices.thresholds or (0.0, -0.0)
         if thresholds := tuple(threshold for threshold in asked if is_below(threshold) == below):
             extreme = "greatest" if below else "least"
-            name = _shared_name(bands).having(desc="jointBelow" if below else "joint")
+            name = _shared_name(bands).with_entities(desc="jointBelow" if below else "joint")
             whole = f"The {extreme} of {', '.join(titles[:-1])} and {titles[-1]}"
             caption = Caption(whole, title, "" if other_units else units)
             yield (

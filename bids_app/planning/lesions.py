@@ -45,17 +45,20 @@ def plan_lesions(planning: Planning, model: Path | None) -> list[Job]:
 
 def _change_job(earlier: Job, later: Job, source: BidsName, visit: int, checks: Checks) -> Job:
     before, after = (job.name.get("ses") or "" for job in (earlier, later))
-    name, title = later.name.ending("change"), f"Change of lesions from session {before} to {after}"
+    name, title = (
+        later.name.with_suffix("change"),
+        f"Change of lesions from session {before} to {after}",
+    )
     if checks.problems:
         return Job(name, title, checks)
     endings = {"labels": "dseg.nii.gz", "key": "dseg.tsv", "courses": "regions.tsv"}
-    stem = source.having(desc="change")
+    stem = source.with_entities(desc="change")
     return Job(
         name,
         title,
         checks,
         partial(init_change_wf, visit=visit, sessions=(before, after)),
-        {field: Product.of("anat", stem.ending(ending)) for field, ending in endings.items()},
+        {field: Product.of("anat", stem.with_suffix(ending)) for field, ending in endings.items()},
         parameters={"earlier_session": before},
         needs=(earlier, later),
     )
@@ -95,14 +98,14 @@ def _job(
 
 
 def _products(source: BidsName, space: str) -> dict[str, Product | Callable[[str], Product]]:
-    lesions = source.having(label="L")
+    lesions = source.with_entities(label="L")
     names = {
-        "mask": lesions.ending("mask.nii.gz"),
-        "probability": lesions.ending("probseg.nii.gz"),
-        "standard_mask": lesions.having(space=space).ending("mask.nii.gz"),
-        "standard_probability": lesions.having(space=space).ending("probseg.nii.gz"),
-        "table": lesions.ending("regions.tsv"),
-        "volumes": source.having(desc="lesions").ending("volumes.tsv"),
+        "mask": lesions.with_suffix("mask.nii.gz"),
+        "probability": lesions.with_suffix("probseg.nii.gz"),
+        "standard_mask": lesions.with_entities(space=space).with_suffix("mask.nii.gz"),
+        "standard_probability": lesions.with_entities(space=space).with_suffix("probseg.nii.gz"),
+        "table": lesions.with_suffix("regions.tsv"),
+        "volumes": source.with_entities(desc="lesions").with_suffix("volumes.tsv"),
         "transform": transform_name(source, "FLAIR", "T1w", ".txt"),
     }
     files = {field: Product.of("anat", name) for field, name in names.items()}

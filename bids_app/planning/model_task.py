@@ -68,7 +68,9 @@ def _parts(
     names = [BidsName.of(run.scan.path) for run in runs]
     parts: dict[BidsName, tuple[list[int], set[str]]] = {}
     for level, keys in (("run", ("ses", "acq", "ce", "rec", "dir", "run")), ("session", ("ses",))):
-        places = [BidsName().having(**{key: name.get(key) for key in keys}) for name in names]
+        places = [
+            BidsName().with_entities(**{key: name.get(key) for key in keys}) for name in names
+        ]
         for place in places:
             members = [at for at, run_place in enumerate(places) if run_place == place]
             parts.setdefault(place, (members, set()))[1].update(at_level[level])

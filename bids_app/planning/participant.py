@@ -1,9 +1,10 @@
 """One participant's plan, to which each analysis adds its jobs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from bids_app.discovery.anatomical_choice import best_first
 from bids_app.discovery.participant import Participant, by_session
@@ -39,6 +40,8 @@ class Planning:
     anatomies: dict[str | None, Job] = field(default_factory=dict)
     set_aside: dict[Path, str] = field(default_factory=dict)
     """The scans of which no job is made, each with the reason."""
+    checked: Mapping[str, Any] = field(default_factory=dict)
+    """What each analysis's `check` returned. It is read once for all participants."""
 
     @property
     def all_jobs(self) -> list[Job]:
@@ -79,7 +82,7 @@ class Planning:
         job = self.anatomies[used]
         if used != session:
             checks.notes.append(
-                f"This session has no T1w, so that of {job.name.ending('')} was used."
+                f"This session has no T1w, so that of {job.name.with_suffix('')} was used."
             )
         checks.problems += job.checks.problems
         return job

@@ -11,8 +11,8 @@ from bids_app.files.names import BidsName
 from bids_app.files.table import Table, column_key
 from bids_app.reading.covariate import Covariate
 from bids_app.reading.families import Family
+from bids_app.reading.measured_covariates import measured_tables
 from bids_app.reading.measures import gather_records
-from bids_app.reading.own_covariates import measured_tables
 from bids_app.reading.participants import covariate_tables, read_covariates
 from bids_app.user.checks import Checks
 from bids_app.user.errors import Exit, UserError

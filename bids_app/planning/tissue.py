@@ -24,7 +24,7 @@ def _job(planning: Planning, session: str | None, model: Path | None) -> Job:
     checks = Checks()
     anatomy = planning.anatomy(session, checks)
     assert anatomy
-    name, title = anatomy.name.ending("tissue"), f"Tissue in {anatomy.name.ending('')}"
+    name, title = anatomy.name.with_suffix("tissue"), f"Tissue in {anatomy.name.with_suffix('')}"
     if checks.problems:
         return Job(name, title, checks)
     sources = {model: checksum(model)} if model else {}
@@ -43,7 +43,9 @@ def _job(planning: Planning, session: str | None, model: Path | None) -> Job:
         {"model": model.name if model else "shipped", "lesions_as_white_matter": False},
         (anatomy,),
     )
-    lesions = next((other for other in planning.jobs if other.name == name.ending("lesions")), None)
+    lesions = next(
+        (other for other in planning.jobs if other.name == name.with_suffix("lesions")), None
+    )
     if not lesions:
         return job
     warning = "The lesions could not be segmented, so some may be counted as grey matter."
@@ -56,12 +58,14 @@ def _job(planning: Planning, session: str | None, model: Path | None) -> Job:
 
 def _products(source: BidsName, space: str) -> dict[str, Product | Callable[[str], Product]]:
     return {
-        "labels": Product.of("anat", source.ending("dseg.nii.gz")),
-        "key": Product.of("anat", source.ending("dseg.tsv")),
-        "volumes": Product.of("anat", source.having(desc="tissue").ending("volumes.tsv")),
+        "labels": Product.of("anat", source.with_suffix("dseg.nii.gz")),
+        "key": Product.of("anat", source.with_suffix("dseg.tsv")),
+        "volumes": Product.of(
+            "anat", source.with_entities(desc="tissue").with_suffix("volumes.tsv")
+        ),
         "native": partial(_map_of_class, source, "probseg"),
-        "standard": partial(_map_of_class, source.having(space=space), "probseg"),
-        "density": partial(_map_of_class, source.having(space=space), "density"),
+        "standard": partial(_map_of_class, source.with_entities(space=space), "probseg"),
+        "density": partial(_map_of_class, source.with_entities(space=space), "density"),
         "structures": by_atlas("anat", source, "dseg.nii.gz"),
         "structure_keys": by_atlas("anat", source, "dseg.tsv"),
         "structure_volumes": by_atlas("anat", source, "volumes.tsv"),
@@ -69,4 +73,4 @@ def _products(source: BidsName, space: str) -> dict[str, Product | Callable[[str
 
 
 def _map_of_class(stem: BidsName, suffix: str, tissue: str) -> Product:
-    return Product.of("anat", stem.having(label=tissue).ending(f"{suffix}.nii.gz"))
+    return Product.of("anat", stem.with_entities(label=tissue).with_suffix(f"{suffix}.nii.gz"))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress, product
 from pathlib import Path
 
@@ -27,12 +27,15 @@ _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
 # Where all are nearly alike, a departure of many deviations may still be a trifle.
 _LEAST_DEPARTURE = 0.02
-# Measured early in an analysis, but the columns of earlier releases keep their places.
-_LAST_COLUMNS = ("match_sharpness", "mirror_advantage")
 
 
-def write_cohort(selection: Selection, participants: Sequence[str]) -> None:
-    """The tables, and a record that says who is in them and whose results need a look."""
+def write_cohort(
+    selection: Selection, participants: Sequence[str], quality_of: Callable[[str], Sequence[str]]
+) -> None:
+    """The tables, and a record that says who is in them and whose results need a look.
+
+    `quality_of` names an analysis's quality measures, whose columns go last.
+    """
     output_dir, records = selection.output_dir, gather_records(selection, participants)
     findings = Findings(notes=[_who(selection, participants)], methods=_methods(records))
     findings.measures.append(Measure("people", len(participants), "People"))
@@ -42,7 +45,7 @@ def write_cohort(selection: Selection, participants: Sequence[str]) -> None:
         measures = {name: measure for row in rows.values() for name, measure in row.items()}
         columns = {
             name: [row[name].value if name in row else math.nan for row in rows.values()]
-            for name in sorted(measures, key=_LAST_COLUMNS.__contains__)
+            for name in sorted(measures, key=quality_of(kind.suffix).__contains__)
         }
         files += _write(output_dir, kind, list(rows), measures, columns)
         outliers += [

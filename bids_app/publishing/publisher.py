@@ -121,7 +121,7 @@ class Publisher:
         """Version 0.1 put `cohort-` before `space-`. Those results must not count a second time."""
         if name.get("cohort") and not path.exists():
             for other in path.parent.glob("*cohort-*.json"):
-                if BidsName.of(other.stem).having() == name:
+                if BidsName.of(other.stem).with_entities() == name:
                     other.rename(path)
 
 

@@ -22,7 +22,7 @@ def write_regional_tables(output_dir: Path, tables: Mapping[BidsName, list[Path]
         for measure in measures:
             rows = {BidsName.of(path): column_by_region(path, measure) for path in paths}
             regions = list(dict.fromkeys(region for row in rows.values() for region in row))
-            name = kind.having(meas=measure) if len(measures) > 1 else kind
+            name = kind.with_entities(meas=measure) if len(measures) > 1 else kind
             table = identifiers(list(rows)) | {
                 region: [row.get(region, math.nan) for row in rows.values()] for region in regions
             }

@@ -13,13 +13,13 @@ from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import log
 from isobrain.images.nifti import load_volume
 from isobrain.images.template import SPACE, is_like_ours, template_mask
-from workflows.engine.inputs import OwnAtlas
+from workflows.engine.inputs import CustomAtlas
 
 _SHIPPED = ("cerebra", "lobes", "hcp1065")
 _LEAST_IN_BRAIN = 0.7
 
 
-def read_atlases(paths: Sequence[Path]) -> tuple[OwnAtlas, ...]:
+def read_atlases(paths: Sequence[Path]) -> tuple[CustomAtlas, ...]:
     atlases = tuple(map(_read_atlas, paths))
     labels = [atlas.label.lower() for atlas in atlases] + list(_SHIPPED)
     for atlas in atlases:
@@ -32,7 +32,7 @@ def read_atlases(paths: Sequence[Path]) -> tuple[OwnAtlas, ...]:
     return atlases
 
 
-def _read_atlas(path: Path) -> OwnAtlas:
+def _read_atlas(path: Path) -> CustomAtlas:
     require_file(path)
     name, image = BidsName.of(path), load_volume(path)
     space = name.get("space") or name.get("tpl") or SPACE
@@ -53,7 +53,7 @@ def _read_atlas(path: Path) -> OwnAtlas:
     label = (
         name.get("seg") or name.get("atlas") or path.name.partition(".")[0].removesuffix("_dseg")
     )
-    return OwnAtlas(
+    return CustomAtlas(
         file_labels([label])[label],
         str(path),
         list(names),

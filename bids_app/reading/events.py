@@ -165,7 +165,7 @@ def _refuse_milliseconds(path: Path, events: list[AnyEvent], run_length_s: float
             )
 
 
-def doubt_of_units(
+def units_warnings(
     path: Path, events: Sequence[AnyEvent], volumes: int, run_length_s: float
 ) -> Iterator[str]:
     """Of events that end far short of their run, as when they are counted in scans."""

@@ -60,7 +60,7 @@ class Family:
 
     def add(self, path: Path, dataset: Dataset, pool: Sequence[str] = ()) -> None:
         name = BidsName.of(path)
-        occasion = BidsName().having(**{key: name.get(key) for key in (*_OCCASIONS, *pool)})
+        occasion = BidsName().with_entities(**{key: name.get(key) for key in (*_OCCASIONS, *pool)})
         files = self.people.setdefault(name.get("sub") or "", {}).setdefault(
             occasion.unpadded(), {}
         )
@@ -117,7 +117,7 @@ def _by_measure(family: Family) -> list[Family]:
         return []
     labels = file_labels(column.removesuffix("_ml") for column in columns).values()
     return [
-        replace(family, name=family.name.having(meas=label), column=column, notes=[])
+        replace(family, name=family.name.with_entities(meas=label), column=column, notes=[])
         for column, label in zip(columns, labels, strict=True)
     ]
 
@@ -147,7 +147,7 @@ def _with_space(name: BidsName, dataset: Dataset) -> BidsName:
     """FitLins often leaves the space out of its names, and states it once among its parameters."""
     space = dataset.made_by.parameters.get("space")
     if dataset.made_by.is_called("FitLins") and isinstance(space, str) and not name.get("space"):
-        return name.having(space=space or None)
+        return name.with_entities(space=space or None)
     return name
 
 

@@ -43,7 +43,7 @@ def _lies_in_space_of(mask: Path, scan: Path, participant: Participant) -> bool:
         require_file(path)
     if load_grid(mask).has_voxels_of(load_grid(scan)):
         return True
-    preprocessed = name.having(desc="preproc").ending(scan_name.suffix)
+    preprocessed = name.with_entities(desc="preproc").with_suffix(scan_name.suffix)
     return (
         name.unpadded().entities == scan_name.unpadded().entities
         and not dataset.made_by.is_called("QSIPrep")

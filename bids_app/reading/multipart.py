@@ -44,7 +44,7 @@ def sort_into_scans(
     corrections: dict[Path, Correction] = {}
     sidecars: dict[Path, dict[str, Any]] = {}
     for path in series:
-        name = BidsName.of(path).without("desc").ending("")
+        name = BidsName.of(path).without("desc").with_suffix("")
         sidecar = checks[path].attempt(participant.dataset_of(path).metadata, path) or {}
         sidecars[path] = sidecar
         is_raw = not (checks[path].problems or is_preprocessed(BidsName.of(path)))
@@ -108,4 +108,4 @@ def _compare_acquisitions(sidecars: dict[Path, dict[str, Any]], checks: Checks) 
 def _shared_name(parts: Sequence[Path]) -> BidsName:
     first, *others = (BidsName.of(path) for path in parts)
     differing = [key for key, label in first.entities if any(o.get(key) != label for o in others)]
-    return first.without("desc", *differing).ending("")
+    return first.without("desc", *differing).with_suffix("")

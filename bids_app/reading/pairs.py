@@ -23,7 +23,7 @@ def pair_families(families: Sequence[Family], expression: str) -> list[Family]:
         terms = terms.replace(f"{spelling}[", "[")
     paired: dict[BidsName, Family] = {}
     for family in families:
-        name = family.name.having(**{key: expression_label(terms)})
+        name = family.name.with_entities(**{key: expression_label(terms)})
         combined = paired.setdefault(name, Family(name, column=family.column, pairing=pairing))
         _add(family, combined, pairing)
     whole = [
@@ -48,7 +48,7 @@ def read_pairing(expression: str, paths: Sequence[Path]) -> Pairing:
     labels: dict[str, dict[str, str]] = {}
     for name in map(BidsName.of, paths):
         for (key, spelt), (_, label) in zip(
-            name.having().entities, name.unpadded().entities, strict=True
+            name.with_entities().entities, name.unpadded().entities, strict=True
         ):
             if key not in _FRAME:
                 spellings = labels.setdefault(key, {})
@@ -92,6 +92,6 @@ def _add(source: Family, target: Family, pairing: Pairing) -> None:
     for person, occasions in source.people.items():
         for occasion, files in occasions.items():
             if (label := pairing.label_of(next(iter(files.values())))) in pairing.weights:
-                when = occasion.having(**{pairing.key: label})
+                when = occasion.with_entities(**{pairing.key: label})
                 target.people.setdefault(person, {})[when] = files
                 target.datasets |= {path: source.datasets[path] for path in files.values()}

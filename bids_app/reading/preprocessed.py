@@ -64,7 +64,7 @@ def find_confounds(scan: Scan, participant: Participant) -> Path | None:
 
 
 def _stem(scan: Scan) -> Path:
-    return scan.path.with_name(str(source_of(scan.path).having(desc="confounds")))
+    return scan.path.with_name(str(source_of(scan.path).with_entities(desc="confounds")))
 
 
 def with_confounds(

@@ -32,14 +32,14 @@ def _joined(subgroups: Sequence[Family]) -> Family:
     if any(
         subgroup.name == name and len(subgroup.people) >= FEWEST_PEOPLE for subgroup in subgroups
     ):
-        name = name.having(**{keys[0]: "any"})  # The plain name is that subgroup's.
+        name = name.with_entities(**{keys[0]: "any"})  # The plain name is that subgroup's.
     joint, sizes = Family(name, column=subgroups[0].column, pairing=subgroups[0].pairing), []
     for subgroup in subgroups:
         subgroup.is_subgroup = True
         joint.people |= subgroup.people
         joint.datasets |= subgroup.datasets
         joint.doubled += subgroup.doubled
-        labels = BidsName().having(**{key: subgroup.name.get(key) for key in keys})
+        labels = BidsName().with_entities(**{key: subgroup.name.get(key) for key in keys})
         sizes.append(f"{len(subgroup.people)} with {str(labels) or 'none'}")
     joint.notes.append(
         f"People's maps differ in {' and '.join(keys)} ({', '.join(sizes)}), and were pooled in "

@@ -9,7 +9,7 @@ from bids_app.discovery.participant import Participant, source_of
 from bids_app.files.names import BidsName
 from bids_app.files.table import read_table
 from bids_app.reading.echoes import check_echoes, choose_echoes
-from bids_app.reading.events import doubt_of_units, read_events
+from bids_app.reading.events import read_events, units_warnings
 from bids_app.reading.preprocessed import find_confounds, read_preprocessed, with_confounds
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.reading.stats_model.nodes import StatsModel
@@ -43,9 +43,11 @@ def read_runs(
     """The runs that have events."""
     echoes: dict[BidsName, list[Path]] = {}
     for path in paths:
-        name = BidsName.of(path).without("echo", "part").ending("")
+        name = BidsName.of(path).without("echo", "part").with_suffix("")
         number = name.get("run")
-        echoes.setdefault(name.having(run=number and number.lstrip("0").zfill(3)), []).append(path)
+        echoes.setdefault(
+            name.with_entities(run=number and number.lstrip("0").zfill(3)), []
+        ).append(path)
     runs = [
         checks.attempt(_read_run, echoes[name], preprocessed, participant, choices, checks)
         for name in sorted(echoes, key=str)
@@ -64,7 +66,9 @@ def _read_run(
     dataset = participant.dataset_of(path)
     # Derivatives leave the events, and sometimes the timing, with the raw scan.
     original = (
-        raw.root / path.parent.relative_to(dataset.root) / str(source_of(path).ending("bold.nii"))
+        raw.root
+        / path.parent.relative_to(dataset.root)
+        / str(source_of(path).with_suffix("bold.nii"))
     )
     if not (
         tables := raw.inherited(original, "events", ".tsv")
@@ -120,7 +124,7 @@ def _read_run(
         checks.unused[path] = "no event lies within it"
     if not (scan and timing and events):
         return None
-    checks.warnings += doubt_of_units(tables[-1], events, scan.volumes, length_s)
+    checks.warnings += units_warnings(tables[-1], events, scan.volumes, length_s)
     texts = [
         tables[-1],
         *raw.inherited(original, "bold", ".json"),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from bids_app.analyses import all_analyses
+from bids_app.analyses import all_analyses, quality_measures
 from bids_app.files.names import BidsName
 from bids_app.files.records import Record
 from bids_app.planning.wording import analysis_title
@@ -17,9 +17,6 @@ _VERDICTS = {
     "skipped": ("note", "Skipped"),
 }
 _MOST_NUMBERS = 5
-# Pictures are known by the start of their titles, which records of any version have.
-_CHECKS = ("Brain mask", "Registration", "FA in standard", "Diffusion mask", "Analysed", "Distort")
-_DETAILS = ("Design of", "Head motion", "z map", "Contrasts of", "Confidence regions of")
 
 
 class Verdict(NamedTuple):
@@ -39,8 +36,8 @@ def in_order(records: Sequence[Record]) -> list[Record]:
 def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], list[Picture]]:
     """For the template, with the pictures that it shows outside the details."""
     pictures = [picture for record in records for picture in record.findings.pictures]
-    checks = [picture for picture in pictures if picture.title.startswith(_CHECKS)]
-    results = [picture for picture in pictures if not picture.title.startswith(_CHECKS + _DETAILS)]
+    checks = [picture for picture in pictures if picture.role == "check"]
+    results = [picture for picture in pictures if picture.role == "result"]
     scenes = Scenes(records, store)
     return {
         "verdicts": [
@@ -65,8 +62,7 @@ def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], li
 def _verdict(record: Record, number: int) -> Verdict:
     complete = ("warning", "Needs a look") if record.findings.warnings else ("sound", "Passed")
     level, verdict = _VERDICTS.get(record.status, complete)
-    # A registration is measured first, but is not what one looks for.
-    last = ("match_sharpness", "mirror_advantage")
+    last = quality_measures(record.analysis)
     measures = sorted(record.findings.measures, key=lambda measure: measure.name in last)
     name = analysis_title(BidsName.of(record.name))
     return Verdict(name, level, verdict, measures[:_MOST_NUMBERS], record, number)

@@ -5,6 +5,8 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
+from bids_app.analyses import all_analyses
+
 _FIELDS = ("journal", "booktitle", "volume", "pages", "year", "doi")
 
 
@@ -36,7 +38,10 @@ class Reference:
 
 
 def cited_in(text: str) -> list[Reference]:
-    known = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    known: dict[str, dict[str, str]] = {}
+    shared = Path(__file__).with_suffix(".toml")
+    for path in filter(None, [shared, *(analysis.references for analysis in all_analyses())]):
+        known |= tomllib.loads(path.read_text(encoding="utf-8"))
     return [
         Reference(key, entry)
         for key, entry in sorted(known.items())

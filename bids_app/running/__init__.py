@@ -1,1 +1,1 @@
-"""Stage 4: running the planned graphs within the job's means."""
+"""Stage 4: running the planned graphs within the job's resources."""

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from bids_app.planning.jobs import Job
 from bids_app.running.cache import WHOLE, Cache, graph_name
 from bids_app.running.cohort import Cohort
-from bids_app.running.means import Means, read_plugin
+from bids_app.running.resources import Resources, read_plugin
 from bids_app.user.errors import Exit
 from bids_app.user.messages import STEP, console, log
 from workflows.engine import runner
@@ -32,7 +32,7 @@ class Publisher(Protocol):
 
 def execute(
     jobs: Sequence[Job],
-    means: Means,
+    resources: Resources,
     cache: Cache,
     publisher: Publisher,
     on_done: Callable[[str], object],
@@ -50,7 +50,7 @@ def execute(
             due.append(job)
     for job in set(jobs) - set(_with_needs(due)):  # A run may have been killed before it could.
         cache.release(job)
-    failed = _run([job for job in due if job.graph], means, cache, publisher, on_done)
+    failed = _run([job for job in due if job.graph], resources, cache, publisher, on_done)
     second_tries = {
         job.fallback: job
         for job in failed
@@ -61,12 +61,12 @@ def execute(
     for fallback, job in second_tries.items():
         log.warning("%s: %s", job.name, fallback.checks.warnings[-1])
         del failed[job]
-    return failed | _run(list(second_tries), means, cache, publisher, on_done)
+    return failed | _run(list(second_tries), resources, cache, publisher, on_done)
 
 
 def _run(
     jobs: list[Job],
-    means: Means,
+    resources: Resources,
     cache: Cache,
     publisher: Publisher,
     on_done: Callable[[str], object],
@@ -99,7 +99,7 @@ def _run(
             owner: turn for turn, owner in enumerate(dict.fromkeys(job.owner for job in jobs))
         }
         turns = {graph_name(job): owners[job.owner] for job in graphs}
-        runner.run(whole, cache.root, *read_plugin(means), watcher, turns)
+        runner.run(whole, cache.root, *read_plugin(resources), watcher, turns)
     return watcher.failed
 
 

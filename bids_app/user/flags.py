@@ -2,9 +2,15 @@
 
 import argparse
 from dataclasses import field, fields
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 _T = TypeVar("_T")
+
+
+@runtime_checkable
+class Checked(Protocol):
+    def conflict(self) -> str | None:
+        """Why the parser must refuse these values together, if it must."""
 
 
 def flag(default: _T, help: str, **options: Any) -> _T:

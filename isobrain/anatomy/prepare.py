@@ -21,6 +21,7 @@ from isobrain.images.template import Contrast
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
+from isobrain.renamed import formerly
 
 # Interpolation leaves faint negative values in the air, which do no harm.
 _FAINT, _FEW = 0.05, 0.05
@@ -42,8 +43,9 @@ class Anatomy:
     """The share of the template's brain that lies in the field of view, and was not zeroed."""
 
 
+@formerly(own_mask="custom_mask")
 def prepare_anatomy(
-    t1w: Volume, seed: int = 0, contrast: Contrast = "t1", own_mask: Array | None = None
+    t1w: Volume, seed: int = 0, contrast: Contrast = "t1", custom_mask: Array | None = None
 ) -> Anatomy:
     """Correct, normalise and mask a whole-head or an already stripped T1w, or a FLAIR."""
     head = t1w.canonical()
@@ -61,8 +63,8 @@ def prepare_anatomy(
     affine = refine_affine(contents, affine, seed, contrast)
     warp = warp_to_template(contents, affine, contrast, scanned)
     corrected = without_bias_field(corrected, warp)
-    if own_mask is not None:
-        mask = t1w.with_data(own_mask).canonical()
+    if custom_mask is not None:
+        mask = t1w.with_data(custom_mask).canonical()
     elif stripped:
         mask = head.with_data(without_holes(head.data > 0))
     else:

@@ -12,6 +12,7 @@ from isobrain.atlases.atlas import Atlas
 from isobrain.atlases.cerebra import VENTRICLES, cerebra, lobes, numbers_of
 from isobrain.images.template import template
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 UNKNOWN = "n/a"
 # About how far registration leaves a gyrus from the template's.
@@ -23,6 +24,7 @@ _LEAST_SHARE, _MOST_OTHERS = 0.05, 4
 Expected = Literal["grey", "white", "any"]
 
 
+@formerly(own_atlases="custom_atlases")
 @dataclass(frozen=True)
 class Namer:
     to_standard: Callable[[Array], Array] | None = lambda points: points
@@ -31,11 +33,11 @@ class Namer:
     """The tissue in which such regions arise, which settles a near miss."""
     approximate: bool = False
     """Whether the points lie in a space that is only much like ours."""
-    own_atlases: Mapping[str, Atlas] = field(default_factory=dict)
+    custom_atlases: Mapping[str, Atlas] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
-        return ["name", "also_covers", *(f"name_{label}" for label in self.own_atlases)]
+        return ["name", "also_covers", *(f"name_{label}" for label in self.custom_atlases)]
 
     def __call__(self, peak: Array, points: Array) -> list[str]:
         """A cell for each column, from a region's peak (3,) and all its points (3, n)."""
@@ -49,7 +51,8 @@ class Namer:
             if other != name and count >= _LEAST_SHARE * counts.total()
         ]
         at_peak = [
-            atlas.names.get(int(atlas.at(peak)[0]), UNKNOWN) for atlas in self.own_atlases.values()
+            atlas.names.get(int(atlas.at(peak)[0]), UNKNOWN)
+            for atlas in self.custom_atlases.values()
         ]
         name, *at_peak = map(self._qualified, [name, *at_peak])
         return [name, ", ".join(others[:_MOST_OTHERS]) or UNKNOWN, *at_peak]

@@ -7,15 +7,17 @@ import numpy as np
 from isobrain.distortion.field import Distortion
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array, unmask
+from isobrain.renamed import formerly
 
 # Of the bright tissue. In a dimmer voxel, noise becomes a huge percentage.
 _DIMMEST_BRAIN = 0.25
 _REFERENCE_VOLUMES = 30
 
 
+@formerly(pulls="transforms")
 def sample_series(
     series: Volume,
-    pulls: Array,
+    transforms: Array,
     points: Array,
     threads: int = 1,
     distortion: Distortion | None = None,
@@ -24,27 +26,30 @@ def sample_series(
 
     A point that ever leaves the field of view has NaN there.
     """
-    courses = np.empty((len(pulls), points.shape[1]), np.float32)
+    courses = np.empty((len(transforms), points.shape[1]), np.float32)
     shifts_mm, jacobian = distortion.at(points) if distortion else (None, None)
 
     def sample_frame(index: int) -> None:
-        frame = Volume(series.data[..., index], np.linalg.inv(pulls[index]) @ series.affine)
+        frame = Volume(series.data[..., index], np.linalg.inv(transforms[index]) @ series.affine)
         if shifts_mm is None:
             courses[index] = frame.sample(points, order=3, outside=np.nan)
         else:  # The field moves with the head, but the phase direction stays with the scanner.
-            turned = pulls[index, :3, :3].T.astype(np.float32) @ shifts_mm
+            turned = transforms[index, :3, :3].T.astype(np.float32) @ shifts_mm
             courses[index] = frame.sample(points + turned, order=3, outside=np.nan) * jacobian
 
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(sample_frame, range(len(pulls))))
+        list(pool.map(sample_frame, range(len(transforms))))
     return courses
 
 
-def mean_image(series: Volume, pulls: Array) -> Volume:
+@formerly(pulls="transforms")
+def mean_image(series: Volume, transforms: Array) -> Volume:
     """The average of realigned volumes from all through the run."""
-    chosen = range(0, len(pulls), max(1, len(pulls) // _REFERENCE_VOLUMES))
+    chosen = range(0, len(transforms), max(1, len(transforms) // _REFERENCE_VOLUMES))
     total = sum(
-        series.with_data(series.data[..., i]).resampled(series.grid, pulls[i], outside=None).data
+        series.with_data(series.data[..., i])
+        .resampled(series.grid, transforms[i], outside=None)
+        .data
         for i in chosen
     )
     return series.with_data(np.asarray(total) / len(chosen))

@@ -95,7 +95,7 @@ class ConfidenceBand:
 
     def people_needed(self) -> float | None:
         """None if the band says something. Otherwise about how many people it would take."""
-        times = thresholds.times_the_people(*self._determined())
+        times = thresholds.sample_size_factor(*self._determined())
         return None if times is None else times * int(self.people.max())
 
     def _determined(self) -> tuple[Array, Array, Array]:

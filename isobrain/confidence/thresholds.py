@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 # An outer set that holds more of the map than this rules out nothing of interest.
 _WIDEST_OUTER_SET = 0.95
@@ -32,7 +33,8 @@ def suggest(estimate: Array, lower: Array, upper: Array) -> list[float]:
     return sorted([0.0, *found])
 
 
-def times_the_people(estimate: Array, lower: Array, upper: Array) -> float | None:
+@formerly("times_the_people")
+def sample_size_factor(estimate: Array, lower: Array, upper: Array) -> float | None:
     """None if the band rules out a flat map: of 0, or without signs of any one value.
 
     Otherwise the factor by which N must grow for its strongest locations to do so.

@@ -48,7 +48,7 @@ def judge_field(field: Field, mean: Volume, mm_per_hz: Array, seed: int = 0) -> 
     moved = head & (shifts_mm >= np.percentile(shifts_mm[head], 50))
 
     def seen(placed: Distortion, at: Array) -> Array:
-        image = placed.undone(mean).antialiased(_COMPARED_MM)
+        image = placed.unwarped(mean).antialiased(_COMPARED_MM)
         return image.resampled(reference.grid, at, outside=np.nan).data
 
     def fit_at(strength: float) -> float:

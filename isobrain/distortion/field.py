@@ -16,6 +16,7 @@ from isobrain.images.nifti import load_series, save_volume
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.linear import register_linear
+from isobrain.renamed import formerly
 
 # A thinner slab could slide anywhere, so the headers place it.
 _THINNEST_MM = 40.0
@@ -38,6 +39,7 @@ class Field(NamedTuple):
         return cls(both.with_data(both.data[..., 0]), both.with_data(both.data[..., 1]))
 
 
+@formerly(undone="unwarped")
 @dataclass(frozen=True, eq=False)
 class Distortion:
     hz: Volume
@@ -58,7 +60,7 @@ class Distortion:
             jacobian += step[axis] * np.gradient(self.hz.data, axis=axis)
         return self.hz.with_data(np.maximum(jacobian, _LEAST_JACOBIAN))
 
-    def undone(self, image: Volume) -> Volume:
+    def unwarped(self, image: Volume) -> Volume:
         shifts_mm, jacobian = self.at(points := image.grid.points())
         return image.with_data(image.sample(points + shifts_mm, 3, None).clip(min=0) * jacobian)
 
@@ -72,7 +74,8 @@ def field_from_pair(images: Sequence[Volume], mm_per_hz: Array) -> Field:
     return Field(forward.with_data(shift / voxels_per_hz[axis]), corrected)
 
 
-def place_field(field: Field, mean: Volume, mm_per_hz: Array, seed: int = 0) -> Distortion:
+@formerly("place_field")
+def register_field(field: Field, mean: Volume, mm_per_hz: Array, seed: int = 0) -> Distortion:
     """The field where the head lies in a series' distorted mean image."""
     return align_field(field, mean, mm_per_hz, seed)[0]
 
@@ -84,16 +87,18 @@ def align_field(
 
     The match needs an undistorted mean, and that needs the match, so they take two turns.
     """
-    pull, reference = np.eye(4), field.reference.canonical()
+    transform, reference = np.eye(4), field.reference.canonical()
 
     def placed() -> Distortion:
-        hz = field.hz.resampled(mean.grid, np.linalg.inv(pull), 3, None)
+        hz = field.hz.resampled(mean.grid, np.linalg.inv(transform), 3, None)
         return Distortion(hz, mm_per_hz)
 
     if min(mean.grid.extent_mm.min(), reference.grid.extent_mm.min()) >= _THINNEST_MM:
         reference = reference.upright(_REGISTERED_MM)
         head = dilate(reference.data > reference.data.mean(), _REGISTERED_MM, _REGISTERED_MM)
         for iterations in ((40, 20), (20,)):
-            corrected = placed().undone(mean).canonical()
-            pull = register_linear(reference, head, corrected, pull, "Rigid", iterations, seed)
-    return placed(), pull
+            corrected = placed().unwarped(mean).canonical()
+            transform = register_linear(
+                reference, head, corrected, transform, "Rigid", iterations, seed
+            )
+    return placed(), transform

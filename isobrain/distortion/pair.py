@@ -74,13 +74,13 @@ def _fit(
 ) -> tuple[float, Array, Volume]:
     """The cost that remains, the shift, and the mean."""
     spacing_mm = np.append(np.delete(forward.grid.spacing_mm, axis), forward.grid.spacing_mm[axis])
-    pull, shifts = np.eye(4), None
+    transform, shifts = np.eye(4), None
 
     def as_image(columns: Array) -> Volume:
         return forward.with_data(np.moveaxis(columns, -1, axis).astype(np.float32))
 
     for level in _LEVELS:
-        moved = reverse.resampled(forward.grid, pull, 3, None).data.clip(min=0)
+        moved = reverse.resampled(forward.grid, transform, 3, None).data.clip(min=0)
         images = [np.moveaxis(image, axis, -1) for image in (forward.data, moved)]
         images[1] = images[1] * (images[0].sum() / images[1].sum())
         pair = _Pair([gaussian(image, level.blur_mm / spacing_mm) for image in images], ratio)
@@ -90,7 +90,7 @@ def _fit(
             shifts = pair.improved(shifts, stiffness)
         first, second = map(as_image, _Pair(images, ratio).corrected(shifts)[:2])
         if realigns and level is not _LEVELS[-1]:
-            pull = pull @ _across(Aligner(first).align(second), first, axis)
+            transform = transform @ _across(Aligner(first).align(second), first, axis)
     assert shifts is not None
     mean = first.with_data((first.data + second.data) / 2)
     return pair.cost(shifts, stiffness), as_image(at_centres(shifts)).data, mean
@@ -103,10 +103,10 @@ def _scaled(image: Volume) -> Volume:
     return image.with_data(data / np.median(data[data >= data.mean()]))
 
 
-def _across(pull: Array, image: Volume, axis: int) -> Array:
+def _across(transform: Array, image: Volume, axis: int) -> Array:
     """Without its shift along the phase axis, which cannot be told from a uniform field."""
     centre_mm, along = image.grid.centre_mm, image.affine[:3, axis] / image.grid.spacing_mm[axis]
-    shift_mm, turn = np.split(rigid_parameters(pull, centre_mm), 2)
+    shift_mm, turn = np.split(rigid_parameters(transform, centre_mm), 2)
     return rigid_matrix(shift_mm - along * (along @ shift_mm), turn, centre_mm)
 
 

@@ -1,4 +1,4 @@
-"""A field from gradient echoes: their phase is unwrapped, cleaned, and carried past the brain."""
+"""A field from gradient echoes: their phase is unwrapped, smooth_field, and carried past the brain."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,6 +8,7 @@ from isobrain.errors import DataError
 from isobrain.images.morphology import largest_piece
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 _SIEMENS_RANGE = 4096
 # Of the bright tissue. Dimmer voxels have mostly noise for a phase.
@@ -35,7 +36,7 @@ def field_from_phase(difference: Volume, magnitude: Volume, between_echoes_s: fl
     wrapped = np.ma.array(np.angle(np.exp(1j * difference.data)), mask=~inside)
     turns = unwrap_phase(wrapped.squeeze(), rng=0).filled(0).reshape(inside.shape) / (2 * np.pi)
     turns -= np.rint(np.median(turns[inside]))
-    return cleaned(difference.with_data(turns / between_echoes_s), magnitude)
+    return smooth_field(difference.with_data(turns / between_echoes_s), magnitude)
 
 
 def wrapping_range_hz(hz: Volume, magnitude: Volume) -> float | None:
@@ -46,7 +47,8 @@ def wrapping_range_hz(hz: Volume, magnitude: Volume) -> float | None:
     return period if jumps >= _FEWEST_WRAPS else None
 
 
-def cleaned(hz: Volume, magnitude: Volume) -> Volume:
+@formerly("cleaned")
+def smooth_field(hz: Volume, magnitude: Volume) -> Volume:
     """Without spikes, and continued smoothly where the magnitude shows no tissue."""
     inside = _head(magnitude, hz)
     nearest = ndimage.distance_transform_edt(~inside, hz.grid.spacing_mm, False, True)

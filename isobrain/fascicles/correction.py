@@ -10,9 +10,11 @@ from isobrain.fascicles.parts import rough_alignment
 from isobrain.fascicles.preprocess import estimate_distortions, undo_distortions
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 
-def estimate_pulls(
+@formerly("estimate_pulls")
+def estimate_transforms(
     series: Volume,
     gradients: Gradients,
     part_of: Array,

@@ -9,6 +9,7 @@ from isobrain.fascicles.gradients import Gradients
 from isobrain.fascicles.preprocess import predictors_of
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 # A slice has dropped out if it lost this share of its signal, and this many of its deviations.
 _LEAST_LOSS, _DEVIATIONS = 0.15, 5.0
@@ -38,15 +39,16 @@ def replace_dropouts(
     return dropped
 
 
+@formerly(pulls="transforms")
 def refill_dropouts(
-    series: Volume, gradients: Gradients, dropped: Array, pulls: Array, axis: int
+    series: Volume, gradients: Gradients, dropped: Array, transforms: Array, axis: int
 ) -> None:
-    """Again, once the series is aligned by these pulls: it was movement that spoilt them."""
+    """Again, once the series is aligned by these transforms: it was movement that spoilt them."""
     shape = [-1 if dimension == axis else 1 for dimension in range(3)]
-    for volumes in _alike(gradients, np.zeros(len(pulls))):
+    for volumes in _alike(gradients, np.zeros(len(transforms))):
         for volume in volumes[dropped[:, volumes].any(axis=0)]:
             lost = np.broadcast_to(dropped[:, volume].reshape(shape), series.grid.shape)
-            share = series.with_data(lost).resampled(series.grid, pulls[volume]).data
+            share = series.with_data(lost).resampled(series.grid, transforms[volume]).data
             signals = series.data[near := share > 0]
             change = (
                 _predicted(signals, gradients, volume, volumes[volumes != volume])

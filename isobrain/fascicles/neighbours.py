@@ -8,6 +8,7 @@ import numpy as np
 from isobrain.fascicles.rician import variance_share
 from isobrain.numerics.arrays import Array
 from isobrain.numerics.compiled import vectorised
+from isobrain.renamed import formerly
 
 
 def neighbours_of(inside: Array) -> Array:
@@ -20,7 +21,8 @@ def neighbours_of(inside: Array) -> Array:
     return np.column_stack(shifted)
 
 
-def blended(
+@formerly("blended")
+def neighbour_average(
     signals: Array, neighbours: Array, voxels: Array, noise: float, tolerance: float
 ) -> tuple[Array, Array]:
     """These voxels' averages, and the share of the noise's deviation that is left in each.

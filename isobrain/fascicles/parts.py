@@ -94,16 +94,18 @@ def _match_gains(data: Array, gradients: Gradients, part_of: Array) -> None:
 
 
 def rough_alignment(series: Volume, gradients: Gradients, part_of: Array) -> Array:
-    """For each volume, the rigid pull from the first part to its own, by a shell that they share.
+    """For each volume, the rigid transform from the first part to its own, by a shell that they share.
 
     Without one it is left to the alignment of the shells.
     """
-    pulls, shell_of = np.tile(np.eye(4), (len(part_of), 1, 1)), gradients.shell_of
+    transforms, shell_of = np.tile(np.eye(4), (len(part_of), 1, 1)), gradients.shell_of
     first = part_of == part_of[0]
     for in_part in (part_of == part for part in np.unique(part_of)[1:]):
         if (shared := np.intersect1d(shell_of[in_part], shell_of[first])).size:
             chosen = (
                 series.data[..., volumes & (shell_of == shared[0])] for volumes in (in_part, first)
             )
-            pulls[in_part] = align_to_first_run(*(series.with_data(x.mean(axis=3)) for x in chosen))
-    return pulls
+            transforms[in_part] = align_to_first_run(
+                *(series.with_data(x.mean(axis=3)) for x in chosen)
+            )
+    return transforms

@@ -15,6 +15,7 @@ from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.linear import register_linear
 from isobrain.registration.motion import Aligner
+from isobrain.renamed import formerly
 
 # Averages away the noise of high shells, and an affine needs no finer detail.
 _ALIGNED_MM = 4.0
@@ -78,7 +79,7 @@ def denoise(series: Volume, mask: Array) -> tuple[Volume, float]:
 def estimate_distortions(
     series: Volume, gradients: Gradients, mask: Array, seed: int = 0, threads: int = 1
 ) -> Array:
-    """For each volume, the affine pull (volumes, 4, 4) that undoes motion and eddy currents.
+    """For each volume, the affine transform (volumes, 4, 4) that undoes motion and eddy currents.
 
     Contrast changes with direction, so each volume is aligned to what the others of its shell
     predict for it. Each shell as a whole is then aligned to the unweighted volumes.
@@ -87,34 +88,34 @@ def estimate_distortions(
     def coarse(index: int) -> Volume:
         return series.with_data(series.data[..., index]).upright(_ALIGNED_MM)
 
-    pulls = np.tile(np.eye(4), (len(gradients.b), 1, 1))
+    transforms = np.tile(np.eye(4), (len(gradients.b), 1, 1))
     with ThreadPoolExecutor(threads) as pool:
-        frames = list(pool.map(coarse, range(len(pulls))))
+        frames = list(pool.map(coarse, range(len(transforms))))
         brain = dilate(series.with_data(mask).resampled(frames[0].grid).data > 0.5, 8, _ALIGNED_MM)
         reference = None
         for shell in np.unique(gradients.shell_of):
             in_shell = np.flatnonzero(gradients.shell_of == shell)
-            pulls[in_shell], mean = _align_shell(
+            transforms[in_shell], mean = _align_shell(
                 [frames[i] for i in in_shell], gradients[in_shell], pool
             )
             if reference:
-                pulls[in_shell] = pulls[in_shell] @ register_linear(
+                transforms[in_shell] = transforms[in_shell] @ register_linear(
                     reference, brain, mean, np.eye(4), "Rigid", (30,), seed
                 )
             reference = reference or mean
-    return pulls
+    return transforms
 
 
 def _align_shell(
     frames: list[Volume], gradients: Gradients, pool: ThreadPoolExecutor
 ) -> tuple[Array, Volume]:
-    grid, pulls = frames[0].grid, np.tile(np.eye(4), (len(frames), 1, 1))
+    grid, transforms = frames[0].grid, np.tile(np.eye(4), (len(frames), 1, 1))
 
     def aligned() -> Array:
         return np.array(
             [
-                f.resampled(grid, pull, outside=None).data
-                for f, pull in zip(frames, pulls, strict=True)
+                f.resampled(grid, transform, outside=None).data
+                for f, transform in zip(frames, transforms, strict=True)
             ]
         )
 
@@ -127,9 +128,11 @@ def _align_shell(
     everyone = np.full((len(frames),) * 2, 1 / len(frames), np.float32)
     for predictors in (everyone, predictors_of(gradients)) if len(frames) > 1 else ():
         targets = np.tensordot(predictors, aligned(), 1)
-        pulls = np.array(list(pool.map(align, frames, targets, pulls)))
-        pulls = pulls @ np.linalg.inv(pulls.mean(axis=0))  # The shell as a whole must not wander.
-    return pulls, Volume(aligned().mean(axis=0), grid.affine)
+        transforms = np.array(list(pool.map(align, frames, targets, transforms)))
+        transforms = transforms @ np.linalg.inv(
+            transforms.mean(axis=0)
+        )  # The shell as a whole must not wander.
+    return transforms, Volume(aligned().mean(axis=0), grid.affine)
 
 
 def predictors_of(gradients: Gradients) -> Array:
@@ -139,10 +142,11 @@ def predictors_of(gradients: Gradients) -> Array:
     return (np.eye(len(covariance)) - precision / np.diag(precision)[:, None]).astype(np.float32)
 
 
+@formerly(pulls="transforms")
 def undo_distortions(
     series: Volume,
     gradients: Gradients,
-    pulls: Array,
+    transforms: Array,
     threads: int = 1,
     fields: Sequence[Distortion] = (),
     anchors: Array | None = None,
@@ -156,7 +160,10 @@ def undo_distortions(
     points = series.grid.points()
 
     def resample(index: int) -> None:
-        moved, jacobian = transform_points(pulls[index], points), np.linalg.det(pulls[index])
+        moved, jacobian = (
+            transform_points(transforms[index], points),
+            np.linalg.det(transforms[index]),
+        )
         if fields:
             shifts_mm, stretch = fields[index].at(
                 points if anchors is None else transform_points(anchors[index], points)
@@ -166,6 +173,6 @@ def undo_distortions(
         series.data[..., index] = np.maximum(frame, 0) * jacobian
 
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(resample, range(len(pulls))))
-    rotations = np.array([linalg.polar(pull[:3, :3])[0] for pull in pulls])
+        list(pool.map(resample, range(len(transforms))))
+    rotations = np.array([linalg.polar(transform[:3, :3])[0] for transform in transforms])
     return Gradients(gradients.bvals, np.einsum("nij,ni->nj", rotations, gradients.bvecs))

@@ -9,7 +9,7 @@ import numpy as np
 from isobrain.fascicles.family import Family
 from isobrain.fascicles.fit import Kernels
 from isobrain.fascicles.gradients import hemisphere
-from isobrain.fascicles.neighbours import blended
+from isobrain.fascicles.neighbours import neighbour_average
 from isobrain.fascicles.pursuit import pursue
 from isobrain.fascicles.refinement import Problem
 from isobrain.fascicles.rician import expected_magnitude, variance_share
@@ -25,7 +25,7 @@ _FEWEST_FOR_A_PRIOR = 20
 _PRICE_IF_VARIED, _PRICE_IF_ALIKE = 8.0, ((1000, 3000), (4.0, 6.5))
 # And with the SNR, as a single fascicle that is blunter than the rest then shows, and would split.
 _PRICE_IF_CLEAN = ((6, 12), (4.0, 7.5))
-# Of a neighbour's difference: see `blended`. Each is taken only if it beats the one before.
+# Of a neighbour's difference: see `neighbour_average`. Each is taken only if it beats the one before.
 _TOLERANCES = (0.2, 0.8)
 # Without this, an isotropic part and two fascicles pass for any three.
 _ISOTROPIC_PRICE = 40.0
@@ -173,7 +173,7 @@ class RefinedPursuit:
             members = chosen[start : start + _BLOCK]
             fitted_signals, left = signals[members], np.ones(len(members))
             if pooling:
-                fitted_signals, left = blended(
+                fitted_signals, left = neighbour_average(
                     signals, pooling.neighbours, members, noise, pooling.tolerance
                 )
             fitted_signals = np.array(fitted_signals, float, order="C")

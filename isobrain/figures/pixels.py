@@ -32,7 +32,7 @@ class _Pixels(AxesImage):
     """It is drawn whole, so the axes must show all of it."""
 
     def __init__(self, axes: Axes, pixels: Array, resampling: Image.Resampling) -> None:
-        super().__init__(axes, origin="lower")
+        super().__init__(axes, origin="lower", interpolation="nearest")
         self.set_data(pixels)
         self._picture, self._resampling = Image.fromarray(pixels), resampling
 
@@ -43,6 +43,3 @@ class _Pixels(AxesImage):
         size = max(int(right - left), 1), max(int(top - bottom), 1)
         enlarged = np.array(self._picture.resize(size, self._resampling).convert("RGBA"))
         return enlarged, left / magnification, bottom / magnification, IdentityTransform()
-
-    def _check_unsampled_image(self) -> bool:
-        return False

@@ -9,6 +9,7 @@ from isobrain.errors import DataWarning
 from isobrain.images.nifti import load_series, only_volume, open_nifti
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 _MOST_VOLUMES_EXAMINED = 8
 
@@ -18,7 +19,7 @@ def load_scan(path: Path | str) -> Volume:
     series, stored = load_series(path), open_nifti(path).dataobj
     span = 2**8 if stored.dtype == np.int8 else 2**16
     # A writer that sets an intercept has chosen the signed range on purpose.
-    if stored.inter == 0 and stored.slope > 0 and has_wrapped(series.data, stored.slope, span):
+    if stored.inter == 0 and stored.slope > 0 and has_overflowed(series.data, stored.slope, span):
         negative = series.data < 0
         series.data[negative] += span * stored.slope
         warnings.warn(
@@ -36,7 +37,8 @@ def load_head(path: Path | str) -> Volume:
     return only_volume(load_scan(path), path)
 
 
-def has_wrapped(series: Array, step: float, span: int) -> bool:
+@formerly("has_wrapped")
+def has_overflowed(series: Array, step: float, span: int) -> bool:
     """Whether integers, times `step`, jump from the top of their signed range to the bottom.
 
     Truly signed images change sign by passing through 0, so that neighbours of unlike sign are

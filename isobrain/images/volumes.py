@@ -12,6 +12,7 @@ from isobrain.images.interpolation import interpolate
 from isobrain.images.smoothing import gaussian
 from isobrain.images.trilinear import linear_at_points, linear_on_grid
 from isobrain.numerics.arrays import Array, bounding_box
+from isobrain.renamed import formerly
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 
@@ -141,11 +142,16 @@ class Volume:
                 values[(along < -0.5) | (along > size - 0.5)] = outside
         return values
 
+    @formerly(pull="transform")
     def resampled(
-        self, grid: Grid, pull: Array | None = None, order: int = 1, outside: float | None = 0.0
+        self,
+        grid: Grid,
+        transform: Array | None = None,
+        order: int = 1,
+        outside: float | None = 0.0,
     ) -> Volume:
-        """This image on `grid`; `pull` takes the grid's world coordinates to this image's."""
-        to_indices = np.linalg.inv(self.affine) @ (np.eye(4) if pull is None else pull)
+        """This image on `grid`; `transform` takes the grid's world coordinates to this image's."""
+        to_indices = np.linalg.inv(self.affine) @ (np.eye(4) if transform is None else transform)
         if order == 1:
             values = linear_on_grid(self.data, to_indices @ grid.affine, grid.shape, outside)
             return Volume(values, grid.affine)

@@ -1,4 +1,4 @@
-"""Segments joined into whole candidates, so that each lesion gets a second look."""
+"""Segments joined into whole candidates, so that false positives are rejected lesion by lesion."""
 
 from itertools import product
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 SMALLEST_ML = 0.005
 """Five voxels of 1 mm. A smaller speck cannot be told from noise."""
@@ -27,7 +28,8 @@ class Candidates(NamedTuple):
         return np.append(values, np.zeros(1, values.dtype))[self.of_segment]
 
 
-class SecondLook(NamedTuple):
+@formerly("SecondLook")
+class CandidateModel(NamedTuple):
     """A logistic model of whether a rater marks a candidate. Richer ones did no better."""
 
     weights: Array
@@ -55,15 +57,20 @@ def touching(labels: Array) -> Array:
     return np.column_stack(np.divmod(np.unique(np.concatenate(pairs)), base)).astype(np.int32) - 1
 
 
-def find_candidates(volume_ml: Array, chances: Array, edges: Array, cutoff: float) -> Candidates:
+@formerly(chances="probabilities")
+def find_candidates(
+    volume_ml: Array, probabilities: Array, edges: Array, cutoff: float
+) -> Candidates:
     """From the segments' volumes and probabilities, and the pairs that are `touching`."""
-    peaks = _greatest(chances, faint := _joined(chances >= min(_FAINTEST, cutoff), edges))
-    cutoffs = np.clip(_SHARE_OF_PEAK * np.append(peaks, 1)[faint], _FAINTEST, cutoff)
-    pieces = _joined(chances >= cutoffs, edges)
-    size, total = (
-        np.bincount(pieces + 1, weights)[1:] for weights in (volume_ml, volume_ml * chances)
+    peaks = _greatest(
+        probabilities, faint := _joined(probabilities >= min(_FAINTEST, cutoff), edges)
     )
-    odds = special.logit(np.clip([_greatest(chances, pieces), total / size], 0.01, 0.99))
+    cutoffs = np.clip(_SHARE_OF_PEAK * np.append(peaks, 1)[faint], _FAINTEST, cutoff)
+    pieces = _joined(probabilities >= cutoffs, edges)
+    size, total = (
+        np.bincount(pieces + 1, weights)[1:] for weights in (volume_ml, volume_ml * probabilities)
+    )
+    odds = special.logit(np.clip([_greatest(probabilities, pieces), total / size], 0.01, 0.99))
     large = np.append(size >= SMALLEST_ML, False)
     numbers = np.where(large, large.cumsum() - 1, -1)[pieces]
     return Candidates(numbers, cutoffs, np.column_stack([np.log(size), *odds])[large[:-1]])

@@ -8,7 +8,7 @@ from scipy import ndimage
 from isobrain.images.morphology import dilate
 from isobrain.images.regions import find_regions, label_voxels
 from isobrain.images.volumes import Volume
-from isobrain.lesions.visits import Halfway, Visit, meet_halfway
+from isobrain.lesions.visits import Halfway, Visit, register_halfway
 from isobrain.numerics.arrays import Array, robust_deviation
 
 STATES = ("new", "grown", "stable", "shrunk", "gone")
@@ -48,12 +48,12 @@ class Change(NamedTuple):
 
 
 def compare_visits(before: Visit, after: Visit) -> Change:
-    halfway = meet_halfway(before, after)
+    halfway = register_halfway(before, after)
     grid, (first, second) = halfway.grid, halfway.images
     numbers, chances = (
         [
-            getattr(visit, name).resampled(grid, pull, order).data
-            for visit, pull in zip((before, after), halfway.pulls, strict=True)
+            getattr(visit, name).resampled(grid, transform, order).data
+            for visit, transform in zip((before, after), halfway.transforms, strict=True)
         ]
         for name, order in (("numbers", 0), ("probability", 1))
     )
@@ -61,7 +61,7 @@ def compare_visits(before: Visit, after: Visit) -> Change:
     noise = robust_deviation((second - first)[white])
     gained = _brightened(first, second, chances[1] * halfway.brain, numbers[1] > 0, noise, halfway)
     lost = _brightened(second, first, chances[0] * halfway.brain, numbers[0] > 0, noise, halfway)
-    back = np.linalg.inv(halfway.pulls[1])
+    back = np.linalg.inv(halfway.transforms[1])
     shares = [
         Volume(change, grid.affine).resampled(after.numbers.grid, back).data
         for change in (gained, lost)
@@ -105,7 +105,7 @@ def _follow(numbers: list[Array], gained: Array, lost: Array, halfway: Halfway) 
             else:
                 state = "gone" if _is_all(less, now, was) else "shrunk"
         centre_mm = halfway.grid.points_at(region.members).mean(axis=1)
-        x, y, z = (halfway.pulls[1] @ [*centre_mm, 1])[:3].round(1).tolist()
+        x, y, z = (halfway.transforms[1] @ [*centre_mm, 1])[:3].round(1).tolist()
         before_ml, after_ml, gained_ml, lost_ml = (
             float(mask.sum() * voxel_ml) for mask in (was, now, more, less)
         )

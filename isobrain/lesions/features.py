@@ -12,6 +12,7 @@ from isobrain.lesions.hierarchy import hierarchical_level_set
 from isobrain.lesions.landmarks import Landmarks
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.numerics.arrays import Array, unmask
+from isobrain.renamed import formerly
 
 # Where a healthy FLAIR is bright, or flow makes it so.
 _STRUCTURES = {
@@ -52,7 +53,8 @@ class Segments(NamedTuple):
     """(segments, features). The T1w's come last, if there is one."""
 
 
-def describe_segments(scan: PreparedFlair, marks: Landmarks) -> Segments:
+@formerly("describe_segments")
+def segment_features(scan: PreparedFlair, marks: Landmarks) -> Segments:
     image, spacing = marks.relative, marks.relative.grid.spacing_mm
     # Only what is brighter than ordinary tissue can be a lesion.
     bright = marks.region & (image.data > marks.tissue[0] + 0.3 * marks.tissue[1])

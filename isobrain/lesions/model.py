@@ -11,20 +11,23 @@ from scipy.special import expit
 
 from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Grid, Volume
-from isobrain.lesions.candidates import SMALLEST_ML, SecondLook, find_candidates, touching
-from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, describe_segments
+from isobrain.lesions.candidates import SMALLEST_ML, CandidateModel, find_candidates, touching
+from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, segment_features
 from isobrain.lesions.landmarks import Landmarks, find_landmarks
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.lesions.trees import Trees
 from isobrain.models.stored import model_text, read_model, shipped_path
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
-# Version 3 added the second look.
+# Version 3 added the candidate model.
 _FORMAT_VERSION = 3
+_STORED_AS = {"prefilter": "sieve", "candidate_model": "second_look"}
 
 
+@formerly(sieve="prefilter", second_look="candidate_model")
 class SegmentClassifier(NamedTuple):
-    sieve: Trees
+    prefilter: Trees
     """Stumps that score below 0 what is plainly no lesion, so that the trees need not learn it."""
     trees: Trees
     slope: float
@@ -32,27 +35,29 @@ class SegmentClassifier(NamedTuple):
     """With `slope`, it turns the trees' score into log odds."""
     cutoff: float
     """The probability from which a segment is a lesion."""
-    second_look: SecondLook | None = None
+    candidate_model: CandidateModel | None = None
 
     def probability(self, rows: Array) -> Array:
-        chances, doubtful = np.zeros(len(rows)), self.sieve.score(rows) >= 0
-        chances[doubtful] = expit(self.slope * self.trees.score(rows[doubtful]) + self.offset)
-        return chances
+        probabilities, doubtful = np.zeros(len(rows)), self.prefilter.score(rows) >= 0
+        probabilities[doubtful] = expit(self.slope * self.trees.score(rows[doubtful]) + self.offset)
+        return probabilities
 
     def judge(self, rows: Array, edges: Array | None) -> tuple[Array, Array]:
-        """Each segment's probability after the second look, and its candidate's confidence.
+        """Each segment's probability after the candidate model, and its candidate's confidence.
 
         Faint candidates that stand are raised to the cutoff, and those that fall are put under it.
         """
-        chances, look = self.probability(rows), self.second_look
-        if not look or edges is None:
-            return chances, chances
+        probabilities, candidate_model = self.probability(rows), self.candidate_model
+        if not candidate_model or edges is None:
+            return probabilities, probabilities
         volume_ml = rows[:, FEATURES.index("volume")] / 1000
-        found = find_candidates(volume_ml, chances, edges, self.cutoff)
-        confidence = found.by_segment(look.confidence(found))
-        raised = np.minimum(chances * (self.cutoff / found.cutoffs) + 1e-6, 1)
+        found = find_candidates(volume_ml, probabilities, edges, self.cutoff)
+        confidence = found.by_segment(candidate_model.confidence(found))
+        raised = np.minimum(probabilities * (self.cutoff / found.cutoffs) + 1e-6, 1)
         return np.where(
-            confidence >= look.least, raised, np.minimum(chances, 0.9 * self.cutoff)
+            confidence >= candidate_model.least,
+            raised,
+            np.minimum(probabilities, 0.9 * self.cutoff),
         ), confidence
 
 
@@ -72,7 +77,7 @@ class LesionModel:
         kinds = {"flair_alone": self.flair_alone, "with_t1w": self.with_t1w}
         parameters = {
             kind: {
-                name: _plain(part) if isinstance(part, tuple) else part
+                _STORED_AS.get(name, name): _plain(part) if isinstance(part, tuple) else part
                 for name, part in classifier._asdict().items()
             }
             for kind, classifier in kinds.items()
@@ -102,14 +107,16 @@ def _checked(stored: dict[str, Any], columns: Array) -> SegmentClassifier:
     if "stumps" in stored:
         stored = _from_format_1(stored)
     slope, offset, cutoff = (float(stored[name]) for name in ("slope", "offset", "cutoff"))
-    look, more = None, []
+    candidate_model, more = None, []
     if calibration := stored.get("second_look"):
-        more = [float(calibration[name]) for name in SecondLook._fields[1:]]
-        look = SecondLook(np.array(calibration["weights"], float).reshape(3), *more)
-    if not np.isfinite([slope, offset, cutoff, *more, *(look.weights if look else ())]).all():
+        more = [float(calibration[name]) for name in CandidateModel._fields[1:]]
+        candidate_model = CandidateModel(np.array(calibration["weights"], float).reshape(3), *more)
+    if not np.isfinite(
+        [slope, offset, cutoff, *more, *(candidate_model.weights if candidate_model else ())]
+    ).all():
         raise ValueError("its calibration is unsound")
-    sieve, trees = (_checked_trees(stored[name], columns) for name in ("sieve", "trees"))
-    return SegmentClassifier(sieve, trees, slope, offset, cutoff, look)
+    prefilter, trees = (_checked_trees(stored[name], columns) for name in ("sieve", "trees"))
+    return SegmentClassifier(prefilter, trees, slope, offset, cutoff, candidate_model)
 
 
 def _checked_trees(stored: dict[str, Any], columns: Array) -> Trees:
@@ -123,7 +130,7 @@ def _checked_trees(stored: dict[str, Any], columns: Array) -> Trees:
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """It had stumps alone, and no sieve."""
+    """It had stumps alone, and no prefilter."""
     stumps = stored["stumps"]
     trees = {name: np.transpose([stumps[name]]) for name in ("feature", "threshold")}
     trees["votes"] = np.transpose([stumps["below"], stumps["above"]])
@@ -144,10 +151,11 @@ def segment_lesions(
     scan: PreparedFlair, grid: Grid | None = None, model: LesionModel | None = None
 ) -> Lesions:
     """Lesions on `grid`, which is usually that of the FLAIR as it was stored."""
-    return judge_lesions(scan, grid, model).lesions
+    return score_lesions(scan, grid, model).lesions
 
 
-class JudgedLesions(NamedTuple):
+@formerly("JudgedLesions")
+class ScoredLesions(NamedTuple):
     lesions: Lesions
     confidence: Volume
     """On the prepared grid: the chance that a rater would mark any of a voxel's candidate."""
@@ -156,12 +164,13 @@ class JudgedLesions(NamedTuple):
     """NaN for a model of an older format."""
 
 
-def judge_lesions(
+@formerly("judge_lesions")
+def score_lesions(
     scan: PreparedFlair, grid: Grid | None = None, model: LesionModel | None = None
-) -> JudgedLesions:
+) -> ScoredLesions:
     """The same, with how sure they are."""
     marks = find_landmarks(scan)
-    segments = describe_segments(scan, marks)
+    segments = segment_features(scan, marks)
     classifier = (model or LesionModel.load()).classifier_for(segments.rows)
     probability, confidence = (
         scan.flair.with_data(np.append(0, probabilities).astype(np.float32)[segments.labels])
@@ -171,13 +180,13 @@ def judge_lesions(
     distance = scan.flair.with_data(marks.to_ventricles_mm).resampled(placed.grid, outside=None)
     deep_fluid = scan.mask & (marks.priors.fluid > 0.8) & (marks.priors.depth_mm > 20)
     dark = bool(2 * (marks.relative.data[deep_fluid] < 1).sum() >= deep_fluid.sum())
-    mask, look = lesion_mask(placed, classifier.cutoff), classifier.second_look
-    return JudgedLesions(
+    mask, candidate_model = lesion_mask(placed, classifier.cutoff), classifier.candidate_model
+    return ScoredLesions(
         Lesions(placed, mask, distance, classifier.cutoff, dark),
         confidence,
         marks,
-        look.load_range_ml(float(mask.data.sum() * mask.grid.voxel_ml))
-        if look
+        candidate_model.load_range_ml(float(mask.data.sum() * mask.grid.voxel_ml))
+        if candidate_model
         else (np.nan, np.nan),
     )
 

@@ -14,12 +14,14 @@ from isobrain.images.volumes import Grid, Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import register_to_brain
 from isobrain.registration.transforms import Warp
+from isobrain.renamed import formerly
 from isobrain.tissue import Tissues, segment_tissue
 
 # Finer voxels are mostly interpolated, and only add time.
 _FINEST_MM = 0.7
 
 
+@formerly(pull="transform")
 @dataclass(frozen=True, eq=False)
 class PreparedFlair:
     """Arrays on the FLAIR's grid: in RAS order, cut to the brain, and no finer than need be."""
@@ -30,7 +32,7 @@ class PreparedFlair:
     t1w: Array | None = None
     white: Array | None = None
     """The probability of white matter, by the T1w."""
-    pull: Array | None = None
+    transform: Array | None = None
     """From the T1w's world to the FLAIR's."""
 
 
@@ -54,20 +56,20 @@ def prepare_flair(
         return PreparedFlair(brain, mask, alone.warp)
 
     t1w, t1w_mask, warp = anatomy
-    pull = register_to_brain(head, t1w, t1w_mask, "Rigid", seed)
+    transform = register_to_brain(head, t1w, t1w_mask, "Rigid", seed)
 
     def moved(data: Array, grid: Grid) -> Array:
-        return t1w.with_data(data).resampled(grid, np.linalg.inv(pull)).data
+        return t1w.with_data(data).resampled(grid, np.linalg.inv(transform)).data
 
     brain, mask = _corrected_brain(head, moved(t1w_mask, head.grid) > 0.5)
     white = (tissues or segment_tissue(t1w, t1w_mask, warp)).probabilities.data[..., 1]
     return PreparedFlair(
         brain,
         mask,
-        warp.followed_by(pull),
+        warp.followed_by(transform),
         moved(t1w.data, brain.grid),
         moved(white, brain.grid),
-        pull,
+        transform,
     )
 
 

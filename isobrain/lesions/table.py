@@ -8,8 +8,9 @@ from isobrain.atlases.cerebra import distance_to_grey, lobes
 from isobrain.atlases.naming import Namer
 from isobrain.images.regions import find_regions, label_voxels
 from isobrain.images.volumes import transform_points
-from isobrain.lesions.model import JudgedLesions, Lesions
+from isobrain.lesions.model import Lesions, ScoredLesions
 from isobrain.registration.transforms import Warp
+from isobrain.renamed import formerly
 
 PERIVENTRICULAR_MM = 3.0
 TOPOGRAPHIES = ("periventricular", "juxtacortical", "infratentorial", "deep")
@@ -67,7 +68,8 @@ def list_lesions(lesions: Lesions, warp: Warp) -> list[Lesion]:
     return rows
 
 
-def class_lesions(judged: JudgedLesions) -> list[tuple[str, float]]:
+@formerly("class_lesions")
+def lesion_topography(judged: ScoredLesions) -> list[tuple[str, float]]:
     """Each one's topography and confidence, in the order of `list_lesions`."""
     lesions, marks, image = judged.lesions, judged.marks, judged.confidence
     below = [k for k, name in lobes().names.items() if name.endswith(("Cerebellum", "Brainstem"))]

@@ -1,7 +1,7 @@
 """Training a lesion model. Every choice is made by cross-validation among the training people."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,46 +10,25 @@ from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Volume
 from isobrain.lesions.augment import augmented
 from isobrain.lesions.boosting import ARBoostClassifier
+from isobrain.lesions.candidate_training import fit_candidate_model
 from isobrain.lesions.candidates import touching
 from isobrain.lesions.committee import Committee, fit_committee
-from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, Segments, describe_segments
+from isobrain.lesions.examples import Examples
+from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, Segments, segment_features
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import LesionModel, SegmentClassifier
 from isobrain.lesions.prepare import PreparedFlair
-from isobrain.lesions.second_look import fit_second_look
 from isobrain.lesions.trees import Trees
 from isobrain.models.folds import person_folds
 from isobrain.numerics.arrays import Array
 
 KS = (1.0, 2.0, 6.0)
-_ROUNDS, _SIEVE_ROUNDS = 120, 40
+_ROUNDS, _PREFILTER_ROUNDS = 120, 40
 _DEPTH = 3
-_LOST_TO_THE_SIEVE = 0.02
+_LOST_TO_THE_PREFILTER = 0.02
 _SEGMENTS_EACH = 1500
 _FEWEST_PEOPLE = 3
 _CUTOFFS = np.arange(0.1, 0.8, 0.025)
-
-
-class Examples(NamedTuple):
-    """One scan's segments."""
-
-    rows: Array
-    volume_ml: Array
-    lesion_ml: Array
-    """How much of each segment the rater marked."""
-    true_ml: float
-    """All that the rater marked, in a segment or not."""
-    real: bool
-    edges: Array | None = None
-    """The pairs of segments that touch."""
-    hits: Array | None = None
-    """(n, 2): a segment, and the number of a marked lesion that it overlaps."""
-    lesions: int = 0
-    """How many the rater marked."""
-
-    def dice(self, chosen: Array) -> float:
-        sizes = self.volume_ml[chosen].sum() + self.true_ml
-        return float(2 * self.lesion_ml[chosen].sum() / sizes) if sizes else 1.0
 
 
 def examples_of(
@@ -57,13 +36,13 @@ def examples_of(
 ) -> list[Examples]:
     """The scan as it is, and then its variants. `alone` is it as prepared without its T1w."""
     marked, marks = truth.resampled(scan.flair.grid).data >= 0.5, find_landmarks(scan)
-    examples = [_scored(scan, describe_segments(scan, marks), marked, real=True)]
+    examples = [_scored(scan, segment_features(scan, marks), marked, real=True)]
     for variant, variant_marks in augmented(scan, marked, marks, np.random.default_rng(seed)):
-        segments = describe_segments(variant, find_landmarks(variant))
+        segments = segment_features(variant, find_landmarks(variant))
         examples.append(_scored(variant, segments, variant_marks, real=False))
     if alone:
         marked = truth.resampled(alone.flair.grid).data >= 0.5
-        segments = describe_segments(alone, find_landmarks(alone))
+        segments = segment_features(alone, find_landmarks(alone))
         examples.append(_scored(alone, segments, marked, real=True))
     return examples
 
@@ -131,14 +110,14 @@ def fit_classifier(
     weights = np.concatenate([_weights(scan) for scan in scans])
     rows = np.concatenate([scan.rows[:, :features] for scan in scans])
     owners = np.repeat([person for person, _ in owned], [len(scan.rows) for scan in scans])
-    sieve = _sieve(rows, lesion, weights)
-    kept = sieve.score(rows) >= 0
+    prefilter = _prefilter(rows, lesion, weights)
+    kept = prefilter.score(rows) >= 0
     doubtful = [array[kept] for array in (rows, lesion, weights, owners)]
 
     def held_out(committee: Committee, person: int, scan: Examples) -> Array:
-        chances, passed = np.zeros(len(scan.rows)), sieve.score(scan.rows) >= 0
-        chances[passed] = committee.held_out(scan.rows[passed], person)
-        return chances
+        probabilities, passed = np.zeros(len(scan.rows)), prefilter.score(scan.rows) >= 0
+        probabilities[passed] = committee.held_out(scan.rows[passed], person)
+        return probabilities
 
     real = [
         (person, scan) for person, scans in enumerate(people) for scan in _as_met(scans, features)
@@ -146,11 +125,13 @@ def fit_classifier(
     options = []
     for k in ks:
         committee = fit_committee(ARBoostClassifier(k, _ROUNDS, depth=depth), *doubtful)
-        chances = [held_out(committee, *example) for example in real]
-        options.append((*_best_cutoff([scan for _, scan in real], chances), committee, chances, k))
-    cutoff, _, committee, chances, k = max(options, key=lambda trial: trial[1])
-    cutoff, look = fit_second_look([scan for _, scan in real], chances) or (cutoff, None)
-    return SegmentClassifier(sieve, *committee[:3], cutoff, look), k
+        probabilities = [held_out(committee, *example) for example in real]
+        options.append(
+            (*_best_cutoff([scan for _, scan in real], probabilities), committee, probabilities, k)
+        )
+    cutoff, _, committee, probabilities, k = max(options, key=lambda trial: trial[1])
+    cutoff, model = fit_candidate_model([scan for _, scan in real], probabilities) or (cutoff, None)
+    return SegmentClassifier(prefilter, *committee[:3], cutoff, model), k
 
 
 def _as_met(scans: Sequence[Examples], features: int) -> list[Examples]:
@@ -159,29 +140,22 @@ def _as_met(scans: Sequence[Examples], features: int) -> list[Examples]:
     return [scan for scan in usable if scan.rows.shape[1] == features] or usable
 
 
-def _sieve(rows: Array, lesion: Array, weights: Array) -> Trees:
+def _prefilter(rows: Array, lesion: Array, weights: Array) -> Trees:
     """Stumps that pass nearly all lesions, and enough other segments to learn from."""
-    stumps = ARBoostClassifier(1, _SIEVE_ROUNDS).fit(rows, lesion, weights).trees_
+    stumps = ARBoostClassifier(1, _PREFILTER_ROUNDS).fit(rows, lesion, weights).trees_
     scores = stumps.score(rows)
     faintest = np.quantile(
-        scores[lesion], _LOST_TO_THE_SIEVE, weights=weights[lesion], method="inverted_cdf"
+        scores[lesion], _LOST_TO_THE_PREFILTER, weights=weights[lesion], method="inverted_cdf"
     )
     # Lowered a little, so that rounding in the stored model cannot turn a tie.
     bar = min(faintest, np.quantile(scores[~lesion], 0.9)) - 0.01
     return stumps._replace(votes=stumps.votes - bar / len(stumps.votes))
 
 
-def _best_cutoff(scans: Sequence[Examples], chances: Sequence[Array]) -> tuple[float, float]:
+def _best_cutoff(scans: Sequence[Examples], probabilities: Sequence[Array]) -> tuple[float, float]:
     """For the scans that were not augmented, with their mean Dice."""
-    real = [
-        (scan, probabilities)
-        for scan, probabilities in zip(scans, chances, strict=True)
-        if scan.real
-    ]
-    dices = [
-        np.mean([scan.dice(probabilities >= cutoff) for scan, probabilities in real])
-        for cutoff in _CUTOFFS
-    ]
+    real = [(scan, scored) for scan, scored in zip(scans, probabilities, strict=True) if scan.real]
+    dices = [np.mean([scan.dice(scored >= cutoff) for scan, scored in real]) for cutoff in _CUTOFFS]
     return float(_CUTOFFS[np.argmax(dices)].round(3)), float(max(dices))
 
 

@@ -12,10 +12,11 @@ from scipy import linalg
 from isobrain.images.morphology import dilate
 from isobrain.images.regions import find_regions, label_voxels
 from isobrain.images.volumes import Grid, Volume, transform_points
-from isobrain.lesions.model import JudgedLesions
+from isobrain.lesions.model import ScoredLesions
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.numerics.arrays import Array
 from isobrain.registration.motion import Aligner
+from isobrain.renamed import formerly
 
 _HALFWAY_MM = 1.0
 _SHADING_FWHM_MM = 25.0
@@ -33,7 +34,7 @@ class Visit:
     """The affine part of its warp."""
 
     @classmethod
-    def of(cls, scan: PreparedFlair, judged: JudgedLesions) -> Visit:
+    def of(cls, scan: PreparedFlair, judged: ScoredLesions) -> Visit:
         lesions = judged.lesions
         numbers = np.zeros(lesions.mask.grid.shape, np.int32)
         regions = find_regions(label_voxels(lesions.mask.data), lesions.probability.data)
@@ -63,50 +64,54 @@ class Visit:
         return cls(flair, probability, numbers, parts[6])
 
 
+@formerly(pulls="transforms")
 class Halfway(NamedTuple):
     """Each pair is the earlier visit's, and then the later one's."""
 
     grid: Grid
-    pulls: tuple[Array, Array]
+    transforms: tuple[Array, Array]
     """From this grid's world to each visit's."""
     images: tuple[Array, Array]
     brain: Array
     """What both saw."""
 
 
-def meet_halfway(before: Visit, after: Visit) -> Halfway:
+@formerly("meet_halfway")
+def register_halfway(before: Visit, after: Visit) -> Halfway:
     """Each is moved by half of the way, and blurred by the other's voxels."""
     half = linalg.sqrtm(_between(before, after)).real
-    visits, pulls = (before, after), (np.linalg.inv(half), half)
+    visits, transforms = (before, after), (np.linalg.inv(half), half)
     corners = [
-        transform_points(np.linalg.inv(pull), visit.flair.grid.points_in(visit.flair.data > 0))
-        for visit, pull in zip(visits, pulls, strict=True)
+        transform_points(np.linalg.inv(transform), visit.flair.grid.points_in(visit.flair.data > 0))
+        for visit, transform in zip(visits, transforms, strict=True)
     ]
     low, high = (
         np.max([points.min(axis=1) for points in corners], 0),
         np.min([points.max(axis=1) for points in corners], 0),
     )
     grid, images, seen = Grid.spanning(low, high, _HALFWAY_MM), [], []
-    for visit, other, pull, back in zip(visits, visits[::-1], pulls, pulls[::-1], strict=True):
+    for visit, other, transform, back in zip(
+        visits, visits[::-1], transforms, transforms[::-1], strict=True
+    ):
         # Along each of the grid's axes, how far one of the other's voxels reaches.
         reach_mm = np.linalg.norm((np.linalg.inv(back) @ other.flair.affine)[:3, :3], axis=1)
-        images.append(visit.flair.resampled(grid, pull, 3).smoothed(reach_mm).data)
+        images.append(visit.flair.resampled(grid, transform, 3).smoothed(reach_mm).data)
         seen.append(
             visit.flair.with_data(visit.flair.data > 0)
-            .resampled(grid, pull)
+            .resampled(grid, transform)
             .smoothed(reach_mm)
             .data
             > 0.95
         )
     brain = seen[0] & seen[1]
-    marked = before.probability.resampled(grid, pulls[0]).data
-    marked += after.probability.resampled(grid, pulls[1]).data
+    marked = before.probability.resampled(grid, transforms[0]).data
+    marked += after.probability.resampled(grid, transforms[1]).data
     normal = brain & ~dilate(marked > 0.2, 2, _HALFWAY_MM)
-    return Halfway(grid, pulls, _matched(images, normal, grid), brain)
+    return Halfway(grid, transforms, _matched(images, normal, grid), brain)
 
 
 def _between(before: Visit, after: Visit) -> Array:
-    """The pull from the earlier visit to the later, as the mean of the fits in both directions.
+    """The transform from the earlier visit to the later, as the mean of the fits in both directions.
 
     It may stretch a little, since scanners disagree about a millimetre by up to 1%.
     """
@@ -122,15 +127,15 @@ def _between(before: Visit, after: Visit) -> Array:
     )
 
 
-def _aligned(fixed: Volume, moving: Volume, pull: Array) -> Array:
+def _aligned(fixed: Volume, moving: Volume, transform: Array) -> Array:
     """On what both saw, or the edge of a shorter slab would pass for the edge of the brain."""
     for affine in (False, True):
-        moved = moving.resampled(fixed.grid, pull)
+        moved = moving.resampled(fixed.grid, transform)
         both = (fixed.data > 0.05) & (moved.data > 0.05)
         both = dilate(both, 2.0, 2.0)
         target, source = (fixed.with_data(image.data * both) for image in (fixed, moved))
-        pull = pull @ Aligner(target, affine).align(source)
-    return pull
+        transform = transform @ Aligner(target, affine).align(source)
+    return transform
 
 
 def _matched(images: list[Array], normal: Array, grid: Grid) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from isobrain.numerics.arrays import Array
 from isobrain.registration.linear import register_linear
 from isobrain.registration.search import flattened, levelled, placements
 from isobrain.registration.transforms import mean_distance_mm, rigid_matrix
+from isobrain.renamed import formerly
 
 # Finer voxels only add time, and coarser ones lose the ventricles.
 _SPACINGS_MM = (2.5, 4.0)
@@ -42,7 +43,7 @@ def register_to_brain(
     kind: Literal["Rigid", "Affine"] = "Rigid",
     seed: int = 0,
 ) -> Array:
-    """The pull from a T1w (or the template) with its brain mask to a scan.
+    """The transform from a T1w (or the template) with its brain mask to a scan.
 
     The headers give one start and a search gives another, in case the head was moved between
     the scans. A coil's shading can outweigh the brain's contrast, and lure a match away by several
@@ -61,7 +62,9 @@ def register_to_brain(
     even, inside = _evened(scan), outline.data > 0.5
     searched = _searched(brain, outline, scan, kind, seed)
     starts = [searched]
-    seen = [np.isfinite(_seen(scan, pull, points)).mean() for pull in (np.eye(4), searched)]
+    seen = [
+        np.isfinite(_seen(scan, transform, points)).mean() for transform in (np.eye(4), searched)
+    ]
     if kind == "Rigid" and seen[0] > _LEAST_OVERLAP * seen[1]:
         starts.insert(0, np.eye(4))
     results = _refine(brain, with_rim, scan, starts, kind, seed, _SAME_PLACE_MM)
@@ -69,8 +72,8 @@ def register_to_brain(
         return results[0]
     blurred, inner = even.antialiased(spacing_mm), brain.grid.points_in(inside)
 
-    def fit(pull: Array) -> float:
-        return mutual_information(brain.data[inside], _seen(blurred, pull, inner))
+    def fit(transform: Array) -> float:
+        return mutual_information(brain.data[inside], _seen(blurred, transform, inner))
 
     candidates = sorted([*results, *starts], key=fit, reverse=True)
     if (core := ~dilate(~inside, _EDGE_MM, spacing_mm)).any():
@@ -135,8 +138,9 @@ def _refine(
     return results
 
 
-def match_sharpness(scan: Volume, t1w: Volume, mask: Array, pull: Array) -> float:
-    """Mutual information with the brain at this pull, over its mean a few millimetres away.
+@formerly(pull="transform")
+def match_sharpness(scan: Volume, t1w: Volume, mask: Array, transform: Array) -> float:
+    """Mutual information with the brain at this transform, over its mean a few millimetres away.
 
     A true match is a sharp peak, whatever the contrasts. A false one is a low hill, near 1.
     """
@@ -146,7 +150,8 @@ def match_sharpness(scan: Volume, t1w: Volume, mask: Array, pull: Array) -> floa
     values = brain.sample(points)
     shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]).astype(np.float32) * _SAME_PLACE_MM
     here, *around = (
-        mutual_information(values, _seen(scan, pull, points + shift[:, None])) for shift in shifts
+        mutual_information(values, _seen(scan, transform, points + shift[:, None]))
+        for shift in shifts
     )
     return here / max(float(np.mean(around)), 1e-9)
 
@@ -183,8 +188,8 @@ def _evened(scan: Volume) -> Volume:
     return flattened(scan, _SHADING_FWHM_MM)
 
 
-def _seen(scan: Volume, pull: Array, points: Array) -> Array:
-    return scan.sample(transform_points(pull, points), outside=np.nan)
+def _seen(scan: Volume, transform: Array, points: Array) -> Array:
+    return scan.sample(transform_points(transform, points), outside=np.nan)
 
 
 def mutual_information(first: Array, second: Array, bins: int = 32) -> float:

@@ -34,10 +34,10 @@ _FLAT = 3e-4
 def register_diffeomorphic(
     fixed: Volume, mask: Array, moving: Array, seen: Array, iterations: Mapping[float, int]
 ) -> tuple[Volume, Volume]:
-    """The pull's displacement field and its inverse, each (x, y, z, 3) in millimetres.
+    """The transform's displacement field and its inverse, each (x, y, z, 3) in millimetres.
 
     Both images lie on one upright grid and are scaled to about 1. Only the `mask` of `fixed` and
-    the `seen` part of `moving` are compared, so a scalp that the template lacks pulls on nothing.
+    the `seen` part of `moving` are compared, so a scalp that the template lacks has no effect.
     `iterations` maps voxel sizes in mm, coarse to fine, to numbers of steps.
     """
     field = np.zeros((3, *fixed.grid.shape), np.float32)

@@ -11,6 +11,7 @@ from isobrain.errors import DataError
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
+from isobrain.renamed import formerly
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _SIGNS = np.array([-1, -1, 1], dtype=np.float32)
@@ -93,8 +94,9 @@ def load_warp(to_standard: Path | str, to_native: Path | str) -> Warp:
         return Warp(affine, forward, _field_from_itk(*_read_transform(to_native, 1)))
 
 
-def save_affine(pull: Array, path: Path | str) -> None:
-    kind, parameters, centre = _affine_to_itk(pull)
+@formerly(pull="transform")
+def save_affine(transform: Array, path: Path | str) -> None:
+    kind, parameters, centre = _affine_to_itk(transform)
     Path(path).write_text(
         "#Insight Transform File V1.0\n#Transform 0\n"
         f"Transform: {kind}\n"

@@ -36,12 +36,12 @@ def register_linear(
     seed: int = 0,
     samples: int = _SAMPLES,
 ) -> Array:
-    """Improve the pull `start` from `fixed` to `moving`, by mutual information inside `mask`.
+    """Improve the transform `start` from `fixed` to `moving`, by mutual information inside `mask`.
 
     `iterations` has an entry for each level of a pyramid, whose last level is `fixed` itself.
     """
     spacing_mm, random = float(fixed.grid.spacing_mm.min()), np.random.default_rng(seed % 2**32)
-    moving, pull = _thinned(moving.antialiased(spacing_mm), 0.6 * spacing_mm), start
+    moving, transform = _thinned(moving.antialiased(spacing_mm), 0.6 * spacing_mm), start
     voxels = np.array(np.nonzero(mask), np.float32)
     for coarseness, steps in zip(reversed(range(len(iterations))), iterations, strict=True):
         fwhm_mm = spacing_mm * (2**coarseness - 1)
@@ -49,12 +49,14 @@ def register_linear(
         # Off the lattice, or the measure would favour poses at which the two grids coincide.
         jitter = random.random((3, len(chosen)), np.float32) - np.float32(0.5)
         points = transform_points(fixed.affine, voxels[:, chosen] + jitter)
-        seen = np.isfinite(moving.sample(transform_points(pull, points), 0, outside=np.nan))
+        seen = np.isfinite(moving.sample(transform_points(transform, points), 0, outside=np.nan))
         if not seen.any():
             break  # The images do not meet, which the caller's measure of the match will show.
         values = fixed.smoothed(fwhm_mm).sample(points[:, seen], outside=None)
-        pull = _climb(points[:, seen], values, moving.smoothed(fwhm_mm), pull, kind, steps)
-    return pull
+        transform = _climb(
+            points[:, seen], values, moving.smoothed(fwhm_mm), transform, kind, steps
+        )
+    return transform
 
 
 def _thinned(image: Volume, spacing_mm: float) -> Volume:

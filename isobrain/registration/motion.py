@@ -73,12 +73,12 @@ class Aligner:
         self._jacobian = np.column_stack([twists @ self._freedoms, strains, self._values])
 
     def align(self, volume: Volume, start: Array | None = None) -> Array:
-        """The pull from the reference's world to this volume's."""
+        """The transform from the reference's world to this volume's."""
         coefficients = cubic_coefficients(volume.smoothed(_FWHM_MM).data)
         to_indices = np.linalg.inv(volume.affine)
-        pull = np.eye(4) if start is None else start
+        transform = np.eye(4) if start is None else start
         for _ in range(_MOST_STEPS):
-            indices = transform_points(to_indices @ pull, self._points)
+            indices = transform_points(to_indices @ transform, self._points)
             values = evaluate_cubic(coefficients, indices)
             weight = self._own_weight * self._edge_weight(indices, volume.grid.shape)
             brightness = (weight * values) @ self._values
@@ -89,10 +89,10 @@ class Aligner:
             weight /= 1 + (misfit / (4 * np.average(np.abs(misfit), weights=weight) + 1e-12)) ** 2
             weighted = self._jacobian.T * weight
             step = np.linalg.lstsq(weighted @ self._jacobian, weighted @ misfit)[0][:-1]
-            pull = pull @ np.linalg.inv(self._matrix(step))
+            transform = transform @ np.linalg.inv(self._matrix(step))
             if np.linalg.norm(step) < _CONVERGED_MM:
                 break
-        return pull
+        return transform
 
     def _matrix(self, step: Array) -> Array:
         rigid, stretches = np.split(step, [self._freedoms.shape[1]])
@@ -108,7 +108,7 @@ class Aligner:
 
 
 def align_to_first_run(mean: Volume, first: Volume) -> Array:
-    """The pull from one run's mean image to another's.
+    """The transform from one run's mean image to another's.
 
     The head may have moved far between them, so the centres of mass give a second start.
     """
@@ -119,8 +119,8 @@ def align_to_first_run(mean: Volume, first: Volume) -> Array:
     shifted[:3, 3] = _centre_of_mass_mm(mean) - _centre_of_mass_mm(first)
     from_headers, from_centres = aligner.align(mean), aligner.align(mean, shifted)
 
-    def likeness(pull: Array) -> float:
-        seen = mean.resampled(first.grid, pull).data
+    def likeness(transform: Array) -> float:
+        seen = mean.resampled(first.grid, transform).data
         return float(np.vdot(seen, first.data) / max(float(np.linalg.norm(seen)), 1e-30))
 
     return from_centres if likeness(from_centres) > 1.001 * likeness(from_headers) else from_headers
@@ -131,16 +131,18 @@ def _centre_of_mass_mm(image: Volume) -> Array:
 
 
 def estimate_motion(series: Volume) -> Array:
-    """For each volume of a series, the pull (volumes, 4, 4) from the series' most typical one."""
+    """For each volume of a series, the transform (volumes, 4, 4) from the series' most typical one."""
     frames = np.moveaxis(series.data, -1, 0)
     sketch = frames[:, ::2, ::2, ::2].reshape(len(frames), -1)
     typical = int(np.abs(sketch - np.median(sketch, axis=0)).sum(axis=1).argmin())
     aligner = Aligner(series.with_data(frames[typical]))
-    pulls = np.tile(np.eye(4), (len(frames), 1, 1))
+    transforms = np.tile(np.eye(4), (len(frames), 1, 1))
     for order in (range(typical + 1, len(frames)), range(typical - 1, -1, -1)):
         for index in order:
-            pulls[index] = aligner.align(series.with_data(frames[index]), pulls[index - order.step])
-    return pulls
+            transforms[index] = aligner.align(
+                series.with_data(frames[index]), transforms[index - order.step]
+            )
+    return transforms
 
 
 def framewise_displacement_mm(parameters: Array) -> Array:

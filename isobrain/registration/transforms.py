@@ -1,6 +1,6 @@
 """Linear and nonlinear transforms.
 
-Every transform is a *pull*: it takes a world point of the image being made to the world point
+Every transform is a resampling one, as in ITK: it takes a world point of the image being made to the world point
 at which the source is read. ITK's files follow the same rule, in LPS instead of RAS coordinates.
 """
 
@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from isobrain.images.volumes import Grid, Volume, transform_points
 from isobrain.numerics.arrays import Array
+from isobrain.renamed import formerly
 
 
 def rigid_matrix(translation_mm: Array, rotation_rad: Array, centre_mm: Array) -> Array:
@@ -64,9 +65,10 @@ class Warp:
     backward: Volume
 
     @classmethod
-    def linear(cls, pull: Array) -> Warp:
+    @formerly(pull="transform")
+    def linear(cls, transform: Array) -> Warp:
         still = Volume(np.zeros((2, 2, 2, 3), np.float32), np.eye(4))
-        return cls(pull, still, still)
+        return cls(transform, still, still)
 
     def native_points(self, standard_points: Array) -> Array:
         return transform_points(self.affine, displace(self.forward, standard_points))
@@ -80,6 +82,7 @@ class Warp:
     def to_native(self, standard: Volume, grid: Grid, order: int = 1) -> Volume:
         return Volume(standard.sample(self.standard_points(grid.points()), order), grid.affine)
 
-    def followed_by(self, pull: Array) -> Warp:
-        """The warp to another image of the same head; `pull` takes native points to that image."""
-        return Warp(pull @ self.affine, self.forward, self.backward)
+    @formerly(pull="transform")
+    def followed_by(self, transform: Array) -> Warp:
+        """The warp to another image of the same head; `transform` takes native points to that image."""
+        return Warp(transform @ self.affine, self.forward, self.backward)

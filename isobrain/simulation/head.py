@@ -11,6 +11,7 @@ from isobrain.images.template import template, template_mask
 from isobrain.images.volumes import Grid, Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import displace, rigid_matrix
+from isobrain.renamed import formerly
 
 AIR, GM, WM, CSF, SKULL, SCALP = range(6)
 # The brightness of each label, from air on.
@@ -62,9 +63,10 @@ class SimulatedHead:
         bumps = ndimage.gaussian_filter(random.normal(size=(*grid.shape, 3)), (2, 2, 2, 0))
         self._field = Volume((1.2 * bumps / bumps.std()).astype(np.float32), grid.affine)
 
-    def standard_points(self, grid: Grid, pull: Array | None = None) -> Array:
-        """Where in the template each voxel of a scan lies; `pull` moves the head in the scanner."""
-        affine = self._affine if pull is None else self._affine @ pull
+    @formerly(pull="transform")
+    def standard_points(self, grid: Grid, transform: Array | None = None) -> Array:
+        """Where in the template each voxel of a scan lies; `transform` moves the head in the scanner."""
+        affine = self._affine if transform is None else self._affine @ transform
         return displace(self._field, transform_points(affine, grid.points()))
 
     def scan(self, standard: Volume, grid: Grid, order: int = 1) -> Volume:

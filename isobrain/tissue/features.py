@@ -14,6 +14,7 @@ from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.numerics.threads import in_parts, side_by_side
 from isobrain.registration.transforms import Warp
+from isobrain.renamed import formerly
 from isobrain.tissue.levels import (
     Lattice,
     Levels,
@@ -36,7 +37,8 @@ FEATURES = (
 _BLOCK = 4096
 
 
-class Described(NamedTuple):
+@formerly("Described")
+class VoxelFeatures(NamedTuple):
     rows: Array
     """(voxels of the mask, features)."""
     levels: Levels
@@ -44,7 +46,8 @@ class Described(NamedTuple):
     t1_order: bool
 
 
-def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
+@formerly("describe_voxels")
+def voxel_features(t1w: Volume, mask: Array, warp: Warp) -> VoxelFeatures:
     """Features of a bias-corrected T1w. Nothing outside the mask is looked at."""
     image = without_stripes(t1w.with_data(np.where(mask, t1w.data, 0).astype(np.float32)), mask)
     lattice = Lattice(image.grid, mask)
@@ -121,7 +124,7 @@ def describe_voxels(t1w: Volume, mask: Array, warp: Warp) -> Described:
             rows[block] = np.transpose([feature[block] for feature in whole])
 
     in_parts(fill, len(rows))
-    return Described(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))
+    return VoxelFeatures(rows, levels, gap / max(noise, 1e-3 * gap), in_t1_order(cleaned, priors))
 
 
 def _pure_fluid(brightness: Array, levels: Levels, to_ventricles_mm: Array) -> float:

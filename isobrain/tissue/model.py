@@ -15,7 +15,8 @@ from isobrain.numerics.arrays import Array
 from isobrain.numerics.compiled import compiled
 from isobrain.numerics.threads import in_parts
 from isobrain.registration.transforms import Warp
-from isobrain.tissue.features import FEATURES, Described, describe_voxels
+from isobrain.renamed import formerly
+from isobrain.tissue.features import FEATURES, VoxelFeatures, voxel_features
 
 CLASSES = ("GM", "WM", "CSF")
 """Labels 1, 2 and 3."""
@@ -47,7 +48,7 @@ class TissueModel:
         seed: int = 0,
         threads: int = 1,
     ) -> TissueModel:
-        """From rows of `describe_voxels`, and labels that hold each of 1, 2 and 3."""
+        """From rows of `voxel_features`, and labels that hold each of 1, 2 and 3."""
         from sklearn.ensemble import RandomForestClassifier
 
         forest = RandomForestClassifier(
@@ -205,15 +206,16 @@ def segment_tissue(
     t1w: Volume, mask: Array, warp: Warp, model: TissueModel | None = None
 ) -> Tissues:
     """Classify a T1w as `prepare_anatomy` leaves it: bias-corrected, with its mask and warp."""
-    described, inside = describe_brain(t1w, mask, warp)
+    described, inside = brain_features(t1w, mask, warp)
     probabilities = np.zeros((*inside.data.shape, 3), np.float32)
     probabilities[inside.data] = (model or TissueModel.load()).predict_proba(described.rows)
     on_own_grid = inside.with_data(probabilities).reoriented_like(t1w.affine)
     return Tissues(on_own_grid, described.contrast_to_noise, described.t1_order)
 
 
-def describe_brain(t1w: Volume, mask: Array, warp: Warp) -> tuple[Described, Volume]:
+@formerly("describe_brain")
+def brain_features(t1w: Volume, mask: Array, warp: Warp) -> tuple[VoxelFeatures, Volume]:
     """Features, and the canonical mask in whose order their rows come."""
     inside = t1w.with_data(np.asarray(mask, bool)).canonical()
     brain = t1w.canonical().cropped_to(inside.data, margin_mm=4)
-    return describe_voxels(brain, inside.cropped_to(inside.data, margin_mm=4).data, warp), inside
+    return voxel_features(brain, inside.cropped_to(inside.data, margin_mm=4).data, warp), inside

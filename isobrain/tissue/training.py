@@ -12,7 +12,7 @@ from isobrain.metrics import dice
 from isobrain.models.folds import person_folds
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import Warp
-from isobrain.tissue.model import CLASSES, TissueModel, describe_brain
+from isobrain.tissue.model import CLASSES, TissueModel, brain_features
 
 _VOXELS_IN_ALL = 1_000_000
 _CSF = 3
@@ -35,7 +35,7 @@ def sample_voxels(
         raise DataError(
             "The labels must be 1 for GM, 2 for WM, 3 for CSF and 0 elsewhere. Recode them."
         )
-    described, inside = describe_brain(t1w, mask, warp)
+    described, inside = brain_features(t1w, mask, warp)
     classes = t1w.with_data(labels).canonical().data[inside.data].astype(np.uint8)
     chosen = np.random.default_rng(seed).permutation(len(classes))[:count]
     examples = Examples(described.rows[chosen], np.where(classes == 0, _CSF, classes)[chosen])

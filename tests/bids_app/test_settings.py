@@ -8,11 +8,13 @@ import pytest
 from bids_app.analyses import BUILT_IN, confidence
 from bids_app.commands.parser import build_parser
 from bids_app.discovery.selection import Selection
-from bids_app.running.means import Means
+from bids_app.running.resources import Resources
 from bids_app.settings import Settings
 
 
-@pytest.mark.parametrize("part", [Selection, Means, confidence.Flags, *(a.flags for a in BUILT_IN)])
+@pytest.mark.parametrize(
+    "part", [Selection, Resources, confidence.Flags, *(a.flags for a in BUILT_IN)]
+)
 def test_each_stages_settings_are_flags_with_one_default(part):
     whole = Settings(Path("in"), Path("out"), "group")
     flags = {action.dest for action in build_parser()._actions}

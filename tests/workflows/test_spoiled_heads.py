@@ -16,7 +16,7 @@ from isobrain.images.template import template_mask
 from isobrain.images.volumes import Volume
 from isobrain.simulation import artefacts
 from isobrain.tissue import Tissues, segment_tissue
-from workflows.anatomy.doubts import anatomy_doubts
+from workflows.anatomy.quality import anatomy_warnings
 
 pytestmark = pytest.mark.slow
 
@@ -36,7 +36,7 @@ class Analysed(NamedTuple):
             anatomy,
             segment_tissue(anatomy.corrected, anatomy.mask.data, anatomy.warp),
             find_cavity(anatomy.corrected, anatomy.warp.affine),
-            " ".join(anatomy_doubts(anatomy, assess_anatomy(anatomy, head))),
+            " ".join(anatomy_warnings(anatomy, assess_anatomy(anatomy, head))),
         )
 
     @property

@@ -10,7 +10,7 @@ from workflows.activation.steps.bands import BoundContrast, ReviewContrasts
 from workflows.activation.steps.level_sets import EstimateLevelSets, MeasureEffects
 from workflows.activation.steps.model import PoolContrast
 from workflows.activation.steps.surface_sets import EstimateSurfaceSets
-from workflows.anatomy.places import placing
+from workflows.anatomy.places import space_inputs
 from workflows.engine.graphs import gather, step_node
 from workflows.engine.inputs import Options
 from workflows.engine.step import Step
@@ -43,7 +43,7 @@ class ContrastNodes:
         self.results: dict[str, tuple[Node, str]] = {}
         self._workflow, self._task, self._choices = workflow, task, choices
         self._fits, self._combine, self._underlay = fits, combine, underlay
-        self._placed = placing(options) | {"frame": frame_of(task, options)}
+        self._placed = space_inputs(options) | {"frame": frame_of(task, options)}
         prepared = task.runs[0].preprocessed
         hemisphere = prepared.hemisphere if prepared and task.extension == ".func.gii" else ""
         self._located = self._placed | {"hemisphere": hemisphere, "meshes": list(task.meshes)}

@@ -14,7 +14,7 @@ from workflows.activation.steps.model import CombineRuns, FitRun
 from workflows.activation.steps.preprocessed import ReadPreprocessed
 from workflows.activation.steps.raw import Realign, ResampleBold
 from workflows.anatomy import NATIVE_FIELDS
-from workflows.anatomy.places import placing
+from workflows.anatomy.places import space_inputs
 from workflows.anatomy.steps import RegisterScan
 from workflows.distortion.nodes import field_nodes
 from workflows.distortion.steps import PlaceField
@@ -130,7 +130,7 @@ def _preprocess(
         slice_times_s=list(timing.slice_times_s),
         slice_axis=timing.slice_axis,
         volume_onsets_s=list(timing.volume_onsets_s),
-        **placing(options),
+        **space_inputs(options),
         **_echoes(run),
     )
     courses_gb = 4 * scan.volumes * _BRAIN_MM3 / options.resolution_mm**3 / 2**30
@@ -155,7 +155,7 @@ def _preprocess(
         workflow.connect(place, "fieldmap", resample, "fieldmap")
     workflow.connect([
         (steps[-1], register, [("boldref", "mean")]),
-        (realign, resample, [("pulls", "pulls"), ("dropped", "dropped")]),
+        (realign, resample, [("transforms", "transforms"), ("dropped", "dropped")]),
         (register, resample, [("transform", "transform")]),
     ])  # fmt: skip
     return _Prepared(realign, resample, [*steps, register, resample], courses_gb, steps[-1])

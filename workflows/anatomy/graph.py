@@ -4,7 +4,7 @@ from pathlib import Path
 
 from nipype import Workflow
 
-from workflows.anatomy.places import placing
+from workflows.anatomy.places import space_inputs
 from workflows.anatomy.steps import PrepareAnatomy, ShowAnatomy
 from workflows.engine.graphs import finish, step_node
 from workflows.engine.inputs import Options, Scan
@@ -18,12 +18,16 @@ def init_anatomy_wf(
 ) -> Workflow:
     prepare = step_node(
         PrepareAnatomy(
-            t1w=t1w.path, own_mask=mask, checksum=checksum, label=t1w.path.name, seed=options.seed
+            t1w=t1w.path,
+            custom_mask=mask,
+            checksum=checksum,
+            label=t1w.path.name,
+            seed=options.seed,
         ),
         "prepare",
         memory_gb=0.7 + 12 * t1w.size_gb,
     )
-    show = step_node(ShowAnatomy(**placing(options)), "show", 0.5 + 4 * t1w.size_gb)
+    show = step_node(ShowAnatomy(**space_inputs(options)), "show", 0.5 + 4 * t1w.size_gb)
 
     workflow = Workflow(name)
     workflow.connect([(prepare, show, [(field, field) for field in NATIVE_FIELDS])])

@@ -13,15 +13,17 @@ from isobrain.atlases.atlas import Atlas
 from isobrain.atlases.naming import Expected, Namer
 from isobrain.images.nifti import load_mask_on, load_volume
 from isobrain.registration.itk_files import load_warp, save_warp
-from workflows.engine.inputs import Frame, Options, OutputSpace, OwnAtlas
+from isobrain.renamed import formerly
+from workflows.engine.inputs import CustomAtlas, Frame, Options, OutputSpace
 from workflows.engine.typed_step import StepInput
 
 
-class Placed(StepInput):
+@formerly("Placed", own_atlases="custom_atlases")
+class SpaceInput(StepInput):
     resolution_mm: float = 2.0
     space: OutputSpace | None = None
     """None for our own template's."""
-    own_atlases: list[OwnAtlas] = field(default_factory=list)
+    custom_atlases: list[CustomAtlas] = field(default_factory=list)
 
     def load_space(self) -> Space:
         return (
@@ -31,29 +33,29 @@ class Placed(StepInput):
         )
 
     def load_atlases(self) -> dict[str, Atlas]:
-        return {atlas.label: _own_atlas(atlas) for atlas in self.own_atlases}
+        return {atlas.label: _load_atlas(atlas) for atlas in self.custom_atlases}
 
 
-def placing(options: Options) -> dict[str, Any]:
-    """The inputs of `Placed`."""
+def space_inputs(options: Options) -> dict[str, Any]:
+    """The inputs of `SpaceInput`."""
     return {
         "resolution_mm": options.resolution_mm,
         "space": options.space,
-        "own_atlases": list(options.own_atlases),
+        "custom_atlases": list(options.custom_atlases),
     }
 
 
-def namer_for(frame: Frame, given: Placed, expected: Expected) -> Namer:
+def namer_for(frame: Frame, given: SpaceInput, expected: Expected) -> Namer:
     if frame == "native":
-        return Namer(None, own_atlases=given.load_atlases())
+        return Namer(None, custom_atlases=given.load_atlases())
     if frame == "output" and given.space:
         return Namer(given.load_space().standard_points, expected, False, given.load_atlases())
     return Namer(
-        expected=expected, approximate=frame == "other_mni", own_atlases=given.load_atlases()
+        expected=expected, approximate=frame == "other_mni", custom_atlases=given.load_atlases()
     )
 
 
-def _own_atlas(source: OwnAtlas) -> Atlas:
+def _load_atlas(source: CustomAtlas) -> Atlas:
     image = load_volume(source.path)
     labels = image.with_data(np.rint(image.data).astype(np.int32, order="C"))
     return Atlas(labels, dict(zip(source.indices, source.names, strict=True)))

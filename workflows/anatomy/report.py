@@ -3,7 +3,7 @@
 from isobrain.anatomy.spaces import Space
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.images.template import SPACE, template, template_mask
-from workflows.anatomy.doubts import anatomy_doubts
+from workflows.anatomy.quality import anatomy_warnings
 from workflows.anatomy.steps import PrepareAnatomy, RegisterScan, ShowAnatomy
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
@@ -45,8 +45,8 @@ def _preparation(made: PrepareAnatomy.Made, given: PrepareAnatomy.Given, page: P
         Measure("ringing", made.quality.ringing, "Ringing in white matter, over its contrast"),
         Measure("bias_field_left", made.quality.field_left, "Bias field left after correction"),
     ]
-    page.warnings += anatomy_doubts(anatomy, made.quality)
-    if given.own_mask:
+    page.warnings += anatomy_warnings(anatomy, made.quality)
+    if given.custom_mask:
         masking = "The brain mask was supplied with the data."
     elif anatomy.was_stripped:
         masking = "It came without a skull, so its own outline was kept as the brain mask."
@@ -73,11 +73,13 @@ def _pictures(made: ShowAnatomy.Made, given: ShowAnatomy.Given, page: Page) -> N
         mosaic(made.t1w, made.mask, [Outline(made.mask, "#ff4040", "brain mask")]),
         "Brain mask",
         "The line should follow the brain's surface, with no cortex outside and no scalp inside.",
+        role="check",
     )
     page.show(
         mosaic(made.standard_t1w.volume, space.brain, template_outlines(space)),
         "Registration to the template",
         "The template's outlines should follow the warped T1w.",
+        role="check",
     )
 
 
@@ -85,7 +87,7 @@ def _pictures(made: ShowAnatomy.Made, given: ShowAnatomy.Given, page: Page) -> N
 def _placing(made: RegisterScan.Made, given: RegisterScan.Given, page: Page) -> None:
     page.methods.append(_PLACED[given.target].format(kind=given.kind))
     if made.sharpness is not None:
-        judge_match(
+        report_registration(
             made.sharpness,
             given.label or f"the {given.kind}",
             given.target,
@@ -94,7 +96,7 @@ def _placing(made: RegisterScan.Made, given: RegisterScan.Given, page: Page) -> 
         )
 
 
-def judge_match(
+def report_registration(
     sharpness: float, scan: str, target: str, page: Page, mirror_advantage: float | None = None
 ) -> None:
     page.measures.append(

@@ -20,7 +20,8 @@ from isobrain.registration.itk_files import (
 )
 from isobrain.registration.motion import align_to_first_run
 from isobrain.registration.transforms import Warp
-from workflows.anatomy.places import Placed
+from isobrain.renamed import formerly
+from workflows.anatomy.places import SpaceInput
 from workflows.engine.outputs import Image, RoundedImage, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
@@ -28,9 +29,10 @@ from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 class PrepareAnatomy(TypedStep):
     """Bias correction, brain mask, and the warp to the template in both directions."""
 
+    @formerly(own_mask="custom_mask")
     class Given(StepInput):
         t1w: Path
-        own_mask: Path | None = None
+        custom_mask: Path | None = None
         seed: int = 0
 
     class Made(StepResult):
@@ -43,8 +45,8 @@ class PrepareAnatomy(TypedStep):
 
     def compute(self, given: Given) -> Made:
         t1w = load_head(given.t1w)
-        own_mask = load_mask_on(given.own_mask, t1w.grid).data if given.own_mask else None
-        anatomy = prepare_anatomy(t1w, given.seed, own_mask=own_mask)
+        custom_mask = load_mask_on(given.custom_mask, t1w.grid).data if given.custom_mask else None
+        anatomy = prepare_anatomy(t1w, given.seed, custom_mask=custom_mask)
         return self.Made(
             t1w=Image(anatomy.corrected, {"SkullStripped": anatomy.was_stripped}),
             t1w_mask=Image(anatomy.mask),
@@ -58,7 +60,7 @@ class PrepareAnatomy(TypedStep):
 class ShowAnatomy(TypedStep):
     """The T1w and its mask in the output space."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         t1w: Path
         t1w_mask: Path
         to_standard: Path
@@ -91,7 +93,7 @@ class ShowAnatomy(TypedStep):
 
 
 class RegisterScan(TypedStep):
-    """The pull to a series' mean image from a T1w, from the template or from another run."""
+    """The transform to a series' mean image from a T1w, from the template or from another run."""
 
     class Given(StepInput):
         mean: Path
@@ -114,22 +116,22 @@ class RegisterScan(TypedStep):
         mean = load_volume(given.mean).canonical()
         sharpness, mirrored = None, None
         if given.target == "native" and given.first_run:
-            pull = align_to_first_run(mean, load_volume(given.first_run))
+            transform = align_to_first_run(mean, load_volume(given.first_run))
         elif given.target == "template":
             if given.mask:
                 mean = mean.with_data(mean.data * load_mask(given.mask).canonical().data)
             brain = template_mask(2.0).data
-            pull = register_to_brain(mean, template(2.0), brain, "Affine", given.seed)
-            sharpness = match_sharpness(mean, template(2.0), brain, pull)
+            transform = register_to_brain(mean, template(2.0), brain, "Affine", given.seed)
+            sharpness = match_sharpness(mean, template(2.0), brain, transform)
         elif given.target == "t1w" and given.t1w and given.t1w_mask:
             t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
-            pull = register_to_brain(mean, t1w, mask.data, "Rigid", given.seed)
-            sharpness = match_sharpness(mean, t1w, mask.data, pull)
-            mirrored = mirror_advantage(mean, t1w, mask.data, pull)
+            transform = register_to_brain(mean, t1w, mask.data, "Rigid", given.seed)
+            sharpness = match_sharpness(mean, t1w, mask.data, transform)
+            mirrored = mirror_advantage(mean, t1w, mask.data, transform)
         else:
             raise ValueError(f"The images for the target {given.target} were not given.")
         return self.Made(
-            transform=Saved(partial(save_affine, pull), ".txt"),
+            transform=Saved(partial(save_affine, transform), ".txt"),
             sharpness=sharpness,
             mirror_advantage=mirrored,
         )

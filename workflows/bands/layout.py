@@ -84,9 +84,6 @@ class BandLayout(MapLayout):
     def regions(self, threshold: float) -> ConfidenceRegions:
         return self.band.regions(threshold, is_below(threshold))
 
-    def region_rows(self, threshold: float) -> list[list[Cell]]:
-        return [piece.row for piece in self.pieces(threshold)]
-
     def pieces(self, threshold: float, inner_only: bool = False) -> list[Piece]:
         """Those of the inner set and then of the estimate, the largest first."""
         regions, pieces = self.regions(threshold), []

@@ -5,7 +5,7 @@ from typing import Any
 
 from nipype import Node, Workflow
 
-from workflows.anatomy.places import placing
+from workflows.anatomy.places import space_inputs
 from workflows.confidence.inputs import ConfidenceOptions, MapFamily
 from workflows.confidence.steps.bands import EstimateBand, EstimateJointBands, TakeBand
 from workflows.confidence.steps.regions import PublishRegions, PublishTable
@@ -114,7 +114,7 @@ def _publishing(
             thresholds=list(choices.thresholds),
             frame=options.frame_of(family.space),
             expected=family.expected,
-            **placing(options),
+            **space_inputs(options),
         )
         regions, results = step_node(publish, "regions", 0.7), ["maps", "regions"]
     workflow.connect(band, "band", regions, "band")

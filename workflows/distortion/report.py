@@ -33,20 +33,20 @@ _CAUSES = {
 
 @describe.register
 def _field(made: EstimateField.Made, given: EstimateField.Given, page: Page) -> None:
-    page.warnings += made.doubts
+    page.warnings += made.warnings
     page.methods.append(f"The field of susceptibility distortion came from {_HOW[given.kind]}.")
 
 
 @describe.register
 def _placed(made: PlaceField.Made, given: PlaceField.Given, page: Page) -> None:
     if made.verdict:
-        tell_verdict(made.verdict, given.label, page)
+        report_verdict(made.verdict, given.label, page)
     if made.fieldmap:
         images = made.before, made.boldref.volume, made.fieldmap.volume
         show_correction(*images, given.mm_per_hz, given.label, page)
 
 
-def tell_verdict(verdict: Verdict, series: str, page: Page) -> None:
+def report_verdict(verdict: Verdict, series: str, page: Page) -> None:
     fits = f"from {verdict.before:.3f} to {verdict.after:.3f}"
     if verdict.fault:
         page.warnings.append(

@@ -8,7 +8,7 @@ import numpy as np
 from isobrain.bold.resample import mean_image
 from isobrain.distortion.checks import Verdict, axis_of_distortion, judge_field
 from isobrain.distortion.field import Field, field_from_pair
-from isobrain.distortion.phase import cleaned, field_from_phase, in_radians, wrapping_range_hz
+from isobrain.distortion.phase import field_from_phase, in_radians, smooth_field, wrapping_range_hz
 from isobrain.images.nifti import load_series, load_volume
 from isobrain.images.scans import load_scan
 from isobrain.images.volumes import Volume
@@ -35,12 +35,12 @@ class EstimateField(TypedStep):
         mm_per_hz: list[list[float]] = field(default_factory=list)
 
     class Made(StepResult):
-        doubts: list[str] = field(default_factory=list)
+        warnings: list[str] = field(default_factory=list)
         field: Saved
 
     def compute(self, given: Given) -> Made:
-        found, doubts = (_from_pair if given.kind == "pair" else _from_gradient_echoes)(given)
-        return self.Made(field=Saved(found.save, ".nii"), doubts=doubts)
+        found, warnings = (_from_pair if given.kind == "pair" else _from_gradient_echoes)(given)
+        return self.Made(field=Saved(found.save, ".nii"), warnings=warnings)
 
 
 def _from_pair(given: EstimateField.Given) -> tuple[Field, list[str]]:
@@ -64,7 +64,7 @@ def _from_pair(given: EstimateField.Given) -> tuple[Field, list[str]]:
 
 
 def _from_gradient_echoes(given: EstimateField.Given) -> tuple[Field, list[str]]:
-    (*maps, magnitude), doubts = (_first(path) for path in given.images), []
+    (*maps, magnitude), warnings = (_first(path) for path in given.images), []
     if given.kind != "hz":
         *earlier, phase = (in_radians(image.data) for image in maps)
         hz = field_from_phase(maps[0].with_data(phase - sum(earlier)), magnitude, given.scale)
@@ -72,10 +72,10 @@ def _from_gradient_echoes(given: EstimateField.Given) -> tuple[Field, list[str]]
         hz := maps[0].with_data(maps[0].data * given.scale), magnitude
     ):
         hz = field_from_phase(hz.with_data(2 * np.pi * hz.data / period), magnitude, 1 / period)
-        doubts.append(f"{given.images[0].name} wraps every {period:.0f} Hz, and was unwrapped.")
+        warnings.append(f"{given.images[0].name} wraps every {period:.0f} Hz, and was unwrapped.")
     else:
-        hz = cleaned(hz, magnitude)
-    return Field(hz, magnitude.resampled(hz.grid)), doubts
+        hz = smooth_field(hz, magnitude)
+    return Field(hz, magnitude.resampled(hz.grid)), warnings
 
 
 def _first(path: Path) -> Volume:
@@ -120,7 +120,7 @@ class PlaceField(TypedStep):
             return self.Made(fieldmap=None, boldref=Image(mean), before=mean, verdict=verdict)
         return self.Made(
             fieldmap=Image(verdict.distortion.hz, IN_HZ),
-            boldref=Image(verdict.distortion.undone(mean)),
+            boldref=Image(verdict.distortion.unwarped(mean)),
             before=mean,
             verdict=verdict,
         )

@@ -6,13 +6,15 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from PIL.Image import Image
 
 Cell = str | float
+Role = Literal["result", "check", "detail"]
+"""Where a participant's page shows a picture: with the results, for quality control, or folded."""
 
 # A journal's two columns are 7 inches wide, and it asks for 300 dots in each.
 _PRINT_DPI, _PRINT_PIXELS = 300, 2100
@@ -40,6 +42,7 @@ class Picture(NamedTuple):
     title: str
     caption: str
     path: str
+    role: Role = "result"
 
 
 class Headline(NamedTuple):
@@ -105,21 +108,23 @@ class Page(Findings):
         super().__init__()
         self.folder = folder
 
-    def show(self, figure: Figure, title: str, caption: str, main: bool = False) -> None:
+    def show(
+        self, figure: Figure, title: str, caption: str, main: bool = False, role: Role = "result"
+    ) -> None:
         """A `main` picture is also written without loss, as a PNG."""
         image = _rendered(figure)
         image.save(path := self.folder / f"picture{len(self.pictures)}.webp", **_WEBP)
-        self.pictures.append(Picture(title, caption, str(path)))
+        self.pictures.append(Picture(title, caption, str(path), role))
         if main:
             image.save(path := path.with_suffix(".png"), **_PNG)
             self.figures.append(Picture(title, caption, str(path)))
 
     def flip(self, figures: Sequence[Figure], title: str, caption: str) -> None:
-        """Shows them in turn. On paper there is only the first."""
+        """Shows them in turn, for quality control. On paper there is only the first."""
         first, *others = map(_rendered, figures)
         path = self.folder / f"picture{len(self.pictures)}.webp"
         first.save(path, save_all=True, append_images=others, duration=_FLIP_MS, **_WEBP)
-        self.pictures.append(Picture(title, caption, str(path)))
+        self.pictures.append(Picture(title, caption, str(path), "check"))
 
     def view(self, title: str, content: dict[str, Any]) -> None:
         (path := self.folder / f"viewer{len(self.viewers)}.json").write_text(json.dumps(content))

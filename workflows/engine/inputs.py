@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from isobrain.images.template import SPACE, is_like_ours
 from isobrain.images.volumes import Grid
+from isobrain.renamed import formerly
 
 Target = Literal["t1w", "template", "native", "given"]
 
@@ -23,7 +24,8 @@ class OutputSpace(NamedTuple):
     """Where the warp from our template is kept. Its name changes with the template and the code."""
 
 
-class OwnAtlas(NamedTuple):
+@formerly("OwnAtlas")
+class CustomAtlas(NamedTuple):
     label: str
     path: str
     indices: list[int]
@@ -31,6 +33,7 @@ class OwnAtlas(NamedTuple):
     checksum: str
 
 
+@formerly(own_atlases="custom_atlases")
 @dataclass(frozen=True)
 class Options:
     """What all graphs share."""
@@ -40,7 +43,7 @@ class Options:
     resolution_mm: float = 2.0
     space: OutputSpace | None = None
     """None for our own template's."""
-    own_atlases: tuple[OwnAtlas, ...] = ()
+    custom_atlases: tuple[CustomAtlas, ...] = ()
 
     @property
     def space_name(self) -> str:

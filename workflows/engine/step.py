@@ -29,10 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def input_file(**options: Any) -> File:
-    return File(exists=True, mandatory=True, **options)
-
-
 class StepInputs(BaseInterfaceInputSpec):
     code = traits.Str(desc="digest of the code, for the cache")
     checksum = traits.Str(desc="digest of the user's files, for the cache")

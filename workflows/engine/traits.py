@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 
 from nipype.interfaces.base import File, isdefined, traits
 
+from isobrain.renamed import renamed_in
 from workflows.engine.outputs import Output
 
 _T = TypeVar("_T")
@@ -17,7 +18,9 @@ _CONTAINERS = {list: traits.List, dict: traits.Dict, tuple: traits.Tuple}
 def input_spec(record: Any, base: Any, owner: type) -> type:
     hints, inherited = get_type_hints(record), base.class_editable_traits()
     declared = [field for field in fields(record) if field.name not in inherited]
-    return _spec("Inputs", base, owner, {f.name: _input_trait(hints[f.name], f) for f in declared})
+    inputs = {field.name: _input_trait(hints[field.name], field) for field in declared}
+    inputs |= {old: inputs[new] for old, new in renamed_in(record).items()}
+    return _spec("Inputs", base, owner, inputs)
 
 
 def output_spec(record: Any, base: type, owner: type) -> type:
@@ -29,6 +32,8 @@ def output_spec(record: Any, base: type, owner: type) -> type:
 
 def from_traits(record: type[_T], spec: Any) -> _T:
     given = {name: (hint, getattr(spec, name)) for name, hint in get_type_hints(record).items()}
+    for old, new in renamed_in(record).items():
+        given[new] = given[new][0], getattr(spec, old) or given[new][1]
     return record(**{name: _value(*pair) for name, pair in given.items() if isdefined(pair[1])})
 
 

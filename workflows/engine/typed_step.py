@@ -6,6 +6,7 @@ from functools import partial, singledispatch
 from typing import Any, dataclass_transform, get_type_hints
 
 from isobrain.numerics.threads import side_by_side
+from isobrain.renamed import formerly, renamed_in
 from workflows.engine.findings import Page
 from workflows.engine.outputs import Output
 from workflows.engine.step import Step, StepInputs, StepOutputs
@@ -18,6 +19,7 @@ class Fields:
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        formerly(**renamed_in(cls))(cls)
 
 
 class StepInput(Fields):
@@ -59,10 +61,15 @@ class TypedStep(Step):
     def work(self, given: Any) -> None:
         typed = from_traits(self._given, given)
         made = self.compute(typed)
-        outputs = {declared.name for declared in fields(made)} & set(
-            self.Outputs.class_editable_traits()
-        )
-        writes = [write for name in outputs for write in self._keep(name, getattr(made, name))]
+        names = [declared.name for declared in fields(made)]
+        writes: list[Callable[[], None]] = []
+        for name in filter(self.Outputs.class_editable_traits().__contains__, names):
+            value = getattr(made, name)
+            first = next(other for other in names if getattr(made, other) is value)
+            if isinstance(value, Output) and first != name:  # One file serves both.
+                self._results[name] = self._results[first]
+            else:
+                writes += self._keep(name, value)
         side_by_side(*writes, lambda: describe(made, typed, self.findings))
 
     def _keep(

@@ -3,7 +3,7 @@
 from nipype import Workflow
 
 from workflows.anatomy import NATIVE_FIELDS
-from workflows.anatomy.places import placing
+from workflows.anatomy.places import space_inputs
 from workflows.anatomy.steps import RegisterScan
 from workflows.distortion.nodes import field_nodes
 from workflows.engine.graphs import finish, gather, input_node, step_node
@@ -27,7 +27,7 @@ def init_fascicles_wf(
         checksum=" ".join(run.sources.values()),
         volumes=list(run.volumes),
         gradients=[list(row) for row in run.gradients],
-        own_mask=run.mask,
+        custom_mask=run.mask,
         whole_head=target != "native",
         correct=target != "native" and not run.preprocessed,
         denoise=choices.denoise and not run.preprocessed,
@@ -37,7 +37,9 @@ def init_fascicles_wf(
     )
     prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 3.5) * size_gb)
     fit = step_node(
-        FitFascicles(**shared, held_out_error=choices.held_out_error), "fit", 0.9 + 2 * size_gb
+        FitFascicles(**shared, held_out_error=choices.held_out_error, refine=choices.refine),
+        "fit",
+        0.9 + 2 * size_gb,
     )
 
     workflow = Workflow(name)
@@ -56,8 +58,8 @@ def init_fascicles_wf(
         register = step_node(
             RegisterScan(kind="diffusion series", target=target, seed=options.seed), "register", 0.8
         )
-        standardise = step_node(MapsToStandard(**placing(options)), "standardise")
-        measure = step_node(MeasureTracts(**placing(options)), "tracts")
+        standardise = step_node(MapsToStandard(**space_inputs(options)), "standardise")
+        measure = step_node(MeasureTracts(**space_inputs(options)), "tracts")
         workflow.connect([
             (inputnode, register, [("t1w", "t1w"), ("t1w_mask", "t1w_mask")]),
             (inputnode, standardise, [("to_standard", "to_standard"), ("to_native", "to_native")]),

@@ -28,3 +28,5 @@ class DiffusionRun:
 class FascicleOptions:
     denoise: bool = False
     held_out_error: bool = False
+    refine: bool = True
+    """False for Elastic Basis Pursuit as published."""

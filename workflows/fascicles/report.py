@@ -8,7 +8,7 @@ from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.registration.motion import framewise_displacement_mm
 from workflows.anatomy.report import template_outlines
-from workflows.distortion.report import show_correction, tell_verdict
+from workflows.distortion.report import report_verdict, show_correction
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
 from workflows.fascicles.steps.fit import FitFascicles
@@ -33,18 +33,19 @@ def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, pag
             "Slices that had lost signal were replaced by their prediction from the other volumes."
         )
     for part, verdict in made.verdicts.items():
-        tell_verdict(verdict, [given.dwi, *given.further_parts][part].name, page)
+        report_verdict(verdict, [given.dwi, *given.further_parts][part].name, page)
     if made.fieldmap:
         show_correction(*made.flip, made.fieldmap.volume, given.mm_per_hz[0], given.label, page)
     if made.motion is not None:
-        jumps_mm = framewise_displacement_mm(made.motion)
+        fd_mm = framewise_displacement_mm(made.motion)
         page.show(
-            motion_plot(made.motion, jumps_mm, 0),
+            motion_plot(made.motion, fd_mm, 0),
             "Head motion",
             "Eddy currents add to these shifts.",
+            role="detail",
         )
         page.measures.append(
-            Measure("mean_fd_mm", float(jumps_mm[1:].mean()), "Mean framewise displacement", "mm")
+            Measure("mean_fd_mm", float(fd_mm[1:].mean()), "Mean framewise displacement", "mm")
         )
         page.methods.append(
             "Motion and eddy currents were corrected by registering each diffusion volume affinely "
@@ -55,6 +56,7 @@ def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, pag
         mosaic(mean, mask, [Outline(mask, "#ff4040", "fitted voxels")]),
         "Diffusion mask",
         "Over the unweighted image.",
+        role="check",
     )
 
 
@@ -81,7 +83,7 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
             f"({made.likely_flip}). Nothing was changed. Look at the picture, and correct the "
             ".bvec file."
         )
-    if made.max_fascicles < 3:
+    if given.refine and made.max_fascicles < 3:
         page.warnings.append(
             f"{made.gradients.directions} directions support at most {made.max_fascicles} "
             "fascicle(s) a voxel. Crossings need 20 or more, and are best with 60."
@@ -92,11 +94,20 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
             "and the isotropic fraction are shares of that shell's signal, not of volume."
         )
     shells = ", ".join(f"{b:.0f}" for b in made.gradients.shells)
+    if given.refine:
+        count, how = (
+            f"Up to {made.max_fascicles} fascicles",
+            (
+                "with joint refinement and a Rician floor. Neighbouring voxels that were alike were "
+                "pooled, if that predicted held-out volumes better"
+            ),
+        )
+    else:
+        count, how = "Fascicles", "as published, from non-negative least squares on a grid"
     page.methods.append(
-        f"Up to {made.max_fascicles} fascicles and an isotropic part were fitted in each voxel "
-        f"(b = {shells} s/mm²) by Elastic Basis Pursuit (Zheng et al. 2014), with joint refinement "
-        "and a Rician floor. Neighbouring voxels that were alike were pooled, if that predicted "
-        "held-out volumes better. FA and MD come from DIPY's weighted least-squares tensor."
+        f"{count} and an isotropic part were fitted in each voxel (b = {shells} s/mm²) by Elastic "
+        f"Basis Pursuit (Zheng et al. 2014), {how}. FA and MD come from DIPY's weighted "
+        "least-squares tensor."
     )
 
 
@@ -112,6 +123,7 @@ def _standard(made: MapsToStandard.Made, given: MapsToStandard.Given, page: Page
             ),
             "FA in standard space",
             "The bright tracts should lie in the template's white matter.",
+            role="check",
         )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from nipype import Workflow
 
 from workflows.anatomy import NATIVE_FIELDS
-from workflows.anatomy.places import placing
+from workflows.anatomy.places import space_inputs
 from workflows.engine.graphs import finish, input_node, step_node
 from workflows.engine.inputs import Options, Scan
 from workflows.lesions.steps.change import CompareVisits
@@ -39,7 +39,7 @@ def init_lesions_wf(
         label=flair.path.name,
         model=model,
         checksum=checksum,
-        **placing(options),
+        **space_inputs(options),
         seed=options.seed,
         is_a_visit=visit is not None,
     )

@@ -7,7 +7,7 @@ from isobrain.images.template import standard_grid, template_mask
 from isobrain.images.volumes import Volume
 from isobrain.lesions.change import STATES, Course
 from isobrain.lesions.table import TOPOGRAPHIES
-from workflows.anatomy.report import judge_match, template_outlines
+from workflows.anatomy.report import report_registration, template_outlines
 from workflows.engine.findings import Cell, Headline, Page, Table
 from workflows.engine.packing import packed_image
 from workflows.engine.typed_step import describe
@@ -24,7 +24,7 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
     page.headlines.append(_load({measure.name: measure.value for measure in made.measures}))
     page.tables.append(Table("Largest lesions", list(made.table.columns), largest))
     if made.sharpness is not None:
-        judge_match(made.sharpness, "the FLAIR", "t1w", page, made.mirror_advantage)
+        report_registration(made.sharpness, "the FLAIR", "t1w", page, made.mirror_advantage)
     outline = Outline(made.mask.volume, "#ff3030", "lesions")
     page.show(
         richest_slices(scan.flair, scan.flair.with_data(scan.mask), outline),
@@ -39,6 +39,7 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
         mosaic(standard, template_mask(2.0), template_outlines()),
         "Registration of the FLAIR",
         "The template's outlines should fit it.",
+        role="check",
     )
     if not made.fluid_is_dark:
         page.warnings.append(

@@ -5,7 +5,7 @@ from pathlib import Path
 from nipype import Workflow
 
 from workflows.anatomy.graph import NATIVE_FIELDS
-from workflows.anatomy.places import placing
+from workflows.anatomy.places import space_inputs
 from workflows.engine.graphs import finish, input_node, step_node
 from workflows.engine.inputs import Options
 from workflows.tissue.steps import Parcellate, SegmentTissue
@@ -17,9 +17,9 @@ _STRUCTURES = ("structures", "structure_keys", "structure_volumes")
 def init_tissue_wf(name: str, model: Path | None, checksum: str, options: Options) -> Workflow:
     fields = [*NATIVE_FIELDS, "t1w_lesions", "t1w_tissue"]
     segment = step_node(
-        SegmentTissue(model=model, checksum=checksum, **placing(options)), "segment", 1.2
+        SegmentTissue(model=model, checksum=checksum, **space_inputs(options)), "segment", 1.2
     )
-    divide = step_node(Parcellate(**placing(options)), "parcellate", 0.8)
+    divide = step_node(Parcellate(**space_inputs(options)), "parcellate", 0.8)
 
     workflow, inputnode = Workflow(name), input_node(fields)
     workflow.connect([

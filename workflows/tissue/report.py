@@ -33,7 +33,7 @@ _SHOWN = {
 @describe.register
 def _tissue(made: SegmentTissue.Made, given: SegmentTissue.Given, page: Page) -> None:
     page.measures += made.measures
-    page.warnings += tissue_doubts(made.tissues)
+    page.warnings += tissue_warnings(made.tissues)
     ending = ", trained on our own labels." if given.model else "."
     page.methods.append(
         f"Tissue was classified by {made.trees} decision trees (after Chao et al. 2009) on "
@@ -100,7 +100,7 @@ def _structures(made: Parcellate.Made, given: Parcellate.Given, page: Page) -> N
     )
 
 
-def tissue_doubts(tissues: Tissues) -> Iterator[str]:
+def tissue_warnings(tissues: Tissues) -> Iterator[str]:
     volumes = tissues.volumes_ml()
     total = sum(volumes.values())
     odd = [

@@ -14,7 +14,7 @@ from isobrain.images.volumes import Volume
 from isobrain.registration.itk_files import load_warp
 from isobrain.registration.transforms import jacobian
 from isobrain.tissue.model import CLASSES, TissueModel, Tissues, segment_tissue
-from workflows.anatomy.places import Placed
+from workflows.anatomy.places import SpaceInput
 from workflows.engine.findings import Cell, Measure
 from workflows.engine.outputs import Image, RoundedImage, Tsv, regional_table
 from workflows.engine.typed_step import StepResult, TypedStep
@@ -25,7 +25,7 @@ NAMES = {"GM": "grey matter", "WM": "white matter", "CSF": "cerebrospinal fluid"
 class SegmentTissue(TypedStep):
     """Labels, probabilities, densities and volumes of grey matter, white matter and CSF."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         t1w: Path
         t1w_mask: Path
         to_standard: Path
@@ -67,9 +67,9 @@ class SegmentTissue(TypedStep):
         space = given.load_space()
         points, native, standard = space.native_points(warp), dict[str, Image](), dict[str, Image]()
         for number, name in enumerate(CLASSES):
-            chances = t1w.with_data(tissues.probabilities.data[..., number])
-            moved = chances.antialiased(given.resolution_mm).sample(points).clip(0, 1)
-            native[name] = RoundedImage(chances)
+            probabilities = t1w.with_data(tissues.probabilities.data[..., number])
+            moved = probabilities.antialiased(given.resolution_mm).sample(points).clip(0, 1)
+            native[name] = RoundedImage(probabilities)
             standard[name] = RoundedImage(space.brain.with_data(moved))
         volumes = jacobian(points, space.grid)
         per_voxel = {
@@ -124,7 +124,7 @@ def _measures(tissues: Tissues, cavity: Cavity | None) -> list[Measure]:
 class Parcellate(TypedStep):
     """Each atlas on the T1w's grid, with its volumes. Results are keyed by the atlas's label."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         labels: Path
         t1w: Path
         """Only for the picture."""

@@ -165,9 +165,12 @@ class FieldMaps:
         if not (maps := self._gradient_echoes(files)):
             return read_pair(files, self._dataset)
         mains = [path for path in maps if BidsName.of(path).suffix in _GRADIENT_ECHO]
-        stem = BidsName.of([*mains, *maps][0]).ending("")
+        stem = BidsName.of([*mains, *maps][0]).with_suffix("")
         for path in self._files:
-            if BidsName.of(path).ending("") == stem and BidsName.of(path).suffix in _GRADIENT_ECHO:
+            if (
+                BidsName.of(path).with_suffix("") == stem
+                and BidsName.of(path).suffix in _GRADIENT_ECHO
+            ):
                 return read_gradient_echoes(path, self._files, self._dataset, maps)
         raise UserError(f"{maps[0]} has no phasediff, phase1 or fieldmap beside it. Add that.")
 

@@ -69,7 +69,9 @@ def read_gradient_echoes(
     name, metadata = BidsName.of(main), dataset.metadata(main)
 
     def beside(*suffixes: str) -> Path:
-        namesakes = [path for path in files if BidsName.of(path).ending("") == name.ending("")]
+        namesakes = [
+            path for path in files if BidsName.of(path).with_suffix("") == name.with_suffix("")
+        ]
         both = [path for path in namesakes if path in tied]
         for candidates, suffix in product((both, namesakes, tied), suffixes):
             for path in candidates:

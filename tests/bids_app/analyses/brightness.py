@@ -54,13 +54,13 @@ def plan(planning):
     gain = planning.flags(Flags).gain
     for path in planning.participant.preprocessed("bold"):
         scan = check_scan(path, checks := Checks())
-        name = BidsName.of(path).without("desc").ending("brightness")
+        name = BidsName.of(path).without("desc").with_suffix("brightness")
         yield Job(
             name,
             "Brightness",
             checks,
             partial(init_brightness_wf, scan=scan, gain=gain),
-            {"mean": Product.of("func", name.ending("brightness.nii.gz"))},
+            {"mean": Product.of("func", name.with_suffix("brightness.nii.gz"))},
             {path: scan.checksum},
             {"gain": gain},
         )

@@ -54,11 +54,14 @@ def mrtrix(folder, *words):
 def test_the_straight_and_the_oblique_scan_agree(out):
     stems = [f"sub-canon_acq-{name}" for name in ("straight", "oblique")]
     means = [load_volume(out / f"sub-canon/dwi/{stem}_dwiref.nii.gz") for stem in stems]
-    pull, white = Aligner(means[0]).align(means[1]), read(out, stems[0], "fa").data[..., 0] > 0.5
+    transform, white = (
+        Aligner(means[0]).align(means[1]),
+        read(out, stems[0], "fa").data[..., 0] > 0.5,
+    )
     straight, oblique = (read(out, stem, "peaks") for stem in stems)
     there = (
-        oblique.sample(transform_points(pull, straight.grid.points_in(white)), order=0)
-        @ pull[:3, :3]
+        oblique.sample(transform_points(transform, straight.grid.points_in(white)), order=0)
+        @ transform[:3, :3]
     )
     compared = there.any(axis=1) & straight.data[white].any(axis=1)
     assert compared.mean() > 0.8

@@ -102,14 +102,15 @@ def test_known_motion_and_shear_are_undone_and_the_gradient_turns(random):
         series.with_data(series.data[..., 20]).resampled(series.grid, move, 3).data
     )
     mask = diffusion_mask(series, gradients, True)
-    pulls = estimate_distortions(series, gradients, mask)
+    transforms = estimate_distortions(series, gradients, mask)
     assert (
         np.linalg.norm(
-            transform_points(move @ pulls[20] - pulls[19], series.grid.points_in(mask)), axis=0
+            transform_points(move @ transforms[20] - transforms[19], series.grid.points_in(mask)),
+            axis=0,
         ).mean()
         < 0.5
     )
-    turned = undo_distortions(series, gradients, pulls).bvecs[20]
+    turned = undo_distortions(series, gradients, transforms).bvecs[20]
     expected = move[:3, :3] @ gradients.bvecs[20]
     assert (
         degrees(turned, expected / np.linalg.norm(expected))

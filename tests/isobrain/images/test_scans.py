@@ -98,5 +98,5 @@ def test_registration_works_in_the_temporary_folder_of_a_pbs_array(tmp_path, mon
     (folder := tmp_path / "12[3].pbs,a b").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     moving = Volume(fixed.data, shift @ fixed.affine)
-    pull = register_linear(fixed, head > 0, moving, np.eye(4), "Rigid", (30,))
-    assert np.allclose(pull, shift, atol=0.3)
+    transform = register_linear(fixed, head > 0, moving, np.eye(4), "Rigid", (30,))
+    assert np.allclose(transform, shift, atol=0.3)

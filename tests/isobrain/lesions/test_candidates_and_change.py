@@ -30,7 +30,8 @@ def test_a_model_keeps_its_second_look_through_its_file(tmp_path):
     shipped = LesionModel.load()
     (tmp_path / "copy.json").write_text(shipped.to_json())
     look, again = (
-        model.with_t1w.second_look for model in (shipped, LesionModel.load(tmp_path / "copy.json"))
+        model.with_t1w.candidate_model
+        for model in (shipped, LesionModel.load(tmp_path / "copy.json"))
     )
     assert np.array_equal(look.weights, again.weights)
     low, high = again.load_range_ml(10)
@@ -47,14 +48,14 @@ SITES = {
 RADII = {"new": (0, 5), "grown": (4, 7), "stable": (5, 5), "shrunk": (7, 4), "gone": (5, 0)}
 
 
-def visit(radii, random, pull=None, slices=1, power=1.0):
+def visit(radii, random, transform=None, slices=1, power=1.0):
     grid = head_grid(2.0)
     head = standard_image((0, 1.25, 1, 0.15, 0, 0), 2.0).resampled(grid)
     share = sum(
         blob(grid, SITES[name], radius_mm) for name, radius_mm in radii.items() if radius_mm
     )
     image, share = (
-        Volume(values, grid.affine).resampled(grid, pull).data
+        Volume(values, grid.affine).resampled(grid, transform).data
         for values in (head.data + 0.7 * share, share)
     )
     image = image**power + (image > 0) * random.normal(0, 0.02, image.shape)
@@ -69,26 +70,29 @@ def visit(radii, random, pull=None, slices=1, power=1.0):
 
 @pytest.fixture(scope="module")
 def visits():
-    random, pull = (
+    random, transform = (
         np.random.default_rng(0),
         rigid_matrix(np.array([3, -4, 2]), np.array([0.05, 0, -0.04]), np.zeros(3)),
     )
     before = visit({name: radii[0] for name, radii in RADII.items()}, random)
     return (
         before,
-        visit({name: radii[1] for name, radii in RADII.items()}, random, pull, 3, 1.2),
-        pull,
+        visit({name: radii[1] for name, radii in RADII.items()}, random, transform, 3, 1.2),
+        transform,
     )
 
 
 @pytest.mark.slow
 def test_each_course_is_told_across_scanners_and_in_either_order(visits):
-    before, after, pull = visits
+    before, after, transform = visits
     change, backward = compare_visits(before, after), compare_visits(after, before)
     assert len(change.courses) == len(SITES)
     for course in change.courses:
         assert (
-            np.linalg.norm((pull @ [course.x, course.y, course.z, 1])[:3] - SITES[course.state]) < 2
+            np.linalg.norm(
+                (transform @ [course.x, course.y, course.z, 1])[:3] - SITES[course.state]
+            )
+            < 2
         )
     assert change.labels.grid.matches(after.flair.grid)
     gained, lost = (
@@ -100,14 +104,14 @@ def test_each_course_is_told_across_scanners_and_in_either_order(visits):
 
 @pytest.mark.slow
 def test_a_lesion_that_one_segmentation_missed_is_not_new(visits, random):
-    before, _, pull = visits
+    before, _, transform = visits
     missed = replace(
         before,
         probability=before.probability.with_data(0 * before.flair.data),
         numbers=before.numbers.with_data(0 * before.numbers.data),
     )
     change = compare_visits(
-        missed, visit({name: radii[0] for name, radii in RADII.items()}, random, pull)
+        missed, visit({name: radii[0] for name, radii in RADII.items()}, random, transform)
     )
     assert [course.state for course in change.courses] == ["stable"] * 4
     assert not change.labels.data.any()

@@ -25,8 +25,8 @@ def test_a_known_transform_of_real_heads_is_recovered_in_another_contrast(data, 
         truth = rigid_matrix(shift_mm, turn, head.grid.centre_mm) @ np.diag([*scales, 1])
         moving = Volume(np.abs(head.data - head.data.mean()), truth @ head.affine)
         mask = head.data > head.data.mean()
-        pull = register_linear(head, mask, moving, np.eye(4), kind, (40, 20))
-        assert gaps_mm(pull, truth, head.grid.points_in(mask)).max() < 0.5
+        transform = register_linear(head, mask, moving, np.eye(4), kind, (40, 20))
+        assert gaps_mm(transform, truth, head.grid.points_in(mask)).max() < 0.5
 
 
 def test_known_motion_of_a_real_volume_is_recovered(data, random):
@@ -46,8 +46,8 @@ def test_another_contrast_is_found_far_from_where_its_header_says():
     bold = standard_image(BOLD, 3.0).resampled(head_grid(3.0))
     brain = template_mask(2.0)
     t1w = standard_image(T1W, 2.0).resampled(brain.grid)
-    pull = register_to_brain(Volume(bold.data, truth @ bold.affine), t1w, brain.data)
-    assert gaps_mm(pull, truth, brain.grid.points()[:, brain.data]).mean() < 0.7
+    transform = register_to_brain(Volume(bold.data, truth @ bold.affine), t1w, brain.data)
+    assert gaps_mm(transform, truth, brain.grid.points()[:, brain.data]).mean() < 0.7
 
 
 @pytest.mark.slow
@@ -55,17 +55,18 @@ def test_shading_and_dropout_do_not_lure_a_real_scan_from_its_t1w(data, random):
     anatomy = prepare_anatomy(load_volume(next(data.glob("distortion/sub-*/anat/*T1w.nii.gz"))))
     run = load_series(next(data.glob("distortion/sub-*/func/*bold.nii.gz")))
     mean, brain = run.with_data(run.data.mean(axis=3)), anatomy.mask.data
-    pull = register_to_brain(mean, anatomy.corrected, brain)
+    transform = register_to_brain(mean, anatomy.corrected, brain)
     # The head lay still between the scans, so only distortion parts them.
     points = anatomy.mask.grid.points_in(brain)
-    assert gaps_mm(pull, np.eye(4), points).mean() < 2.5
+    assert gaps_mm(transform, np.eye(4), points).mean() < 2.5
     for _ in range(3):  # Had it moved, the header would no longer give the answer away.
         move = rigid_matrix(random.normal(0, 3, 3), random.normal(0, 0.04, 3), points.mean(axis=1))
         found = register_to_brain(Volume(mean.data, move @ mean.affine), anatomy.corrected, brain)
-        assert gaps_mm(found, move @ pull, points).mean() < 1.5
-    astray = pull @ rigid_matrix(np.array([0, 12, 0]), np.zeros(3), np.zeros(3))
+        assert gaps_mm(found, move @ transform, points).mean() < 1.5
+    astray = transform @ rigid_matrix(np.array([0, 12, 0]), np.zeros(3), np.zeros(3))
     sharpness = [
-        match_sharpness(mean, anatomy.corrected, brain, transform) for transform in (pull, astray)
+        match_sharpness(mean, anatomy.corrected, brain, transform)
+        for transform in (transform, astray)
     ]
     assert sharpness[0] > 1.5 > 1.2 > sharpness[1]
 

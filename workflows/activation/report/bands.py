@@ -24,6 +24,7 @@ def _contrasts(made: ReviewContrasts.Made, given: ReviewContrasts.Given, page: P
         "Contrasts of the conditions, and their collinearity",
         "Each contrast's weights, and how the regressors correlate once confounds and drifts are "
         "removed.",
+        role="detail",
     )
     rows: list[list[Cell]] = []
     for (name, weights), inflation in zip(given.contrasts.items(), made.inflations, strict=True):
@@ -61,7 +62,9 @@ def _band(made: BoundContrast.Made, given: BoundContrast.Given, page: Page) -> N
     else:
         stills = list(figures(layout, 0.0, None))
     for still in stills:
-        page.show(still, title, f"The effect is at least 0. {conclusion(layout, 0.0)}")
+        page.show(
+            still, title, f"The effect is at least 0. {conclusion(layout, 0.0)}", role="detail"
+        )
     page.view(given.label, viewer)
     page.methods.append(
         f"Each contrast got a {100 * (1 - given.alpha):g}% simultaneous confidence band by a wild "

@@ -108,6 +108,7 @@ def _show_maps(given: EstimateLevelSets.Given, sets: list[Outline], page: Page) 
             f"{title} and level sets of {given.label}" if sets else f"{title} of {given.label}",
             "The slices pass through the strongest peaks, and colours fade as z nears 0. Lines "
             "enclose where the response is estimated to reach each level: they are not tests.",
+            role="detail" if scale == "z" else "result",
         )
 
 

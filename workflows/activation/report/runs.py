@@ -21,13 +21,14 @@ _COMBINED = "Echoes were combined, weighted by each voxel's T2* (Posse et al. 19
 
 @describe.register
 def _motion(made: Realign.Made, given: Realign.Given, page: Page) -> None:
-    jumps_mm = framewise_displacement_mm(made.motion)
-    mean_mm = jumps_mm[1:].mean()
+    fd_mm = framewise_displacement_mm(made.motion)
+    mean_mm = fd_mm[1:].mean()
     page.show(
-        motion_plot(made.motion, jumps_mm, made.dropped),
+        motion_plot(made.motion, fd_mm, made.dropped),
         f"Head motion in {given.label}",
         f"Mean framewise displacement (FD) is {mean_mm:.2f} mm. "
         f"Opening volumes dropped: {made.dropped}.",
+        role="detail",
     )
     if mean_mm > confounds.RESTLESS_MM:
         page.warnings.append(
@@ -54,6 +55,7 @@ def _resampling(made: ResampleBold.Made, given: ResampleBold.Given, page: Page) 
             mosaic(made.mean.volume, space.brain, template_outlines(space)),
             f"Registration of {given.label}",
             "The mean BOLD image in standard space. The outlines should fit it.",
+            role="check",
         )
 
 
@@ -69,8 +71,8 @@ def _taking_over(made: ReadPreprocessed.Made, given: ReadPreprocessed.Given, pag
 
 @describe.register
 def _overlap(made: CombineRuns.Made, given: CombineRuns.Given, page: Page) -> None:
-    if np.isfinite(made.jumps_mm).any():
-        mean_mm = float(np.nanmean(made.jumps_mm))
+    if np.isfinite(made.fd_mm).any():
+        mean_mm = float(np.nanmean(made.fd_mm))
         page.measures.append(Measure("mean_fd_mm", mean_mm, "Mean framewise displacement", "mm"))
     if made.mask.extension != ".nii.gz":
         return
@@ -84,6 +86,7 @@ def _overlap(made: CombineRuns.Made, given: CombineRuns.Given, page: Page) -> No
         mosaic(mean, mask, [Outline(mask, "#ff4040", "analysed voxels")]),
         "Analysed voxels",
         "Those that have signal and stay in view in every run, over the mean BOLD image.",
+        role="check",
     )
 
 
@@ -93,6 +96,7 @@ def _design(made: FitRun.Made, given: FitRun.Given, page: Page) -> None:
         design_plot(made.design.columns, np.array(made.design.rows).T),
         f"Design of {given.label}",
         "Conditions, confounds and drift. Each row is scaled to its own range.",
+        role="detail",
     )
     response = "SPM's canonical response" + (" and its time derivative" if given.derivative else "")
     if given.regressors:

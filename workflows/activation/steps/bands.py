@@ -14,7 +14,7 @@ from isobrain.maps.formats import format_of
 from isobrain.maps.series import load_map
 from isobrain.numerics.arrays import Array
 from workflows.activation.steps.model import load_fits
-from workflows.anatomy.places import Placed, namer_for
+from workflows.anatomy.places import SpaceInput, namer_for
 from workflows.bands.layout import BandLayout
 from workflows.engine.inputs import Frame
 from workflows.engine.outputs import Saved, map_like
@@ -65,7 +65,7 @@ class ReviewContrasts(TypedStep):
         )
 
 
-class Located(Placed):
+class LayoutInput(SpaceInput):
     """How a task's flat maps are laid out."""
 
     mask: Path
@@ -77,7 +77,7 @@ class Located(Placed):
 class BoundContrast(TypedStep):
     """The simultaneous band about a contrast's effect. It is NaN outside the mask."""
 
-    class Given(Located):
+    class Given(LayoutInput):
         effect: Path | None = None
         fits: list[Path]
         noises: list[Path]

@@ -15,7 +15,7 @@ from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.regions import find_regions, label_voxels
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array, unmask
-from workflows.anatomy.places import Placed, namer_for
+from workflows.anatomy.places import SpaceInput, namer_for
 from workflows.engine.findings import Cell, Measure
 from workflows.engine.inputs import Frame
 from workflows.engine.outputs import Image, Tsv, regional_table
@@ -25,7 +25,7 @@ from workflows.engine.typed_step import StepResult, TypedStep
 class EstimateLevelSets(TypedStep):
     """Nested level sets of one contrast, with their table of regions."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         halves: Path | None = None
         """Without them there are no sets."""
         statistic: Path | None = None
@@ -113,7 +113,7 @@ def _region_rows(
 class MeasureEffects(TypedStep):
     """A contrast's mean effect in each structure, and in each region of the user's atlases."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         effect: Path | None = None
         mask: Path
         frame: Frame

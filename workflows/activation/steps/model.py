@@ -32,7 +32,7 @@ class CombineRuns(TypedStep):
         boldref: Saved
         shared: Array
         mean: Array
-        jumps_mm: Array
+        fd_mm: Array
 
     def compute(self, given: Given) -> Made:
         means, like = np.array([load_map(path) for path in given.means]), given.means[0]
@@ -40,13 +40,13 @@ class CombineRuns(TypedStep):
             raise DataError(
                 "The runs share no voxel. Choose those that overlap with --bids-filter-file."
             )
-        jumps_mm = [read_columns(path)["framewise_displacement"] for path in given.confounds]
+        fd_mm = [read_columns(path)["framewise_displacement"] for path in given.confounds]
         return self.Made(
             mask=map_like(like, shared),
             boldref=map_like(like, mean := means.mean(axis=0)),
             shared=shared,
             mean=mean,
-            jumps_mm=np.concatenate(jumps_mm),
+            fd_mm=np.concatenate(fd_mm),
         )
 
 

@@ -84,9 +84,9 @@ def _aligned(
 ) -> tuple[Array, Volume | None]:
     """A run's time courses and its mask, on the grid and in the place of the first run's mean."""
     series = Volume(courses.T.reshape(*grid.shape, -1), grid.affine).canonical()
-    pull = align_to_first_run(series.with_data(series.data.mean(axis=3)), first)
+    transform = align_to_first_run(series.with_data(series.data.mean(axis=3)), first)
     points = first.grid.points().reshape(3, -1)
-    moved = sample_series(series, np.array([pull] * len(courses)), points)
+    moved = sample_series(series, np.array([transform] * len(courses)), points)
     if mask:
-        mask = first.with_data(mask.resampled(first.grid, pull).data > 0.5)
+        mask = first.with_data(mask.resampled(first.grid, transform).data > 0.5)
     return moved, mask

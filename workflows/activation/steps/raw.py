@@ -23,7 +23,7 @@ from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.motion import estimate_motion, framewise_displacement_mm
 from isobrain.registration.transforms import rigid_parameters
-from workflows.anatomy.places import Placed
+from workflows.anatomy.places import SpaceInput
 from workflows.anatomy.steps import scan_warp
 from workflows.engine.outputs import Image, Npy, Tsv
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
@@ -39,7 +39,7 @@ class Realign(TypedStep):
 
     class Made(StepResult):
         boldref: Image
-        pulls: Npy
+        transforms: Npy
         confounds: Tsv
         """A row for every volume, with n/a for those dropped."""
         dropped: int
@@ -56,16 +56,18 @@ class Realign(TypedStep):
         else:
             dropped = max(lit.start, given.dummy_scans)
         series = series.with_data(series.data[..., dropped : lit.stop])
-        pulls = estimate_motion(series)
+        transforms = estimate_motion(series)
 
-        motion = np.array([rigid_parameters(pull, series.grid.centre_mm) for pull in pulls])
+        motion = np.array(
+            [rigid_parameters(transform, series.grid.centre_mm) for transform in transforms]
+        )
         columns = [*MOTION_COLUMNS, "framewise_displacement"]
         rows = np.full((raw.data.shape[3], len(columns)), np.nan)
         rows[dropped : lit.stop] = np.column_stack([motion, framewise_displacement_mm(motion)])
         units = {name: {"Units": "rad" if "rot" in name else "mm"} for name in columns}
         return self.Made(
-            boldref=Image(mean_image(series, pulls).reoriented_like(raw.affine)),
-            pulls=Npy(pulls),
+            boldref=Image(mean_image(series, transforms).reoriented_like(raw.affine)),
+            transforms=Npy(transforms),
             confounds=Tsv(columns, rows.tolist(), {"NumberOfVolumesDiscarded": dropped, **units}),
             dropped=dropped,
             motion=motion,
@@ -75,10 +77,10 @@ class Realign(TypedStep):
 class ResampleBold(TypedStep):
     """Slice timing, then motion, distortion and registration in one interpolation."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         bold: Path
         dropped: int
-        pulls: Path
+        transforms: Path
         transform: Path
         repetition_time_s: float
         slice_times_s: list[float] = field(default_factory=list)
@@ -111,12 +113,16 @@ class ResampleBold(TypedStep):
         points = scan_warp(given.transform, given.to_standard, given.to_native).native_points(
             points
         )
-        pulls, distortion = np.load(given.pulls), None
+        transforms, distortion = np.load(given.transforms), None
         if given.fieldmap:
             distortion = Distortion(load_volume(given.fieldmap), np.array(given.mm_per_hz))
         echoes = [
             sample_series(
-                self._timed(path, len(pulls), given), pulls, points, given.threads, distortion
+                self._timed(path, len(transforms), given),
+                transforms,
+                points,
+                given.threads,
+                distortion,
             )
             for path in given.echoes or [given.bold]
         ]

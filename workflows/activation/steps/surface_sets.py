@@ -11,7 +11,7 @@ from isobrain.maps.formats import VOLUME, format_of
 from isobrain.maps.meshes import neighbours_in
 from isobrain.maps.series import load_map
 from isobrain.numerics.arrays import Array, unmask
-from workflows.activation.steps.bands import Located
+from workflows.activation.steps.bands import LayoutInput
 from workflows.activation.steps.level_sets import key_of, sidecar_of
 from workflows.anatomy.places import namer_for
 from workflows.bands.layout import MapLayout
@@ -23,7 +23,7 @@ from workflows.engine.typed_step import StepResult, TypedStep
 class EstimateSurfaceSets(TypedStep):
     """Nested level sets of one contrast, with their table of regions."""
 
-    class Given(Located):
+    class Given(LayoutInput):
         halves: Path | None = None
         statistic: Path | None = None
         scale: Scale = "z"

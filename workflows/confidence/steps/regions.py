@@ -12,7 +12,7 @@ from isobrain.confidence.thresholds import is_below
 from isobrain.maps.formats import format_of
 from isobrain.maps.tables import TableFormat
 from isobrain.numerics.arrays import Array
-from workflows.anatomy.places import Placed, namer_for
+from workflows.anatomy.places import SpaceInput, namer_for
 from workflows.bands.layout import SET_NAMES, BandLayout, Piece
 from workflows.confidence.inputs import Caption, Predictor
 from workflows.engine.findings import Cell
@@ -38,7 +38,7 @@ class Banded(StepInput):
 class PublishRegions(TypedStep):
     """The band and its regions in the input's format, and the table of their pieces."""
 
-    class Given(Banded, Placed):
+    class Given(Banded, SpaceInput):
         extension: str
         in_mni: bool = False
         meshes: list[Path] = field(default_factory=list)

@@ -31,6 +31,7 @@ class FitFascicles(TypedStep):
         """In the source's axis order."""
         noise: float = 0.0
         held_out_error: bool = False
+        refine: bool = True
 
     class Made(StepResult):
         scalars: dict[str, Image]
@@ -56,7 +57,11 @@ class FitFascicles(TypedStep):
             return mask.with_data(image).reoriented_like(stored.affine)
 
         model = FascicleModel(
-            gradients.bvals, gradients.bvecs, noise=given.noise or None, threads=given.threads
+            gradients.bvals,
+            gradients.bvecs,
+            refine=given.refine,
+            noise=given.noise or None,
+            threads=given.threads,
         )
         fit, tensor = model.fit(signals, places=mask.data), _fit_low_shells(gradients, signals)
         principal, fa = tensor.directions[:, 0], placed(tensor.fa)

@@ -8,7 +8,7 @@ from nibabel import io_orientation
 
 from isobrain.distortion.checks import Verdict, judge_field
 from isobrain.distortion.field import Field
-from isobrain.fascicles.correction import estimate_pulls
+from isobrain.fascicles.correction import estimate_transforms
 from isobrain.fascicles.dropouts import refill_dropouts, replace_dropouts
 from isobrain.fascicles.gradients import Gradients, scanner_to_fsl
 from isobrain.fascicles.parts import join_parts
@@ -23,6 +23,7 @@ from isobrain.images.scans import load_scan
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import rigid_parameters
+from isobrain.renamed import formerly
 from workflows.distortion.steps import IN_HZ
 from workflows.engine.outputs import Image, RoundedImage, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
@@ -31,6 +32,7 @@ from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 class PrepareDiffusion(TypedStep):
     """Brain mask, denoising, and the correction of motion, eddy currents and distortion."""
 
+    @formerly(own_mask="custom_mask")
     class Given(StepInput):
         dwi: Path
         further_parts: list[Path] = field(default_factory=list)
@@ -38,7 +40,7 @@ class PrepareDiffusion(TypedStep):
         """Those that are used, counted on through the parts."""
         gradients: list[list[float]]
         """For each of those x, y, z and b."""
-        own_mask: Path | None = None
+        custom_mask: Path | None = None
         whole_head: bool = True
         correct: bool = True
         denoise: bool = False
@@ -81,8 +83,8 @@ class PrepareDiffusion(TypedStep):
         across = int(io_orientation(stored)[2, 0])
 
         def brain(image: Volume) -> Array:
-            if given.own_mask:
-                return load_mask_on(given.own_mask, image.grid).data
+            if given.custom_mask:
+                return load_mask_on(given.custom_mask, image.grid).data
             return diffusion_mask(image, gradients, given.whole_head)
 
         def in_mean_of(part: int) -> Array:
@@ -93,10 +95,11 @@ class PrepareDiffusion(TypedStep):
             return series.with_data(series.data[..., in_mean_of(part)].mean(axis=3))
 
         noise, dropped = 0.0, np.zeros((0, len(part_of)), bool)
+        mask = brain(series)
         if given.raw:
-            dropped = replace_dropouts(series, gradients, part_of, brain(series), across)
+            dropped = replace_dropouts(series, gradients, part_of, mask, across)
         if given.denoise:
-            series, noise = denoise(series, brain(series))
+            series, noise = denoise(series, mask)
         verdicts = {
             part: judge_field(Field.load(path), mean_of(part), np.array(step), given.seed)
             for part, (path, step) in enumerate(zip(given.fields, given.mm_per_hz, strict=True))
@@ -105,23 +108,35 @@ class PrepareDiffusion(TypedStep):
         is_applied = any(not verdict.fault for verdict in verdicts.values())
         fields = [verdicts[part].applied for part in part_of if is_applied]
         before = mean_of(part_of[0])
-        pulls = np.tile(np.eye(4), (len(part_of), 1, 1))
+        transforms = np.tile(np.eye(4), (len(part_of), 1, 1))
         if given.correct:
-            pulls = estimate_pulls(
-                series, gradients, part_of, fields, brain, given.seed, given.threads
+            transforms = estimate_transforms(
+                series,
+                gradients,
+                part_of,
+                fields,
+                lambda image: mask if image is series else brain(image),
+                given.seed,
+                given.threads,
             )
         if given.correct or fields:
-            anchors = np.array([pulls[in_mean_of(part)].mean(axis=0) for part in part_of])
-            gradients = undo_distortions(series, gradients, pulls, given.threads, fields, anchors)
+            anchors = np.array([transforms[in_mean_of(part)].mean(axis=0) for part in part_of])
+            gradients = undo_distortions(
+                series, gradients, transforms, given.threads, fields, anchors
+            )
             if dropped.any():
-                refill_dropouts(series, gradients, dropped, pulls, across)
+                refill_dropouts(series, gradients, dropped, transforms, across)
+        if given.correct or fields or given.denoise:
+            mask = brain(series)
         rows = np.column_stack([gradients.bvecs, gradients.bvals])
         along_axes = scanner_to_fsl(gradients.bvecs, stored).T
-        motion = np.array([rigid_parameters(pull, series.grid.centre_mm) for pull in pulls])
+        motion = np.array(
+            [rigid_parameters(transform, series.grid.centre_mm) for transform in transforms]
+        )
         return self.Made(
             series=Image(series, extension=".nii"),
             gradients=Saved(lambda path: np.savetxt(path, rows), ".b"),
-            mask=Image(series.with_data(brain(series)).reoriented_like(stored)),
+            mask=Image(series.with_data(mask).reoriented_like(stored)),
             mean=Image(unweighted_mean(series, gradients).reoriented_like(stored)),
             noise=noise,
             motion=motion if given.correct else None,

@@ -8,7 +8,7 @@ from isobrain.atlases.atlas import Regions
 from isobrain.atlases.measures import mean_rows
 from isobrain.atlases.tracts import tracts
 from isobrain.images.nifti import load_volume
-from workflows.anatomy.places import Placed
+from workflows.anatomy.places import SpaceInput
 from workflows.anatomy.steps import scan_warp
 from workflows.engine.findings import Measure
 from workflows.engine.outputs import Image, Tsv, regional_table
@@ -21,7 +21,7 @@ LEAST_FA = 0.2
 class MapsToStandard(TypedStep):
     """Scalar maps in standard space, with NaN outside the fitted voxels."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         scalars: dict[str, Path]
         mask: Path
         transform: Path
@@ -48,7 +48,7 @@ class MapsToStandard(TypedStep):
 class MeasureTracts(TypedStep):
     """FA and MD by tract and by the user's atlases, from the voxels as they were fitted."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         scalars: dict[str, Path]
         transform: Path
         to_standard: Path | None = None

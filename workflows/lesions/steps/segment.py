@@ -13,16 +13,22 @@ from isobrain.atlases.tracts import tracts
 from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.scans import load_head
 from isobrain.images.volumes import Volume
-from isobrain.lesions.model import LesionModel, judge_lesions
+from isobrain.lesions.model import LesionModel, score_lesions
 from isobrain.lesions.prepare import PreparedFlair, prepare_flair
-from isobrain.lesions.table import TOPOGRAPHIES, Lesion, class_lesions, list_lesions, name_lesions
+from isobrain.lesions.table import (
+    TOPOGRAPHIES,
+    Lesion,
+    lesion_topography,
+    list_lesions,
+    name_lesions,
+)
 from isobrain.lesions.visits import Visit
 from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import match_sharpness, mirror_advantage
 from isobrain.registration.itk_files import load_warp, save_affine
 from isobrain.registration.transforms import Warp
 from isobrain.tissue.model import segment_tissue
-from workflows.anatomy.places import Placed
+from workflows.anatomy.places import SpaceInput
 from workflows.engine.findings import Cell, Measure
 from workflows.engine.outputs import Image, RoundedImage, Saved, Tsv, regional_table
 from workflows.engine.typed_step import StepResult, TypedStep
@@ -31,7 +37,7 @@ from workflows.engine.typed_step import StepResult, TypedStep
 class SegmentLesions(TypedStep):
     """Preparation of the FLAIR, level sets, AR-Boost, and the lesions' table."""
 
-    class Given(Placed):
+    class Given(SpaceInput):
         flair: Path
         t1w: Path | None = None
         """Without it and the next three, the FLAIR serves alone."""
@@ -69,17 +75,17 @@ class SegmentLesions(TypedStep):
         flair, anatomy = load_head(given.flair), _load_anatomy(given)
         tissues = segment_tissue(*anatomy) if anatomy else None
         scan = prepare_flair(flair, anatomy, given.seed, tissues)
-        judged = judge_lesions(scan, flair.grid, LesionModel.load(given.model))
-        lesions, classes = judged.lesions, class_lesions(judged)
+        judged = score_lesions(scan, flair.grid, LesionModel.load(given.model))
+        lesions, classes = judged.lesions, lesion_topography(judged)
         transform, t1w_lesions, sharpness, mirrored = None, None, None, None
-        if anatomy and scan.pull is not None:
-            transform = Saved(partial(save_affine, scan.pull), ".txt")
-            on_t1w = lesions.mask.resampled(anatomy[0].grid, scan.pull)
+        if anatomy and scan.transform is not None:
+            transform = Saved(partial(save_affine, scan.transform), ".txt")
+            on_t1w = lesions.mask.resampled(anatomy[0].grid, scan.transform)
             t1w_lesions = Image(on_t1w.with_data(on_t1w.data >= 0.5))
-            sharpness = match_sharpness(scan.flair, anatomy[0], anatomy[1], scan.pull)
-            mirrored = mirror_advantage(flair, anatomy[0], anatomy[1], scan.pull)
+            sharpness = match_sharpness(scan.flair, anatomy[0], anatomy[1], scan.transform)
+            mirrored = mirror_advantage(flair, anatomy[0], anatomy[1], scan.transform)
         space, rows = given.load_space(), list_lesions(lesions, scan.warp)
-        namer = Namer(scan.warp.standard_points, "white", own_atlases=given.load_atlases())
+        namer = Namer(scan.warp.standard_points, "white", custom_atlases=given.load_atlases())
         named: list[list[Cell]] = [
             [*row, *names, *topography]
             for row, names, topography in zip(
@@ -101,7 +107,7 @@ class SegmentLesions(TypedStep):
             transform=transform,
             t1w_lesions=t1w_lesions,
             t1w_tissue=Saved(tissues.save, ".npz") if tissues else None,
-            regional=_loads(lesions.mask, scan.warp, namer.own_atlases),
+            regional=_loads(lesions.mask, scan.warp, namer.custom_atlases),
             visit=Saved(Visit.of(scan, judged).save, ".npz") if given.is_a_visit else None,
             sharpness=sharpness,
             measures=measures,
@@ -120,9 +126,9 @@ def _load_anatomy(given: SegmentLesions.Given) -> tuple[Volume, Array, Warp] | N
     return load_volume(given.t1w), load_mask(given.t1w_mask).data, warp
 
 
-def _loads(mask: Volume, warp: Warp, own_atlases: Mapping[str, Atlas]) -> dict[str, Tsv]:
+def _loads(mask: Volume, warp: Warp, custom_atlases: Mapping[str, Atlas]) -> dict[str, Tsv]:
     points = warp.standard_points(mask.grid.points_in(mask.data))
-    atlases: dict[str, Regions] = {"lobes": lobes(), "hcp1065": tracts(), **own_atlases}
+    atlases: dict[str, Regions] = {"lobes": lobes(), "hcp1065": tracts(), **custom_atlases}
     return {
         label: regional_table(
             volume_rows(atlas, points, mask.grid.voxel_ml), "Volume of lesion in it"

@@ -1,7 +1,7 @@
 import pytest
 
 from bids_app.commands.caches import common_processor
-from bids_app.running.means import Means, read_plugin
+from bids_app.running.resources import Resources, read_plugin
 from bids_app.user.errors import UserError
 from tests.datasets import write
 
@@ -19,7 +19,7 @@ def test_the_memory_of_a_slurm_job_is_seen(monkeypatch, granted, megabytes):
         monkeypatch.delenv(name, raising=False)
     for name, value in granted.items():
         monkeypatch.setenv(name, value)
-    assert read_plugin(Means())[1]["memory_gb"] == pytest.approx(0.9 * megabytes / 1024)
+    assert read_plugin(Resources())[1]["memory_gb"] == pytest.approx(0.9 * megabytes / 1024)
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def test_the_memory_of_a_slurm_job_is_seen(monkeypatch, granted, megabytes):
 def test_a_plugin_that_cannot_work_is_refused(tmp_path, monkeypatch, plugin, complaint):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(UserError, match=rf"plugin\.yml.*{complaint}"):
-        read_plugin(Means(use_plugin=write(tmp_path / "plugin.yml", f"plugin: {plugin}")))
+        read_plugin(Resources(use_plugin=write(tmp_path / "plugin.yml", f"plugin: {plugin}")))
 
 
 def test_unlike_processors_share_kernels_unless_one_is_too_old_for_them():

@@ -21,7 +21,7 @@ _MOST_FIELD_LEFT = 0.08
 _MOST_SLICE_JUMP = 0.25
 
 
-def anatomy_doubts(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
+def anatomy_warnings(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
     yield from _of_registration(anatomy, quality)
     yield from _of_artefacts(anatomy, quality)
 

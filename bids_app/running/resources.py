@@ -9,6 +9,7 @@ import yaml
 
 from bids_app.files.text import read_text
 from bids_app.user.errors import Exit, UserError
+from isobrain.renamed import formerly
 from workflows.engine import runner
 from workflows.engine.resources import available_cpus, available_memory_gb
 
@@ -16,8 +17,9 @@ from workflows.engine.resources import available_cpus, available_memory_gb
 _MOST_THREADS = 8
 
 
+@formerly("Means")
 @dataclass(frozen=True)
-class Means:
+class Resources:
     """The flags that say so. What is None is taken from the job."""
 
     nprocs: int | None = None
@@ -26,19 +28,21 @@ class Means:
     use_plugin: Path | None = None
 
 
-def threads_per_step(means: Means, participants: int) -> int:
+def threads_per_step(resources: Resources, participants: int) -> int:
     """Whole participants run side by side better than the threads of one step do."""
-    cpus = means.nprocs or available_cpus()
+    cpus = resources.nprocs or available_cpus()
     share = min(max(1, cpus // participants), _MOST_THREADS)
-    return min(cpus, means.omp_nthreads or share)
+    return min(cpus, resources.omp_nthreads or share)
 
 
-def read_plugin(means: Means) -> tuple[str, dict[str, Any]]:
+def read_plugin(resources: Resources) -> tuple[str, dict[str, Any]]:
     """The plugin and its arguments. Flags win over the file, and it over what the job has."""
-    plugin, in_file = _read_plugin_file(means.use_plugin) if means.use_plugin else ("MultiProc", {})
+    plugin, in_file = (
+        _read_plugin_file(resources.use_plugin) if resources.use_plugin else ("MultiProc", {})
+    )
     available = {"n_procs": available_cpus(), "memory_gb": available_memory_gb()}
-    available["most_threads"] = means.omp_nthreads or _MOST_THREADS
-    flags = {"n_procs": means.nprocs, "memory_gb": means.memory_gb}
+    available["most_threads"] = resources.omp_nthreads or _MOST_THREADS
+    flags = {"n_procs": resources.nprocs, "memory_gb": resources.memory_gb}
     return plugin, available | in_file | {key: value for key, value in flags.items() if value}
 
 

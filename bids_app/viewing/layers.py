@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
 
+from bids_app.files.names import BidsName
 from bids_app.files.text import read_text
 from isobrain.figures.slices import heat_colours
 from isobrain.images.nifti import load_series, load_volume
@@ -32,6 +33,8 @@ class Layer:
     """The same, to be said under the cursor."""
     key: Sequence[tuple[str, Any]] = ()
     """Words for the legend, each with a colour or None."""
+    is_finding: bool = False
+    """The viewer opens on the largest piece of the first such layer that is not empty."""
 
     def packed(self, shown: bool) -> dict[str, Any]:
         inside = self.labels.data > 0
@@ -61,15 +64,20 @@ def structures(dseg: Path) -> Layer:
 
 
 def lesions(mask: Path) -> Layer:
-    return Layer("Lesions", load_volume(mask), ["#ff3030"], ["lesion"], [("lesion", "#ff3030")])
+    return Layer(
+        "Lesions", load_volume(mask), ["#ff3030"], ["lesion"], [("lesion", "#ff3030")], True
+    )
 
 
-def level_sets(dseg: Path, contrast: str) -> Layer:
-    names = _names(dseg)
+def level_sets(dseg: Path) -> Layer:
+    names, entities = _names(dseg), BidsName.of(dseg)
+    contrast = (
+        f"{entities.get('contrast')}{' (effect)' if entities.get('desc') == 'effect' else ''}"
+    )
     colours = heat_colours(len(names))
     said = [f"{contrast}: {name}" for name in names]
     key = list(zip(names, colours, strict=True))
-    return Layer(f"Activation: {contrast}", load_volume(dseg), colours, said, key)
+    return Layer(f"Activation: {contrast}", load_volume(dseg), colours, said, key, True)
 
 
 def fascicles(peaks: Path, fa: Path) -> Layer:
@@ -83,6 +91,15 @@ def fascicles(peaks: Path, fa: Path) -> Layer:
     key = [("left to right", "red"), ("front to back", "lime"), ("up and down", "blue")]
     labels = series.with_data(shades @ [_SHADES**2, _SHADES, 1])
     return Layer("Fascicles", labels, list(map(tuple, cube[1:])), key=key)
+
+
+def segmentation(path: Path) -> Layer:
+    """Any mask or dseg, under its file's name."""
+    labels, name = load_volume(path), BidsName.of(path)
+    numbers = range(1, int(labels.data.max()) + 1)
+    colours = [colormaps["turbo"](number * 0.382 % 1) for number in numbers]
+    title = name.get("label") or name.get("desc") or name.suffix
+    return Layer(title, labels, colours, [f"{title} {number}" for number in numbers])
 
 
 def _names(dseg: Path) -> list[str]:

@@ -1,0 +1,1 @@
+"""What an analysis offers the participant's viewer, from the files that it published."""
