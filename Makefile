@@ -36,6 +36,7 @@ lint: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python -m bids_app.commands.manual > docs/usage.md
+	$(BIN)/python -m scripts.api_reference > docs/api.md
 
 # ISOBRAIN_TEST_DATA names the folder of public datasets: see docs/measurements.md.
 LESION_CREDITS := 14 people with multiple sclerosis, whose masks are the work of Lesjak et al. \

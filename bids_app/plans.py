@@ -24,7 +24,22 @@ from workflows.engine.inputs import Options
 
 
 def plan_participants(settings: Settings, options: Options, labels: Sequence[str]) -> list[Job]:
-    """The jobs of the participant stage, each after those that it needs."""
+    """Plan the participant stage.
+
+    Parameters
+    ----------
+    settings : Settings
+        The user's flags.
+    options : Options
+        The seed, the threads and the output space.
+    labels : sequence of str
+        The participants, without "sub-".
+
+    Returns
+    -------
+    list of Job
+        Each after those that it needs.
+    """
     return plan_and_account(settings, options, labels)[0]
 
 
@@ -58,7 +73,22 @@ def plan_and_account(
 
 
 def plan_group(settings: Settings, options: Options, participants: Sequence[str]) -> list[Job]:
-    """One job for each family of maps."""
+    """Plan the group stage.
+
+    Parameters
+    ----------
+    settings : Settings
+        The user's flags.
+    options : Options
+        The seed, the threads and the output space.
+    participants : sequence of str
+        Their labels, without "sub-".
+
+    Returns
+    -------
+    list of Job
+        One for each kind of map or table, and each question.
+    """
     selection, flags = settings.part(Selection), settings.part(confidence.Flags)
     model = activation.model_of(settings.part(activation.Flags))
     if model:

@@ -40,7 +40,8 @@ def parse_contrast(expression: str, names: Sequence[str]) -> dict[str, float]:
 
 def _tokenise(expression: str, names: Sequence[str]) -> Iterator[_Token]:
     rows = dict(zip(names, np.eye(len(names)), strict=True))
-    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    known = "|".join(map(re.escape, sorted(filter(None, names), key=len, reverse=True)))
+    known = known or "(?!)"  # An empty pattern would match anywhere.
     pattern = re.compile(
         rf"""\s*(?:(?P<name>{known})(?![\w.])|(?P<mark>["'`])(?P<quoted>{known})(?P=mark)"""
         rf"|(?P<number>{_NUMBER})(?!\w)|(?P<operator>[-+*/()]))"

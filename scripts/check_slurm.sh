@@ -54,11 +54,11 @@ echo "The array and the plugin work, and give the same map."
 (($#)) || exit 0
 
 # The work folder lies outside all that Apptainer shows by itself, under a name that a shell would expand.
-own=$(mktemp -d --tmpdir=/srv)
-trap 'scancel --partition all; kill $(jobs -p); wait; rm -rf "$work" "$own"' EXIT
-install "$repository/scripts/slurm_array.sh" "$own"
-chown "$2" "$own"
-cd "$own"
+home=$(mktemp -d --tmpdir=/srv)
+trap 'scancel --partition all; kill $(jobs -p); wait; rm -rf "$work" "$home"' EXIT
+install "$repository/scripts/slurm_array.sh" "$home"
+chown "$2" "$home"
+cd "$home"
 scratch="scratch, \$HOME \`id\`"
 IMAGE=$1 CPUS=1 MEMORY=3000 runuser -u "$2" -- env "PATH=$PATH" ./slurm_array.sh "$3" out \
     --participant-label "${@:4}" --work-dir "$scratch"

@@ -103,7 +103,7 @@ def test_labels_never_collide(names):
 def test_any_expression_is_read_or_refused(text, names):
     with suppress(DataError):
         weights = parse_contrast(text, sorted(names))
-        assert weights and set(weights) <= names
+        assert set() < set(weights) <= names
         assert all(map(math.isfinite, weights.values()))
 
 
@@ -229,10 +229,9 @@ def test_itk_files_read_back(folder, change, millimetres):
     field, paths = Volume(millimetres / 8, affine), (folder / "to.h5", folder / "from.h5")
     itk_files.save_warp(Warp(affine, field, field.with_data(-field.data)), *paths)
     warp = itk_files.load_warp(*paths)
-    assert np.allclose(warp.affine, affine) and np.allclose(warp.forward.affine, affine)
-    assert np.array_equal(warp.forward.data, field.data) and np.array_equal(
-        warp.backward.data, -field.data
-    )
+    assert np.allclose([warp.affine, warp.forward.affine], affine)
+    assert np.array_equal(warp.forward.data, field.data)
+    assert np.array_equal(warp.backward.data, -field.data)
 
 
 @seeded

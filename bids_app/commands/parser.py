@@ -50,7 +50,8 @@ def parse_settings(argv: Sequence[str] | None = None) -> Settings:
             given[key] = tuple({repr(value): value for value in values}.values())
     settings = Settings.of(given)
     for flags in (*(analysis.flags for analysis in all_analyses()), confidence.Flags):
-        if isinstance(chosen := settings.part(flags), Checked) and (fault := chosen.conflict()):
+        chosen: object = settings.part(flags)
+        if isinstance(chosen, Checked) and (fault := chosen.conflict()):
             parser.error(fault)
     return settings
 

@@ -47,7 +47,7 @@ def questions_of(model: StatsModel, families: Sequence[Family], ask: Ask) -> Ite
             names = [
                 family.name
                 for family in families
-                if family.name.get("contrast") in map(_label, inputs)
+                if family.name.get("contrast") in set(map(_label, inputs))
             ]
             for first, second in combinations(names, 2):
                 if first != second and first.without("task") == second.without("task"):

@@ -26,7 +26,20 @@ _HEADINGS = {"volume_ml": "volume (mL)"}
 
 
 def write_report(output_dir: Path, owner: str) -> Path:
-    """Write the page of a participant, such as "sub-01", or of the group."""
+    """Write an HTML report from the published results.
+
+    Parameters
+    ----------
+    output_dir : Path
+        The derivatives' folder.
+    owner : str
+        A participant, such as "sub-01", or "group".
+
+    Returns
+    -------
+    Path
+        The page.
+    """
     records, store = records_of(output_dir, owner), Store(output_dir)
     stamp, layout = _stamp(records), group if owner == GROUP else participant
     records = layout.in_order(records)
@@ -64,7 +77,20 @@ def write_report(output_dir: Path, owner: str) -> Path:
 
 
 def update_report(output_dir: Path, owner: str) -> Path:
-    """The same, unless the page was made from these very records."""
+    """Write that report, unless the page was made from these very records.
+
+    Parameters
+    ----------
+    output_dir : Path
+        The derivatives' folder.
+    owner : str
+        A participant, such as "sub-01", or "group".
+
+    Returns
+    -------
+    Path
+        The page.
+    """
     if owner != GROUP and (path := output_dir / f"{owner}.html").is_file():
         with path.open("rb") as page:
             if _stamp(records_of(output_dir, owner)).encode() in page.read(200):

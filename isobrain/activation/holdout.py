@@ -32,21 +32,34 @@ _SIGMA_FOR_MEAN = 0.5 ** (1 / 7)
 
 @dataclass(frozen=True, eq=False)
 class LevelSet:
-    """Where a map's expectation is estimated to reach a level."""
+    """Where a map's expectation is estimated to reach a level.
+
+    Attributes
+    ----------
+    region : ndarray of bool
+        The set, in the maps' shape.
+    votes : ndarray
+        The share of trees that hold each voxel, or 0 and 1 if smoothing did better than trees. The
+        region is where it passes one half.
+    level : float
+        The level, in [-1, 1].
+    attenuation : float
+        The factor on the trees' penalty, lambda, that did best on held-out data.
+    largest_cell : int
+        The side of the trees' largest cell, in voxels.
+    risk : float
+        The sum of (level - held-out map) over the training set. The empty set has 0.
+    smoothing : float
+        The Gaussian's deviation in voxels if smoothing did better than trees, and else 0.
+    """
 
     region: Array
     votes: Array
-    """The share of trees that hold each voxel, or 0 and 1 if smoothing did better than trees.
-    The region is where it passes one half."""
     level: float
     attenuation: float
-    """The factor on the trees' penalty, lambda, that did best on held-out data."""
     largest_cell: int
-    """The side of the trees' largest cell, in voxels."""
     risk: float
-    """The sum of (level - held-out map) over the training set. The empty set has 0."""
     smoothing: float = 0.0
-    """The Gaussian's deviation in voxels if smoothing did better than trees, and else 0."""
 
 
 class _Fold(NamedTuple):
@@ -82,14 +95,33 @@ def estimate_level_set(
     method: Method = "voting",
     neighbours: sparse.csr_array | None = None,
 ) -> LevelSet:
-    """Estimate where the expectation of a map is at least `level`.
+    """Estimate where the expectation of a map is at least a level.
 
-    `training` and `validation` are independent, unsmoothed 2-D or 3-D maps in [-1, 1].
-    "voting" lets each map validate the other, chooses between trees that vote over all shifts of
-    the grid and a smoothed outline, and then uses both maps. "plain" is the paper's single tree,
-    grown on `training` alone. For z maps, `nested_level_sets` finds more than Phi(z) here does.
+    For z maps, `nested_level_sets` finds more than Phi(z) does here.
 
-    Maps on a mesh are 1-D, and `neighbours` is a sparse matrix that is 1 where two vertices touch.
+    Parameters
+    ----------
+    training, validation : ndarray, 2-D or 3-D, or (vertices,)
+        Two independent, unsmoothed maps with values in [-1, 1].
+    level : float
+        The level, on the maps' scale.
+    mask : ndarray of bool, optional
+        The locations to analyse. By default, all.
+    method : {"voting", "plain"}
+        "voting" lets each map validate the other, chooses between trees that vote over all shifts
+        of the grid and a smoothed outline, and then uses both maps. "plain" is the paper's single
+        tree, grown on the first map alone.
+    neighbours : sparse array (vertices, vertices), optional
+        For maps on a mesh: 1 where two vertices touch.
+
+    Returns
+    -------
+    LevelSet
+        The set, with the choices that were made on held-out data.
+
+    References
+    ----------
+    Harmany, Willett, Singh and Nowak (2008), on fMRI activation as a level set.
     """
     if method not in ("voting", "plain"):
         raise ValueError(f"method must be 'voting' or 'plain', not {method!r}")

@@ -24,11 +24,21 @@ _RIM_VOXELS = 2
 
 @dataclass(frozen=True, eq=False)
 class NestedSets:
+    """Level sets of one map, each inside those of the lower levels.
+
+    Attributes
+    ----------
+    counts : ndarray of uint8
+        How many sets hold each voxel. The set of the k-th lowest level is ``counts >= k``.
+    levels : tuple of float
+        In rising order.
+    estimates : tuple of LevelSet
+        Each level's estimate. Its `level` and `risk` are on the scale of [-1, 1].
+    """
+
     counts: Array
-    """How many sets hold each voxel. The set of the k-th lowest level is `counts >= k`."""
     levels: tuple[float, ...]
     estimates: tuple[LevelSet, ...]
-    """Each level's estimate. Its `level` and `risk` are on the scale of [-1, 1]."""
 
 
 def nested_level_sets(
@@ -40,11 +50,36 @@ def nested_level_sets(
     method: Method = "voting",
     neighbours: sparse.csr_array | None = None,
 ) -> NestedSets:
-    """Nested sets from two independent z maps (levels on Phi(z)) or percent signal change maps.
+    """Estimate activation at several levels, from two independent halves of the data.
 
-    Whatever reaches a level reaches all below it, so each estimate keeps the one above. The
-    paper's "plain" trees are grown apart and may cross; counting them nests them all the same.
-    `neighbours` is for maps on a mesh, as in `estimate_level_set`.
+    Whatever reaches a level reaches all below it, so each estimate keeps the one above. The paper's
+    "plain" trees are grown apart and may cross; counting them nests them all the same.
+
+    Parameters
+    ----------
+    first, second : ndarray, 2-D or 3-D, or (vertices,)
+        Unsmoothed maps of z, or of percent signal change.
+    levels : sequence of float
+        On Phi(z), such as 0.9, or in percent.
+    mask : ndarray of bool
+        The locations to analyse.
+    scale : {"z", "effect"}
+        What the maps hold.
+    method : {"voting", "plain"}
+        "voting" lets each map validate the other, chooses between trees that vote over all shifts
+        of the grid and a smoothed outline, and then uses both maps. "plain" is the paper's single
+        tree, grown on the first map alone.
+    neighbours : sparse array (vertices, vertices), optional
+        For maps on a mesh: 1 where two vertices touch.
+
+    Returns
+    -------
+    NestedSets
+        One set for each level.
+
+    References
+    ----------
+    Harmany, Willett, Singh and Nowak (2008), on fMRI activation as a level set.
     """
     ordered = tuple(sorted(set(levels)))
     # Far enough from every level that clipping barely moves a mean across it.

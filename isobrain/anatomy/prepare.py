@@ -29,25 +29,66 @@ _FAINT, _FEW = 0.05, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Anatomy:
-    """A prepared T1w. Both images lie on the grid of the input."""
+    """A preprocessed T1w. Both images lie on the grid of the input.
+
+    Attributes
+    ----------
+    corrected : Volume (x, y, z)
+        The image without its bias field.
+    mask : Volume of bool (x, y, z)
+        The brain mask.
+    warp : Warp
+        The spatial normalisation, in both directions, in mm.
+    was_stripped : bool
+        Whether the input was already skull-stripped.
+    had_bright_background : bool
+        As an MP2RAGE has. It is set to 0 in `corrected`.
+    template_correlation : float
+        Of the warped brain with the template: above 0.7 when all went well.
+    coverage : float
+        The share of the template's brain that lies in the field of view, and was not zeroed.
+    """
 
     corrected: Volume
     mask: Volume
     warp: Warp
     was_stripped: bool
     had_bright_background: bool
-    """As an MP2RAGE has. It is set to 0 in `corrected`."""
     template_correlation: float
-    """Of the warped brain with the template: above 0.7 when all went well."""
     coverage: float
-    """The share of the template's brain that lies in the field of view, and was not zeroed."""
 
 
 @formerly(own_mask="custom_mask")
 def prepare_anatomy(
     t1w: Volume, seed: int = 0, contrast: Contrast = "t1", custom_mask: Array | None = None
 ) -> Anatomy:
-    """Correct, normalise and mask a whole-head or an already stripped T1w, or a FLAIR."""
+    """Bias field correction, spatial normalisation and brain extraction of one head.
+
+    Parameters
+    ----------
+    t1w : Volume (x, y, z)
+        A whole head or a skull-stripped brain, in any orientation, with its affine in mm.
+    seed : int
+        For the points at which registrations sample the images.
+    contrast : {"t1", "flair"}
+        How the image is weighted.
+    custom_mask : ndarray of bool (x, y, z), optional
+        A brain mask to use in place of ours.
+
+    Returns
+    -------
+    Anatomy
+        The corrected image, its mask and its warp to MNI152NLin2009aSym.
+
+    Raises
+    ------
+    DataError
+        If the image is blank.
+
+    References
+    ----------
+    Van Leemput et al. (1999), IEEE Transactions on Medical Imaging 18, 885-896.
+    """
     head = t1w.canonical()
     head = head.with_data(np.maximum(_from_zero(head.data), 0, dtype=np.float32, order="C"))
     if not np.ptp(head.data):

@@ -27,6 +27,16 @@ _STEP_S = 0.05
 
 
 class Event(NamedTuple):
+    """One trial or block, of amplitude 1.
+
+    Attributes
+    ----------
+    onset_s, duration_s : float
+        In seconds. A duration of 0 is an impulse.
+    condition : str
+        Its trial type.
+    """
+
     onset_s: float
     duration_s: float
     condition: str
@@ -37,6 +47,18 @@ class Event(NamedTuple):
 
 
 class ModulatedEvent(NamedTuple):
+    """One trial or block, with a parametric modulation.
+
+    Attributes
+    ----------
+    onset_s, duration_s : float
+        In seconds. A duration of 0 is an impulse.
+    condition : str
+        Its trial type.
+    amplitude : float
+        The factor on its response.
+    """
+
     onset_s: float
     duration_s: float
     condition: str
@@ -45,13 +67,24 @@ class ModulatedEvent(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Columns for the conditions and for the confounds, with one row for each volume."""
+    """A first-level design matrix, with one row for each volume.
+
+    Attributes
+    ----------
+    times_s : ndarray (volumes,)
+        When each volume was taken, in seconds.
+    conditions : mapping of str to ndarray (volumes,)
+        The regressors of interest.
+    confounds : mapping of str to ndarray (volumes,)
+        The nuisance regressors, such as motion.
+    high_pass_s : float
+        Drifts of a longer period, in seconds, are modelled by cosines. 0 for none.
+    """
 
     times_s: Array
     conditions: Mapping[str, Array]
     confounds: Mapping[str, Array]
     high_pass_s: float
-    """0 for no drifts."""
 
     def part(self, volumes: slice) -> Design:
         return Design(
@@ -85,7 +118,18 @@ def _cosines(times_s: Array, shortest_period_s: float) -> Array:
 
 
 def brief_conditions(events: Sequence[Event | ModulatedEvent]) -> list[str]:
-    """Those whose effect is for an event, and not for a block."""
+    """Name the conditions whose effect is for an event, and not for a block.
+
+    Parameters
+    ----------
+    events : sequence of Event or ModulatedEvent
+        The trials of one run.
+
+    Returns
+    -------
+    list of str
+        Those with an impulse, or with a mean duration under `IMPULSE_S` seconds.
+    """
     durations_s: dict[str, list[float]] = {}
     for event in events:
         durations_s.setdefault(event.condition, []).append(event.duration_s)
@@ -102,16 +146,46 @@ def make_design(
     confounds: Mapping[str, Array],
     high_pass_s: float = 128.0,
 ) -> Design:
-    """Convolve each condition with SPM's response, scaled so that a long block reaches 1."""
+    """Make a first-level design from events and confounds.
+
+    Parameters
+    ----------
+    times_s : ndarray (volumes,)
+        When each volume was taken, in seconds on the events' clock.
+    events : sequence of Event or ModulatedEvent
+        The trials of one run.
+    confounds : mapping of str to ndarray (volumes,)
+        The nuisance regressors.
+    high_pass_s : float
+        The high-pass filter's period, in seconds.
+
+    Returns
+    -------
+    Design
+        With the conditions as `convolved` gives them.
+    """
     return Design(times_s, convolved(times_s, events), confounds, high_pass_s)
 
 
 def convolved(
     times_s: Array, events: Sequence[Event | ModulatedEvent], derivative: bool = False
 ) -> dict[str, Array]:
-    """Each condition's regressor, and if asked for its time derivative.
+    """Convolve each condition with SPM's canonical haemodynamic response (HRF).
 
-    That is made orthogonal to the regressor, so that the condition's effect keeps its meaning.
+    Parameters
+    ----------
+    times_s : ndarray (volumes,)
+        When each volume was taken, in seconds on the events' clock.
+    events : sequence of Event or ModulatedEvent
+        The trials of one run.
+    derivative : bool
+        Whether to add each time derivative. It is made orthogonal to the regressor, so that the
+        condition's effect keeps its meaning.
+
+    Returns
+    -------
+    dict of str to ndarray (volumes,)
+        The regressors, scaled so that a long block reaches 1.
     """
     times_s, columns = np.asarray(times_s), {}
     for name in sorted({event.condition for event in events}):

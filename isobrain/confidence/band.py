@@ -14,7 +14,17 @@ from isobrain.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class ConfidenceRegions:
-    """Three nested sets. With the band's confidence, inner <= the true set <= outer."""
+    """Three nested sets. With the band's confidence, inner <= the true set <= outer.
+
+    Attributes
+    ----------
+    inner : ndarray of bool
+        Where the truth surely passes the threshold.
+    estimated : ndarray of bool
+        Where the estimate does.
+    outer : ndarray of bool
+        Where the truth possibly does.
+    """
 
     inner: Array
     estimated: Array
@@ -29,20 +39,31 @@ class ConfidenceRegions:
 class ConfidenceBand:
     """Bounds that hold the true map everywhere at once, with probability 1 - alpha.
 
-    Where nothing can be said the bounds are infinite. Where no one has data all three are NaN.
+    Attributes
+    ----------
+    estimate, lower, upper : ndarray
+        In the shape and the units of one person's map. Where nothing can be said the bounds are
+        infinite. Where no one has data all three are NaN.
+    quantile : float
+        The half-width in standard errors. NaN for an exact band, which has no such number.
+    alpha : float
+        The family-wise error rate.
+    method : str
+        The bootstrap or the exact bound that was used.
+    reason : str
+        Why that was used, as a sentence.
+    people : ndarray of int
+        How many people have data at each location.
     """
 
     estimate: Array
     lower: Array
     upper: Array
     quantile: float
-    """The half-width in standard errors. NaN for an exact band, which has no such number."""
     alpha: float
     method: str
     reason: str
-    """Why this method was used, as a sentence."""
     people: Array
-    """How many people have data at each location."""
 
     @property
     def undetermined(self) -> Array:
@@ -50,9 +71,20 @@ class ConfidenceBand:
         return np.isinf(self.lower) | np.isinf(self.upper)
 
     def regions(self, threshold: float, below: bool | None = None) -> ConfidenceRegions:
-        """Where the truth is at least `threshold`, or for a negative one at most that.
+        """Invert the band into confidence regions. They hold for all thresholds at once.
 
-        `below` sets the direction whatever the sign.
+        Parameters
+        ----------
+        threshold : float
+            In the map's units.
+        below : bool, optional
+            Whether to ask where the truth is at most the threshold, and not at least. By default
+            that is so for a negative one.
+
+        Returns
+        -------
+        ConfidenceRegions
+            The inner, the estimated and the outer set.
         """
         if threshold < 0 if below is None else below:
             inner, outer = self.upper <= threshold, self.lower <= threshold
@@ -104,9 +136,19 @@ class ConfidenceBand:
 
 
 def conjunction(bands: Sequence[ConfidenceBand], below: bool = False) -> ConfidenceBand:
-    """The band of the least of joint bands' maps, which passes a threshold where they all do.
+    """Make the band of the least of several maps, which passes a threshold where they all do.
 
-    For thresholds that they must all lie `below`, it is that of the greatest.
+    Parameters
+    ----------
+    bands : sequence of ConfidenceBand
+        From `joint_bands`, of one shape and in one unit.
+    below : bool
+        For thresholds that all must lie below, take the greatest of the maps.
+
+    Returns
+    -------
+    ConfidenceBand
+        With the confidence of the joint bands.
     """
     extreme = np.max if below else np.min
     return replace(

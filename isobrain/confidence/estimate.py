@@ -36,12 +36,43 @@ def confidence_band(
     threads: int | None = None,
     effect_size: EffectSize = "mean",
 ) -> ConfidenceBand:
-    """A simultaneous band for the mean of `samples` (people, ...), in which NaN marks missing data.
+    """Estimate a simultaneous confidence band for a mean, or for a contrast of a linear model.
 
-    With a `design` (people, p) and a `contrast` (p,), the band is for that contrast instead.
-    With `effect_size="cohens-d"` either is divided by the residuals' standard deviation.
-    `fractions` says that values are probabilities, which may pile up at 0 and 1: "auto" then
-    takes an exact band. `threads` defaults to as many as NumPy uses, and never changes the result.
+    Parameters
+    ----------
+    samples : ndarray (people, ...)
+        Each person's map, in any units. NaN marks missing data.
+    alpha : float
+        The family-wise error rate.
+    n_boot : int
+        The number of bootstrap samples.
+    bootstrap : {"auto", "rademacher", "gaussian", "nonparametric"}
+        Multipliers of either kind, or resampling. "auto" looks at the residuals' skew.
+    standardize : {"t", "z"}
+        By each bootstrap sample's deviation, or by the original's.
+    seed : int
+        For the bootstrap.
+    design : ndarray (people, p), optional
+        A second-level design matrix, with its intercept.
+    contrast : ndarray (p,), optional
+        The weights of its columns.
+    fractions : bool
+        Whether the values are probabilities, which may pile up at 0 and 1. "auto" then takes an
+        exact band.
+    threads : int, optional
+        By default as many as NumPy uses. It never changes the result.
+    effect_size : {"mean", "cohens-d"}
+        The latter divides by the residuals' standard deviation.
+
+    Returns
+    -------
+    ConfidenceBand
+        In the shape of one map.
+
+    References
+    ----------
+    Qin, Davenport and Schwartzman, "Simultaneous confidence regions for image excursion sets".
+    Telschow and Schwartzman (2022). For Cohen's d, Bowring et al. (2021).
     """
     (band,) = joint_bands(
         [Maps(np.asarray(samples), fractions)],
@@ -71,7 +102,36 @@ def joint_bands(
     threads: int | None = None,
     effect_size: EffectSize = "mean",
 ) -> list[ConfidenceBand]:
-    """A band for each of several maps of the same people. With 1 - alpha, all hold at once."""
+    """Estimate bands of several maps of the same people, which all hold at once.
+
+    Parameters
+    ----------
+    maps : sequence of Maps
+        With the people in one order. The maps may differ in shape.
+    alpha : float
+        The family-wise error rate.
+    n_boot : int
+        The number of bootstrap samples.
+    bootstrap : {"auto", "rademacher", "gaussian", "nonparametric"}
+        Multipliers of either kind, or resampling. "auto" looks at the residuals' skew.
+    standardize : {"t", "z"}
+        By each bootstrap sample's deviation, or by the original's.
+    seed : int
+        For the bootstrap.
+    design : ndarray (people, p), optional
+        A second-level design matrix, with its intercept.
+    contrast : ndarray (p,), optional
+        The weights of its columns.
+    threads : int, optional
+        By default as many as NumPy uses. It never changes the result.
+    effect_size : {"mean", "cohens-d"}
+        The latter divides by the residuals' standard deviation.
+
+    Returns
+    -------
+    list of ConfidenceBand
+        One for each of the maps.
+    """
     _check_options(alpha, n_boot, bootstrap, standardize, effect_size)
     if not maps or any(family.samples.ndim < 1 or not family.samples.size for family in maps):
         raise ValueError("samples must have the shape (people, ...), and not be empty.")

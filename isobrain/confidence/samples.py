@@ -16,15 +16,25 @@ _BLOCK_VALUES = 100_000
 
 
 class Maps(NamedTuple):
-    """Everyone's map of one kind. Its masks are over the locations, flattened."""
+    """Everyone's map of one kind. Its masks are over the locations, flattened.
+
+    Attributes
+    ----------
+    samples : ndarray (people, ...)
+        NaN marks missing data.
+    piled : bool or ndarray of bool (locations,)
+        Where values pile up at their limits (floor and ceiling effects), so that only exact bounds
+        hold.
+    limits : (float, float)
+        Those limits, in the maps' units.
+    sparse : bool or ndarray of bool (locations,)
+        Where too few people have anything but 0. The band is endless there.
+    """
 
     samples: Array
-    """(people, ...), in which NaN marks missing data."""
     piled: Array | bool = False
-    """Where values pile up at their limits, so that only exact bounds hold."""
     limits: tuple[float, float] = (0.0, 1.0)
     sparse: Array | bool = False
-    """Where too few people have anything but 0. The band is endless there."""
 
 
 class Bounds(NamedTuple):

@@ -10,9 +10,21 @@ from isobrain.numerics.compiled import compiled
 
 
 def unwarp(image: Array, shift: Array, axis: int = 1) -> Array:
-    """The image read `shift` voxels further along the axis, times the Jacobian of that.
+    """Correct susceptibility distortion, with Jacobian modulation.
 
-    A series, with time as one more axis than `shift` has, is unwarped volume by volume.
+    Parameters
+    ----------
+    image : ndarray (x, y, z) or (x, y, z, volumes)
+        The distorted image or series.
+    shift : ndarray (x, y, z)
+        How much further along the axis each voxel is read, in voxels.
+    axis : int
+        The phase-encoding axis.
+
+    Returns
+    -------
+    ndarray of float32
+        The corrected image, in the same shape and units.
     """
     image, shift = np.asarray(image), np.asarray(shift, float)
     if image.ndim == shift.ndim + 1:

@@ -44,10 +44,28 @@ _FEWEST_SLICES = 5
 def displacement_from_pair(
     forward: Array, reverse: Array, axis: int = 1, spacing_mm: Sequence[float] = (2, 2, 2)
 ) -> Array:
-    """The shift of `forward` in voxels along the axis. That of `reverse` is its negative.
+    """Estimate susceptibility distortion from two images of opposite phase encoding.
 
-    `unwarp(forward, shift, axis)` and `unwarp(reverse, -shift, axis)` are then alike. The head may
-    have moved a little between the two, and the shift is for where it lay in `forward`.
+    ``unwarp(forward, shift, axis)`` and ``unwarp(reverse, -shift, axis)`` are then alike. The head
+    may have moved a little between the two.
+
+    Parameters
+    ----------
+    forward, reverse : ndarray (x, y, z)
+        Echo-planar images of one contrast and readout time.
+    axis : int
+        The phase-encoding axis.
+    spacing_mm : sequence of 3 float
+        The voxel size, in mm.
+
+    Returns
+    -------
+    ndarray (x, y, z)
+        The shift of `forward` along the axis in voxels, for where the head lay in it.
+
+    References
+    ----------
+    Ruthotto et al. (2012), for the cost. Julian and Ruthotto (2024), for the start.
     """
     forward, reverse = np.asarray(forward, np.float32), np.asarray(reverse, np.float32)
     if forward.ndim != 3 or forward.shape != reverse.shape:

@@ -1,4 +1,4 @@
-"""A field from gradient echoes: their phase is unwrapped, smooth_field, and carried past the brain."""
+"""A field from gradient echoes: their phase is unwrapped, smoothed, and carried past the brain."""
 
 import numpy as np
 from scipy import ndimage

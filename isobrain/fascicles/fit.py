@@ -84,18 +84,31 @@ class Kernels(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FascicleFit:
-    """Maps have the signal's leading shape. Fascicles come strongest first."""
+    """The fascicles of each voxel, strongest first. Maps have the signal's leading shape.
+
+    Attributes
+    ----------
+    mask : ndarray of bool
+        The voxels that were fitted.
+    kernels, fascicles : Kernels
+        For those voxels, what was fitted, and what is reported once close kernels are merged.
+    isotropic_diffusivities : ndarray
+        Of the isotropic parts, in µm²/ms.
+    noise : float
+        The deviation that set the Rician floor, in the signal's units, or 0 if there is none.
+    s0 : ndarray (voxels,)
+        The mean unweighted signal, or NaN without one.
+    only_shell : float or None
+        The b-value in s/mm², if it is the only one: radial diffusivity then hides in the weights.
+    """
 
     mask: Array
     kernels: Kernels
     fascicles: Kernels
     isotropic_diffusivities: Array
     noise: float
-    """The deviation that set the Rician floor, or 0 if there is none."""
     s0: Array
-    """(v,) the mean unweighted signal, or NaN without one."""
     only_shell: float | None
-    """The b-value, if it is the only one: radial diffusivity then hides in the weights."""
 
     @cached_property
     def directions(self) -> Array:

@@ -18,10 +18,18 @@ _SAME_DIRECTION = np.cos(np.radians(2))
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
+    """A diffusion gradient table. `Gradients.checked` makes one from b-values and b-vectors.
+
+    Attributes
+    ----------
+    bvals : ndarray (volumes,)
+        In s/mm², and exactly 0 for an unweighted volume.
+    bvecs : ndarray (volumes, 3)
+        Of unit length, and 0 for an unweighted volume.
+    """
+
     bvals: Array
-    """(volumes,) in s/mm², and exactly 0 for an unweighted volume."""
     bvecs: Array
-    """(volumes, 3) of unit length, and 0 for an unweighted volume."""
 
     @classmethod
     def checked(cls, bvals: Array, bvecs: Array) -> Gradients:

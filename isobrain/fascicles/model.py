@@ -20,13 +20,38 @@ _DIRECTIONS_A_FASCICLE = 10
 
 
 class FascicleModel:
-    """A mixture of fascicles in each voxel, for b-values in s/mm² and b-vectors (volumes, 3).
+    """A mixture of fascicles (fibre populations) in each voxel of a diffusion scan.
 
-    "ebp" refines its kernels jointly and chooses their number; with `refine` off it is the
-    paper's. `anisotropy` bounds axial less radial diffusivity, in µm²/ms. `radial` fixes radial
-    diffusivity, which is otherwise fitted where there are several shells. `noise` is the
-    deviation behind the Rician floor, and is otherwise measured. With `neighbours`, the voxels
-    of a 2-D or 3-D image inform each other, if that predicts held-out volumes better.
+    Parameters
+    ----------
+    bvals : ndarray (volumes,)
+        In s/mm².
+    bvecs : ndarray (volumes, 3)
+        In the frame in which directions are wanted.
+    method : {"ebp", "nnls", "tensor"}
+        Elastic Basis Pursuit, non-negative least squares on a grid, or one tensor.
+    refine : bool
+        Whether EBP refines its kernels jointly and chooses their number. False is the paper's.
+    max_fascicles : int
+        The most in a voxel. There is at most one for every 10 directions.
+    anisotropy : (float, float)
+        The bounds of axial less radial diffusivity, in µm²/ms.
+    radial : float, optional
+        A fixed radial diffusivity in µm²/ms. Otherwise it is fitted, if there are several shells.
+    isotropic : bool
+        Whether to add parts for free water and grey matter.
+    rician : bool
+        Whether to model the noise floor.
+    noise : float, optional
+        The deviation behind that floor, in the signal's units. By default it is measured.
+    threads : int
+        It never changes the result.
+    neighbours : bool
+        Whether the voxels of an image inform each other, if that predicts held-out volumes better.
+
+    References
+    ----------
+    Zheng, Pestilli and Rokem (2014), on Elastic Basis Pursuit.
     """
 
     def __init__(
@@ -68,9 +93,21 @@ class FascicleModel:
     def fit(
         self, signal: Array, mask: Array | None = None, places: Array | None = None
     ) -> FascicleFit:
-        """Fit a signal (..., volumes). Voxels outside `mask`, or with NaN, get no fascicle.
+        """Fit each voxel.
 
-        If the signal was taken from an image by a mask, `places` is that mask.
+        Parameters
+        ----------
+        signal : ndarray (..., volumes)
+            Magnitudes. Voxels with NaN get no fascicle.
+        mask : ndarray of bool (...), optional
+            The voxels to fit. By default, all.
+        places : ndarray of bool, optional
+            If the signal was taken from an image by a mask, that mask.
+
+        Returns
+        -------
+        FascicleFit
+            With directions, weights and diffusivities.
         """
         signal, family = np.asarray(signal), self._family
         if signal.shape[-1:] != self.gradients.b.shape:

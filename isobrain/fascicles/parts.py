@@ -94,7 +94,7 @@ def _match_gains(data: Array, gradients: Gradients, part_of: Array) -> None:
 
 
 def rough_alignment(series: Volume, gradients: Gradients, part_of: Array) -> Array:
-    """For each volume, the rigid transform from the first part to its own, by a shell that they share.
+    """For each volume, the rigid transform from the first part to its part, by a shared shell.
 
     Without one it is left to the alignment of the shells.
     """

@@ -25,7 +25,7 @@ _FEWEST_FOR_A_PRIOR = 20
 _PRICE_IF_VARIED, _PRICE_IF_ALIKE = 8.0, ((1000, 3000), (4.0, 6.5))
 # And with the SNR, as a single fascicle that is blunter than the rest then shows, and would split.
 _PRICE_IF_CLEAN = ((6, 12), (4.0, 7.5))
-# Of a neighbour's difference: see `neighbour_average`. Each is taken only if it beats the one before.
+# Of a neighbour's difference: see `neighbour_average`. Each is taken only if it beats the last.
 _TOLERANCES = (0.2, 0.8)
 # Without this, an isotropic part and two fascicles pass for any three.
 _ISOTROPIC_PRICE = 40.0

@@ -22,14 +22,39 @@ _CUTS_OF_A_STUMP, _CUTS_OF_A_TREE = 1023, 63
 
 
 class ARBoostClassifier(ClassifierMixin, BaseEstimator):
-    """A round's weight is log(k (1 - err) / err), so k = 1 is AdaBoost.
+    """AR-Boost, a scikit-learn classifier of two classes.
 
-    Several values of `k` are cross-validated in `cv` folds, by person if `fit` is given `groups`.
-    As published, a large k makes a stump and its mirror image undo each other for ever. `guard`
-    holds k under the root of the round's odds, so that every round lowers the exponential loss.
-    The learners are stumps, unless a `depth` above 1 lets features act together.
+    Each round's weight is log(k (1 - err) / err), so k = 1 is AdaBoost.
 
-    Fitted: `k_`, `trees_`, `feature_importances_`, and after cross-validation `cv_errors_`.
+    Parameters
+    ----------
+    k : float or sequence of float
+        The regulariser, from 1 up. Several are cross-validated, by person if `fit` is given
+        `groups`.
+    n_estimators : int
+        The most rounds.
+    guard : bool
+        As published, a large k makes a stump and its mirror image undo each other for ever. This
+        holds k under the root of the round's odds, so that every round lowers the exponential loss.
+    cv : int
+        The number of folds.
+    depth : int
+        Of the trees. 1 gives stumps, and more lets features act together.
+
+    Attributes
+    ----------
+    k_ : float
+        The k that was used.
+    trees_ : Trees
+        The fitted rounds.
+    feature_importances_ : ndarray (features,)
+        Each feature's share of the votes.
+    cv_errors_ : ndarray
+        The balanced error of each k, after cross-validation.
+
+    References
+    ----------
+    Saha et al. (2012), ICMLA, volume 1, 90-95.
     """
 
     def __init__(

@@ -26,12 +26,36 @@ def hierarchical_level_set(
     length_weight_mm: float = 0.0,
     method: Literal["auto", "evolution"] = "auto",
 ) -> Array:
-    """Segments of a 2-D or 3-D image, numbered from 1, with 0 outside the mask.
+    """Split an image into uniform segments, by two-phase level sets applied again and again.
 
-    A split stands if between-class over total variance exceeds `separability`, and its contrast
-    exceeds the `noise` (a deviation; measured if None, and 0 gives the paper's rule alone).
-    Pieces up to `min_size_mm3` are kept, but not split again. Without a length term the level
-    set stops at a threshold, which "auto" finds directly.
+    Parameters
+    ----------
+    image : ndarray, 2-D or 3-D
+        In any units.
+    mask : ndarray of bool, optional
+        The voxels to split. By default, all.
+    spacing_mm : float or sequence of float
+        The voxel size, in mm.
+    separability : float
+        A split stands if between-class over total variance exceeds this.
+    min_size_mm3 : float
+        Pieces up to this volume, in mm³, are kept but not split again.
+    noise : float, optional
+        The deviation that a split's contrast must exceed, in the image's units. By default it is
+        measured, and 0 gives the paper's rule alone.
+    length_weight_mm : float
+        The penalty on the contour's length.
+    method : {"auto", "evolution"}
+        Without that penalty the level set stops at a threshold, which "auto" finds directly.
+
+    Returns
+    -------
+    ndarray of int32
+        The segments, numbered from 1, with 0 outside the mask.
+
+    References
+    ----------
+    Saha et al. (2012), ICMLA, volume 1, 90-95.
     """
     image = np.asarray(image, float)
     mask = np.ones(image.shape, bool) if mask is None else np.asarray(mask, bool)

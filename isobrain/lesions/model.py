@@ -63,15 +63,32 @@ class SegmentClassifier(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LesionModel:
+    """A trained classifier of white matter hyperintensities. `LesionModel.load` reads one.
+
+    Attributes
+    ----------
+    flair_alone : SegmentClassifier
+        For a FLAIR without a T1w.
+    with_t1w : SegmentClassifier or None
+        None if some of the training scans had no T1w.
+    card : dict
+        Its training data, their credits, its k and its held-out Dice.
+    """
+
     flair_alone: SegmentClassifier
     with_t1w: SegmentClassifier | None
-    """None if some of the training scans had no T1w."""
     card: dict[str, Any] = field(default_factory=dict)
 
     def classifier_for(self, rows: Array) -> SegmentClassifier:
         return (
             self.with_t1w if self.with_t1w and rows.shape[1] == len(FEATURES) else self.flair_alone
         )
+
+    def k_for(self, has_t1w: bool) -> float | None:
+        """AR-Boost's regulariser in the classifier that such a scan gets, if the card says."""
+        described = self.card.get("with_t1w" if has_t1w and self.with_t1w else "flair_alone")
+        k = described.get("k") if isinstance(described, dict) else None
+        return float(k) if isinstance(k, int | float) else None
 
     def to_json(self) -> str:
         kinds = {"flair_alone": self.flair_alone, "with_t1w": self.with_t1w}
@@ -139,18 +156,52 @@ def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 class Lesions(NamedTuple):
+    """The white matter hyperintensities (WMH) of one FLAIR.
+
+    Attributes
+    ----------
+    probability : Volume (x, y, z)
+        Of lesion, from 0 to 1.
+    mask : Volume of bool (x, y, z)
+        What passes the cutoff, less specks.
+    to_ventricles_mm : Volume (x, y, z)
+        The distance to the lateral ventricles, in mm.
+    cutoff : float
+        The probability from which a voxel is lesion.
+    fluid_is_dark : bool
+        As it is in a FLAIR, and not in a T2w.
+    """
+
     probability: Volume
     mask: Volume
     to_ventricles_mm: Volume
     cutoff: float
     fluid_is_dark: bool
-    """As it is in a FLAIR, and not in a T2w."""
 
 
 def segment_lesions(
     scan: PreparedFlair, grid: Grid | None = None, model: LesionModel | None = None
 ) -> Lesions:
-    """Lesions on `grid`, which is usually that of the FLAIR as it was stored."""
+    """Segment white matter hyperintensities (WMH), by hierarchical level sets and AR-Boost.
+
+    Parameters
+    ----------
+    scan : PreparedFlair
+        From `prepare_flair`.
+    grid : Grid, optional
+        For the results: usually that of the FLAIR as it was stored. By default, the prepared one.
+    model : LesionModel, optional
+        By default, the shipped one.
+
+    Returns
+    -------
+    Lesions
+        The probability map and the mask.
+
+    References
+    ----------
+    Saha et al. (2012), ICMLA, volume 1, 90-95.
+    """
     return score_lesions(scan, grid, model).lesions
 
 

@@ -24,16 +24,30 @@ _FINEST_MM = 0.7
 @formerly(pull="transform")
 @dataclass(frozen=True, eq=False)
 class PreparedFlair:
-    """Arrays on the FLAIR's grid: in RAS order, cut to the brain, and no finer than need be."""
+    """A preprocessed FLAIR: in RAS order, cut to the brain, and no finer than need be.
+
+    Attributes
+    ----------
+    flair : Volume (x, y, z)
+        Without its bias field.
+    mask : ndarray of bool (x, y, z)
+        The brain mask.
+    warp : Warp
+        Between the template and the FLAIR.
+    t1w : ndarray (x, y, z) or None
+        The coregistered T1w.
+    white : ndarray (x, y, z) or None
+        The probability of white matter, by the T1w.
+    transform : ndarray (4, 4) or None
+        From the T1w's world to the FLAIR's, in mm.
+    """
 
     flair: Volume
     mask: Array
     warp: Warp
     t1w: Array | None = None
     white: Array | None = None
-    """The probability of white matter, by the T1w."""
     transform: Array | None = None
-    """From the T1w's world to the FLAIR's."""
 
 
 def prepare_flair(
@@ -42,9 +56,27 @@ def prepare_flair(
     seed: int = 0,
     tissues: Tissues | None = None,
 ) -> PreparedFlair:
-    """`anatomy` is the corrected T1w, its brain mask and its warp. Without it the FLAIR serves.
+    """Correct a FLAIR's bias field, and coregister it to its T1w or else to the template.
 
-    `tissues` spares classifying that T1w again, if the shipped model already has.
+    Parameters
+    ----------
+    flair : Volume (x, y, z)
+        A whole head or a skull-stripped brain.
+    anatomy : (Volume, ndarray of bool, Warp), optional
+        The corrected T1w, its brain mask and its warp, from `prepare_anatomy`.
+    seed : int
+        For the registration.
+    tissues : Tissues, optional
+        Spares classifying that T1w again, if the shipped model already has.
+
+    Returns
+    -------
+    PreparedFlair
+        What `segment_lesions` takes.
+
+    References
+    ----------
+    Tustison et al. (2010), for N4.
     """
     head = _coarsened(flair.canonical())
     head = head.with_data(np.maximum(head.data, 0))

@@ -111,7 +111,7 @@ def register_halfway(before: Visit, after: Visit) -> Halfway:
 
 
 def _between(before: Visit, after: Visit) -> Array:
-    """The transform from the earlier visit to the later, as the mean of the fits in both directions.
+    """The transform from the earlier visit to the later, as the mean of both directions' fits.
 
     It may stretch a little, since scanners disagree about a millimetre by up to 1%.
     """

@@ -14,9 +14,21 @@ Spacing = float | Sequence[float] | Array
 def hausdorff_distance(
     result: Array, truth: Array, spacing_mm: Spacing = 1.0, percentile: float = 100.0
 ) -> float:
-    """How far a point of either boundary may lie from the other. Infinite if just one is empty.
+    """How far a point of either mask's boundary may lie from the other's.
 
-    With a `percentile`, such as 95, it is the larger of the two directions' percentiles.
+    Parameters
+    ----------
+    result, truth : ndarray of bool
+        Two masks of one shape.
+    spacing_mm : float or sequence of float
+        The voxel size, in mm.
+    percentile : float
+        With 95, it is the larger of the two directions' 95th percentiles (HD95).
+
+    Returns
+    -------
+    float
+        In mm. Infinite if just one mask is empty.
     """
     first, second = (_boundary_mm(mask, spacing_mm) for mask in as_masks(result, truth))
     if not len(first) or not len(second):
@@ -31,7 +43,22 @@ def hausdorff_distance(
 def pratt_figure_of_merit(
     result: Array, truth: Array, spacing_mm: Spacing = 1.0, scale: float = 1 / 9
 ) -> float:
-    """From 0 to 1: each boundary point of the result earns 1 / (1 + scale * distance²)."""
+    """Pratt's figure of merit: each boundary point of the result earns 1 / (1 + scale * distance²).
+
+    Parameters
+    ----------
+    result, truth : ndarray of bool
+        Two masks of one shape.
+    spacing_mm : float or sequence of float
+        The voxel size, in mm.
+    scale : float
+        In 1/mm².
+
+    Returns
+    -------
+    float
+        From 0 to 1, which it is when the outlines coincide.
+    """
     found, ideal = (_boundary_mm(mask, spacing_mm) for mask in as_masks(result, truth))
     if not len(found) or not len(ideal):
         return float(len(found) == len(ideal))

@@ -15,7 +15,13 @@ from isobrain.numerics.arrays import Array
 
 
 class Estimate(NamedTuple):
-    """With its 95% interval. What the data cannot give is NaN."""
+    """A number with its 95% confidence interval. What the data cannot give is NaN.
+
+    Attributes
+    ----------
+    value, low, high : float
+        The estimate, and the interval's ends.
+    """
 
     value: float
     low: float = np.nan
@@ -23,20 +29,46 @@ class Estimate(NamedTuple):
 
 
 class Agreement(NamedTuple):
+    """How a program's outlines agree with several raters' (Chalana and Kim 1997).
+
+    Attributes
+    ----------
+    computer_to_observer_mm, inter_observer_mm : float
+        The mean distances from the program to a rater, and between two raters, in mm.
+    williams_index : Estimate
+        At least 1 when the program is as close to the raters as they are to each other.
+    percent_statistic : Estimate
+        In how many cases of a hundred the program lies within the raters' range.
+    expected_percent : float
+        What one more rater would score beside m of them: 100 m / (m + 1).
+    """
+
     computer_to_observer_mm: float
     inter_observer_mm: float
     williams_index: Estimate
-    """At least 1 when the program is as close to the raters as they are to each other."""
     percent_statistic: Estimate
-    """In how many cases of a hundred the program lies within the raters' range."""
     expected_percent: float
-    """What one more rater would score: 100 m / (m + 1)."""
 
 
 def pairwise_distances(
     masks: Sequence[Array], spacing_mm: Spacing = 1.0, percentile: float = 100.0
 ) -> Array:
-    """Hausdorff distances among one case's masks: the program's first, then each rater's."""
+    """Hausdorff distances among one case's masks.
+
+    Parameters
+    ----------
+    masks : sequence of ndarray of bool
+        The program's first, then each rater's.
+    spacing_mm : float or sequence of float
+        The voxel size, in mm.
+    percentile : float
+        With 95, it is the larger of the two directions' 95th percentiles (HD95).
+
+    Returns
+    -------
+    ndarray (masks, masks)
+        In mm.
+    """
     distances = np.zeros((len(masks), len(masks)))
     for i, j in combinations(range(len(masks)), 2):
         distances[i, j] = distances[j, i] = hausdorff_distance(
@@ -46,7 +78,22 @@ def pairwise_distances(
 
 
 def observer_agreement(distances: Array | Sequence[Array]) -> Agreement:
-    """From `pairwise_distances` of each case, as (cases, 1 + raters, 1 + raters)."""
+    """Compare a program with several raters, by the Williams index and the percent statistic.
+
+    Parameters
+    ----------
+    distances : ndarray (cases, 1 + raters, 1 + raters)
+        Each case's `pairwise_distances`, in mm.
+
+    Returns
+    -------
+    Agreement
+        With one rater, all but the mean distance is NaN.
+
+    References
+    ----------
+    Chalana and Kim (1997), IEEE Transactions on Medical Imaging 16, 642-652.
+    """
     distances = np.asarray(distances, float)
     if distances.ndim != 3 or not 2 <= distances.shape[1] == distances.shape[2]:
         raise ValueError("distances must have the shape (cases, 1 + raters, 1 + raters).")

@@ -131,7 +131,7 @@ def _centre_of_mass_mm(image: Volume) -> Array:
 
 
 def estimate_motion(series: Volume) -> Array:
-    """For each volume of a series, the transform (volumes, 4, 4) from the series' most typical one."""
+    """Motion correction: the transform (volumes, 4, 4) to each volume from the most typical one."""
     frames = np.moveaxis(series.data, -1, 0)
     sketch = frames[:, ::2, ::2, ::2].reshape(len(frames), -1)
     typical = int(np.abs(sketch - np.median(sketch, axis=0)).sum(axis=1).argmin())

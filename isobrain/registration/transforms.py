@@ -1,6 +1,7 @@
 """Linear and nonlinear transforms.
 
-Every transform is a resampling one, as in ITK: it takes a world point of the image being made to the world point
+Every transform is in the direction that resampling needs, as in ITK.
+It takes a world point of the image being made to the world point
 at which the source is read. ITK's files follow the same rule, in LPS instead of RAS coordinates.
 """
 
@@ -84,5 +85,5 @@ class Warp:
 
     @formerly(pull="transform")
     def followed_by(self, transform: Array) -> Warp:
-        """The warp to another image of the same head; `transform` takes native points to that image."""
+        """The warp to another image of the same head; `transform` takes native points to it."""
         return Warp(transform @ self.affine, self.forward, self.backward)

@@ -65,7 +65,7 @@ class SimulatedHead:
 
     @formerly(pull="transform")
     def standard_points(self, grid: Grid, transform: Array | None = None) -> Array:
-        """Where in the template each voxel of a scan lies; `transform` moves the head in the scanner."""
+        """Where in the template each voxel of a scan lies; `transform` moves the head."""
         affine = self._affine if transform is None else self._affine @ transform
         return displace(self._field, transform_points(affine, grid.points()))
 

@@ -12,9 +12,8 @@ from isobrain.simulation.t1w import CSF, DURA, GM, TYPICAL, VESSELS, WM, smooth_
 _FAT, _MUSCLE, _SKIN, _BONE, _SOFT, _MARROW = 4, 5, 6, 7, 9, 11
 # BrainWeb's images end at the foramen magnum, and graze the scalp.
 _PADDING = ((10, 10), (10, 10), (14, 10))
-_SPACINGS_MM: list[tuple[float, ...]] = (
-    [(1, 1, 1)] * 5 + [(2, 2, 2)] * 5 + [(1, 1, 3)] * 3 + [(1, 1, 7)] * 3
-)
+_SPACINGS_MM: list[tuple[float, ...]] = [*[(1, 1, 1)] * 5, *[(2, 2, 2)] * 5]
+_SPACINGS_MM += [*[(1, 1, 3)] * 3, *[(1, 1, 7)] * 3]
 _SPACINGS_MM += [(1.4, 1.4, 1.4), (5, 1, 1), (2, 3, 2), (3, 3, 3)]
 
 

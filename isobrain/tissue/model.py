@@ -27,15 +27,29 @@ _BLOCK = 256
 
 @dataclass(frozen=True, eq=False)
 class TissueModel:
-    """All the trees' nodes in one table. A row goes left up to and at the threshold."""
+    """A random forest of tissue classes, with all its nodes in one table.
+
+    `TissueModel.load` reads one, and `TissueModel.fit` trains one.
+
+    Attributes
+    ----------
+    roots : ndarray of int (trees,)
+        Each tree's first node.
+    feature, threshold : ndarray (nodes,)
+        A row goes left if that feature is at most the threshold.
+    children : ndarray of int (nodes, 2)
+        Those of a leaf are -1.
+    percent : ndarray of int (nodes, 3)
+        Each class's share of a leaf.
+    card : dict
+        Its training data, with their credits.
+    """
 
     roots: Array
     feature: Array
     threshold: Array
     children: Array
-    """(nodes, 2). Those of a leaf are -1."""
     percent: Array
-    """(nodes, 3): each class's share of a leaf."""
     card: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -168,12 +182,21 @@ def _vote(
 
 @dataclass(frozen=True, eq=False)
 class Tissues:
+    """The tissue segmentation of one T1w.
+
+    Attributes
+    ----------
+    probabilities : Volume (x, y, z, 3)
+        For GM, WM and CSF, and all 0 outside the mask.
+    contrast_to_noise : float
+        The gap between grey and white matter, over the noise's deviation.
+    t1_order : bool
+        Whether fluid is darkest and white matter brightest, as the model takes for granted.
+    """
+
     probabilities: Volume
-    """(x, y, z, 3) for GM, WM and CSF, and all 0 outside the mask."""
     contrast_to_noise: float
-    """The gap between grey and white matter, over the noise's deviation."""
     t1_order: bool
-    """Whether fluid is darkest and white matter brightest, as the model takes for granted."""
 
     @property
     def labels(self) -> Volume:
@@ -205,12 +228,33 @@ class Tissues:
 def segment_tissue(
     t1w: Volume, mask: Array, warp: Warp, model: TissueModel | None = None
 ) -> Tissues:
-    """Classify a T1w as `prepare_anatomy` leaves it: bias-corrected, with its mask and warp."""
+    """Segment grey matter, white matter and CSF with a random forest.
+
+    Parameters
+    ----------
+    t1w : Volume (x, y, z)
+        Without its bias field, as `prepare_anatomy` leaves it.
+    mask : ndarray of bool (x, y, z)
+        Its brain mask.
+    warp : Warp
+        Its spatial normalisation.
+    model : TissueModel, optional
+        By default, the shipped one.
+
+    Returns
+    -------
+    Tissues
+        On the T1w's grid.
+
+    References
+    ----------
+    Chao, Chen, Lin, Shih and Tsang (2009), on decision trees for brain MRI. Breiman (2001).
+    """
     described, inside = brain_features(t1w, mask, warp)
     probabilities = np.zeros((*inside.data.shape, 3), np.float32)
     probabilities[inside.data] = (model or TissueModel.load()).predict_proba(described.rows)
-    on_own_grid = inside.with_data(probabilities).reoriented_like(t1w.affine)
-    return Tissues(on_own_grid, described.contrast_to_noise, described.t1_order)
+    on_source_grid = inside.with_data(probabilities).reoriented_like(t1w.affine)
+    return Tissues(on_source_grid, described.contrast_to_noise, described.t1_order)
 
 
 @formerly("describe_brain")

@@ -31,10 +31,25 @@ _KERNELS = {
 
 
 def spatial_features(image: Array, features: Sequence[str] = FEATURE_SETS[-1]) -> Array:
-    """Features (*image.shape, n) of a slice, or of slices stacked along the third axis.
+    """Compute the paper's features of each pixel.
 
-    G is the grey level, S its weighted sum with four neighbours, and W the wavelet approximation
-    of its 3 x 3 patch. x, y, r and theta place the pixel relative to the slice's centre.
+    Parameters
+    ----------
+    image : ndarray, 2-D or 3-D
+        A slice, or slices stacked along the third axis.
+    features : sequence of str
+        G is the grey level, S its weighted sum with four neighbours, and W the wavelet
+        approximation of its 3 x 3 patch. x, y and r, in pixels, and theta, in radians, place it
+        relative to the slice's centre.
+
+    Returns
+    -------
+    ndarray of float32 (..., features)
+        In the order asked.
+
+    References
+    ----------
+    Chao, Chen, Lin, Shih and Tsang (2009), on decision trees for brain MRI.
     """
     image = np.asarray(image, np.float32)
     if image.ndim not in (2, 3):
@@ -53,10 +68,25 @@ def spatial_features(image: Array, features: Sequence[str] = FEATURE_SETS[-1]) -
 
 
 class TissueTree(ClassifierMixin, BaseEstimator):
-    """A Gini tree from an image to labels of its shape.
+    """The paper's single Gini tree, a scikit-learn classifier from an image to its labels.
 
-    Its coordinates are the image's own, so it suits scans that lie as its training image did.
-    For anyone else, use `segment_tissue`.
+    Its coordinates are the image's own, so it suits scans that lie as its training image did. For
+    anyone else, use `segment_tissue`.
+
+    Parameters
+    ----------
+    features : sequence of str
+        Any of those that `spatial_features` knows. `FEATURE_SETS` has the paper's choices.
+    max_depth : int, optional
+        By default there is no limit.
+    min_samples_leaf : int
+        The fewest voxels in a leaf.
+    random_state : int
+        For ties between splits.
+
+    References
+    ----------
+    Chao, Chen, Lin, Shih and Tsang (2009), on decision trees for brain MRI.
     """
 
     def __init__(

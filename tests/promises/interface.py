@@ -5,6 +5,7 @@ import enum
 import importlib
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 
 COMMANDS = ("parser", "demo", "train", "evaluate")
@@ -27,7 +28,7 @@ def released_names():
             value = getattr(module, name)
             is_step = inspect.isclass(value) and issubclass(value, Step)
             # The builders cannot be called without what workflows.inputs holds.
-            if is_step or name.startswith("init_") or module.__name__ == "workflows.inputs":
+            if is_step or name.startswith("init_") or module.__name__.endswith(".inputs"):
                 yield f"{module.__name__}:{name}"
     for module in modules_of("bids_app"):
         names = [*getattr(module, "__all__", ()), *({"main"} & set(vars(module)))]
@@ -68,6 +69,14 @@ def outline(value):
                 _parameters(member) if inspect.isroutine(member) and callable(member) else []
             )
     return members
+
+
+def in_todays_names(value, member, parameters):
+    """Released parameters, under the names to which `formerly` leads them."""
+    from isobrain.renamed import renamed_in
+
+    renamed = renamed_in(value if member == "()" else getattr(value, member, None))
+    return [re.sub(r"\w+", lambda old: renamed.get(old[0], old[0]), p, count=1) for p in parameters]
 
 
 def _trait(inputs, name):

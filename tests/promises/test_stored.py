@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from bids_app.commands.app import main
+from bids_app.files.records import records_of
 from isobrain.lesions import LesionModel
 from isobrain.lesions.features import FEATURES as LESION_FEATURES
 from isobrain.tissue import TissueModel
@@ -59,6 +60,13 @@ def test_reports_are_made_from_stored_records(release, tmp_path):
             titles = [entry[0] for entry in found["pictures"] + found["tables"]]
             assert titles
             assert all(text in page for text in (*titles, *record["files"]))
+
+
+@releases("results.tar.xz")
+def test_stored_pictures_get_their_roles(release, tmp_path):
+    (record,) = records_of(unpacked(release, tmp_path)[1], "sub-03")
+    roles = {picture.title.split()[0]: picture.role for picture in record.findings.pictures}
+    assert (roles["Analysed"], roles["Design"]) == ("check", "detail")
 
 
 @pytest.mark.slow

@@ -38,7 +38,25 @@ class _Prepared(NamedTuple):
 def init_activation_wf(
     name: str, task: Task, choices: ActivationOptions, options: Options
 ) -> Workflow:
-    """Results are `mask` and `boldref`, then `run<i>_*`, `contrast<i>_*` and `part<i>_*`."""
+    """Build BOLD preprocessing, the first-level model, and each contrast's level sets and band.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    task : Task
+        The checked runs, with their events and contrasts.
+    choices : ActivationOptions
+        The levels, the confounds and the high-pass filter.
+    options : Options
+        The seed, the threads and the output space.
+
+    Returns
+    -------
+    Workflow
+        Its results are `mask` and `boldref`, then ``run<i>_*``, ``contrast<i>_*`` and
+        ``part<i>_*``.
+    """
     workflow, inputnode = Workflow(name), input_node([*NATIVE_FIELDS, "standard_t1w"])
     combine = step_node(CombineRuns(), "combine")
     results = {"mask": (combine, "mask"), "boldref": (combine, "boldref")}

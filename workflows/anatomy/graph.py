@@ -16,6 +16,26 @@ STANDARD_FIELDS = ("standard_t1w", "standard_mask")
 def init_anatomy_wf(
     name: str, t1w: Scan, mask: Path | None, checksum: str, options: Options
 ) -> Workflow:
+    """Build bias field correction, brain extraction and spatial normalisation.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    t1w : Scan
+        The checked T1w.
+    mask : Path or None
+        A brain mask to use in place of ours.
+    checksum : str
+        A digest of the user's files, for the cache.
+    options : Options
+        The seed, the threads and the output space.
+
+    Returns
+    -------
+    Workflow
+        Its results are `NATIVE_FIELDS`, which feed the analyses, and `STANDARD_FIELDS`.
+    """
     prepare = step_node(
         PrepareAnatomy(
             t1w=t1w.path,

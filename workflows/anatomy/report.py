@@ -17,7 +17,7 @@ _MIRRORED_FROM = 1.1
 _PLACED = {
     "native": "Runs were aligned rigidly to the first, and stayed in its space.",
     "template": "Lacking a T1w, each {kind} was registered affinely to the template.",
-    "t1w": "Each {kind} was registered rigidly to the T1w by mutual information.",
+    "t1w": "Each {kind} was coregistered rigidly to the T1w by mutual information.",
 }
 
 
@@ -28,22 +28,28 @@ def _preparation(made: PrepareAnatomy.Made, given: PrepareAnatomy.Given, page: P
     page.measures += [
         Measure("brain_mask_ml", float(volume_ml), "Volume of the brain mask", "mL"),
         Measure(
-            "template_correlation", anatomy.template_correlation, "Correlation with the template"
+            "template_correlation",
+            anatomy.template_correlation,
+            "Spatial normalisation: correlation with the template",
         ),
         Measure(
             "brain_in_mask",
             made.quality.brain_in_mask,
-            "Share of the warped template's brain in the mask",
+            "Brain extraction: share of the template's brain kept",
         ),
         Measure(
             "mask_beyond_brain",
             made.quality.mask_beyond_brain,
-            "Share of the mask well outside that brain",
+            "Brain extraction: share of the mask that is not brain",
         ),
-        Measure("warp_strain", made.quality.warp_strain, "Spread of the warp's log Jacobian"),
-        Measure("ghosting", made.quality.ghosting, "Ghosts in the air, over white matter's signal"),
-        Measure("ringing", made.quality.ringing, "Ringing in white matter, over its contrast"),
-        Measure("bias_field_left", made.quality.field_left, "Bias field left after correction"),
+        Measure(
+            "warp_strain",
+            made.quality.warp_strain,
+            "Spatial normalisation: spread of the log Jacobian",
+        ),
+        Measure("ghosting", made.quality.ghosting, "Ghost-to-signal ratio"),
+        Measure("ringing", made.quality.ringing, "Motion ringing, relative to grey-white contrast"),
+        Measure("bias_field_left", made.quality.field_left, "Residual bias field"),
     ]
     page.warnings += anatomy_warnings(anatomy, made.quality)
     if given.custom_mask:
@@ -51,12 +57,12 @@ def _preparation(made: PrepareAnatomy.Made, given: PrepareAnatomy.Given, page: P
     elif anatomy.was_stripped:
         masking = "It came without a skull, so its own outline was kept as the brain mask."
     else:
-        masking = "The brain mask was the warped template's, refined by the image's intensities."
+        masking = "Brain extraction refined the warped template's mask by the image's intensities."
     page.methods.append(
         "The bias field of the T1-weighted image was estimated together with its tissue classes "
-        f"(Van Leemput et al. 1999), and removed. The image was registered to the {SPACE} template "
-        "(Fonov et al. 2011), first affinely by mutual information (Mattes et al. 2003) and then "
-        f"by a greedy diffeomorphism on local correlation. {masking}"
+        "(Van Leemput et al. 1999), and removed. The image was spatially normalised to the "
+        f"{SPACE} template (Fonov et al. 2011), first affinely by mutual information (Mattes et "
+        f"al. 2003) and then by a greedy diffeomorphism on local correlation. {masking}"
     )
 
 
@@ -71,13 +77,13 @@ def _pictures(made: ShowAnatomy.Made, given: ShowAnatomy.Given, page: Page) -> N
         )
     page.show(
         mosaic(made.t1w, made.mask, [Outline(made.mask, "#ff4040", "brain mask")]),
-        "Brain mask",
+        "Brain extraction",
         "The line should follow the brain's surface, with no cortex outside and no scalp inside.",
         role="check",
     )
     page.show(
         mosaic(made.standard_t1w.volume, space.brain, template_outlines(space)),
-        "Registration to the template",
+        "Spatial normalisation",
         "The template's outlines should follow the warped T1w.",
         role="check",
     )
@@ -100,14 +106,14 @@ def report_registration(
     sharpness: float, scan: str, target: str, page: Page, mirror_advantage: float | None = None
 ) -> None:
     page.measures.append(
-        Measure("match_sharpness", sharpness, "Sharpness of the registration's match")
+        Measure("match_sharpness", sharpness, "Coregistration: sharpness of the optimum")
     )
     if mirror_advantage is not None:
         page.measures.append(
             Measure(
                 "mirror_advantage",
                 mirror_advantage,
-                "Match with the T1w if mirrored, over that as stored",
+                "Left-right flip score (above 1.1 if flipped)",
             )
         )
     if (mirror_advantage or 0) > _MIRRORED_FROM:

@@ -22,6 +22,24 @@ _JOINT_RESULTS = ("bands", "all_samples")
 def init_confidence_wf(
     name: str, family: MapFamily, choices: ConfidenceOptions, options: Options
 ) -> Workflow:
+    """Build the second-level band of one kind of map, and its confidence regions.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    family : MapFamily
+        Everyone's maps, with the design.
+    choices : ConfidenceOptions
+        The thresholds, the bootstrap and the smoothing.
+    options : Options
+        The seed, the threads and the output space.
+
+    Returns
+    -------
+    Workflow
+        Its results are the band's maps, the regions and their table.
+    """
     estimate = EstimateBand(
         title=family.caption and family.caption.title,
         **family.read_with(choices.smoothing_mm)._asdict(),
@@ -34,7 +52,22 @@ def init_confidence_wf(
 def init_joint_wf(
     name: str, families: Mapping[str, tuple[MapFamily, ConfidenceOptions]], options: Options
 ) -> Workflow:
-    """The families have the same people and design. Only the smoothing may differ."""
+    """Build one band over several kinds of map.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    families : mapping of str to (MapFamily, ConfidenceOptions)
+        They have the same people and design. Only the smoothing may differ.
+    options : Options
+        The seed, the threads and the output space.
+
+    Returns
+    -------
+    Workflow
+        Its results feed `init_joint_regions_wf`.
+    """
     maps = {
         key: family.read_with(choices.smoothing_mm) for key, (family, choices) in families.items()
     }
@@ -58,7 +91,28 @@ def init_joint_regions_wf(
     taken: Mapping[str, MapFamily],
     below: bool = False,
 ) -> Workflow:
-    """The regions of one of the joint graph's bands, or those in which several all pass."""
+    """Build the regions of one of the joint bands, or those in which several all pass.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    family : MapFamily
+        Everyone's maps, with the design.
+    choices : ConfidenceOptions
+        The thresholds, the bootstrap and the smoothing.
+    options : Options
+        The seed, the threads and the output space.
+    taken : mapping of str to MapFamily
+        The joint graph's families that are used: one, or several for their conjunction.
+    below : bool
+        Whether the conjunction is of lying below a threshold.
+
+    Returns
+    -------
+    Workflow
+        Its results are those of `init_confidence_wf`.
+    """
     likes = {key: family.read_with(0).people[0][0] for key, family in taken.items()}
     take = TakeBand(label=family.label, checksum=family.checksum, taken=likes, below=below)
     workflow, band = Workflow(name), step_node(take, "band")

@@ -22,7 +22,7 @@ _HOW = {
 _CAUSES = {
     "sign": "It helps with the other sign. Check the minus in the series' PhaseEncodingDirection, "
     "and the order of the field map's echoes.",
-    "strength": "It helps if weaker. Check TotalReadoutTime, and the field map's Units or echo times.",
+    "strength": "It helps if weaker. Check TotalReadoutTime, and the map's Units or echo times.",
     "unlike": "The two hardly resemble each other. Check that the field map's files hold what "
     "their names say, and are of this head.",
     "shape": "Check the axis in PhaseEncodingDirection, that the field map's files hold what their "

@@ -17,6 +17,26 @@ from workflows.fascicles.steps.standard import MapsToStandard, MeasureTracts
 def init_fascicles_wf(
     name: str, run: DiffusionRun, target: Target, choices: FascicleOptions, options: Options
 ) -> Workflow:
+    """Build diffusion preprocessing, and the fits of fascicles and of the tensor.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    run : DiffusionRun
+        The checked scan, with its gradients and field maps.
+    target : {"t1w", "template", "native", "given"}
+        What it is registered to.
+    choices : FascicleOptions
+        Denoising, and the form of EBP.
+    options : Options
+        The seed, the threads and the output space.
+
+    Returns
+    -------
+    Workflow
+        Its results are the corrected series, the maps and the regional tables.
+    """
     scan = run.scan
     size_gb = sum(part.size_gb for part in (scan, *run.further_parts))
     shared = {"label": scan.path.name, "threads": options.threads}

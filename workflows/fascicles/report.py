@@ -48,7 +48,7 @@ def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, pag
             Measure("mean_fd_mm", float(fd_mm[1:].mean()), "Mean framewise displacement", "mm")
         )
         page.methods.append(
-            "Motion and eddy currents were corrected by registering each diffusion volume affinely "
+            "Motion and eddy-current correction registered each diffusion volume affinely "
             "to its prediction from the others, and the b-vectors were rotated to match."
         )
     mean, mask = made.mean.volume.canonical(), made.mask.volume.canonical()
@@ -75,7 +75,9 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
             Measure(
                 "white_matter_fa", float(mean_fa), f"Mean FA where it exceeds {_WHITE_MATTER_FA}"
             ),
-            Measure("crossing_share", float(crossing), "Share of those voxels with a crossing"),
+            Measure(
+                "crossing_share", float(crossing), "Share of those voxels with crossing fibres"
+            ),
         ]
     if made.likely_flip:
         page.warnings.append(
@@ -98,7 +100,7 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
         count, how = (
             f"Up to {made.max_fascicles} fascicles",
             (
-                "with joint refinement and a Rician floor. Neighbouring voxels that were alike were "
+                "with joint refinement and a Rician floor. Similar neighbouring voxels were "
                 "pooled, if that predicted held-out volumes better"
             ),
         )

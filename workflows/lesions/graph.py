@@ -33,7 +33,28 @@ def init_lesions_wf(
     options: Options,
     visit: int | None = None,
 ) -> Workflow:
-    """With a number for the `visit`, it also gives what `init_change_wf` takes."""
+    """Build lesion segmentation. Its inputnode takes the anatomy's results, if there is a T1w.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    flair : Scan
+        The checked FLAIR.
+    model : Path or None
+        A trained model, or None for the shipped one.
+    checksum : str
+        A digest of the user's files, for the cache.
+    options : Options
+        The seed, the threads and the output space.
+    visit : int, optional
+        The visit's number, with which it also gives what `init_change_wf` takes.
+
+    Returns
+    -------
+    Workflow
+        Its results are the mask, the probabilities and the tables.
+    """
     step = SegmentLesions(
         flair=flair.path,
         label=flair.path.name,
@@ -57,7 +78,22 @@ def init_lesions_wf(
 
 
 def init_change_wf(name: str, visit: int, sessions: tuple[str, str]) -> Workflow:
-    """From the visit before that number, to that one."""
+    """Build the comparison of a visit's lesions with those of the visit before.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    visit : int
+        The later visit's number.
+    sessions : (str, str)
+        The labels of the earlier and of the later session.
+
+    Returns
+    -------
+    Workflow
+        Its results are `labels`, `key` and `courses`.
+    """
     workflow, fields = Workflow(name), {f"visit{visit - 1}": "before", f"visit{visit}": "after"}
     compare = step_node(CompareVisits(sessions=list(sessions)), "compare", 1.5)
     workflow.connect([(input_node(list(fields)), compare, list(fields.items()))])

@@ -37,7 +37,7 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
     standard = scan.warp.to_standard(scan.flair, standard_grid(2.0))
     page.show(
         mosaic(standard, template_mask(2.0), template_outlines()),
-        "Registration of the FLAIR",
+        "Coregistration of the FLAIR",
         "The template's outlines should fit it.",
         role="check",
     )
@@ -54,12 +54,19 @@ def _lesions(made: SegmentLesions.Made, given: SegmentLesions.Given, page: Page)
     )
     trained = ", trained on our own labels" if given.model else ""
     page.methods.append(
-        f"The FLAIR was corrected with N4 and registered {placed}. Its white matter was split by "
-        "hierarchical level sets, and the segments were classified by AR-Boost (after Saha et al. 2012)"
-        f"{trained}. Their load was measured in lobes made from the CerebrA atlas (Manera et al. "
-        "2020), and in the tracts of HCP1065 (Yeh 2022)."
+        f"The FLAIR's bias field was corrected with N4, and it was registered {placed}. To find "
+        "white matter hyperintensities (WMH), its white matter was split by hierarchical level "
+        "sets (after Saha et al. 2012). The segments were classified by a committee of decision "
+        f"trees, boosted by {_boosting(made.k)}{trained}. Lesion load was measured in lobes "
+        "made from the CerebrA atlas (Manera et al. 2020), and in the tracts of HCP1065 (Yeh 2022)."
     )
     page.methods.append(HCP_ACKNOWLEDGEMENT)
+
+
+def _boosting(k: float | None) -> str:
+    if k == 1:
+        return "AR-Boost with k = 1, which is AdaBoost (Freund and Schapire 1997)"
+    return f"AR-Boost with k = {k:g}" if k else "AR-Boost"
 
 
 def _load(values: dict[str, float]) -> Headline:

@@ -15,6 +15,24 @@ _STRUCTURES = ("structures", "structure_keys", "structure_volumes")
 
 
 def init_tissue_wf(name: str, model: Path | None, checksum: str, options: Options) -> Workflow:
+    """Build tissue segmentation and parcellation. Its inputnode takes the anatomy's results.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    model : Path or None
+        A trained model, or None for the shipped one.
+    checksum : str
+        A digest of the user's files, for the cache.
+    options : Options
+        The seed, the threads and the output space.
+
+    Returns
+    -------
+    Workflow
+        Its results are the classes, their probabilities and densities, and the structures.
+    """
     fields = [*NATIVE_FIELDS, "t1w_lesions", "t1w_tissue"]
     segment = step_node(
         SegmentTissue(model=model, checksum=checksum, **space_inputs(options)), "segment", 1.2

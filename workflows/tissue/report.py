@@ -35,10 +35,11 @@ def _tissue(made: SegmentTissue.Made, given: SegmentTissue.Given, page: Page) ->
     page.measures += made.measures
     page.warnings += tissue_warnings(made.tissues)
     ending = ", trained on our own labels." if given.model else "."
+    forest = f"a random forest (Breiman 2001) of {made.trees} decision trees"
     page.methods.append(
-        f"Tissue was classified by {made.trees} decision trees (after Chao et al. 2009) on "
-        f"normalised intensity, its neighbourhood, and the template's "
-        f"coordinates and priors{ending}"
+        f"Tissue was segmented by {forest if made.trees > 1 else 'one decision tree'} (after Chao "
+        "et al. 2009) on normalised intensity, its neighbourhood, and the template's coordinates "
+        f"and priors{ending}"
     )
     if given.t1w_lesions:
         page.methods.append("Lesions were counted as white matter.")

@@ -108,11 +108,15 @@ def _measures(tissues: Tissues, cavity: Cavity | None) -> list[Measure]:
             Measure(f"{c.lower()}_ml", ml, f"Volume of {NAMES[c]}", "mL")
             for c, ml in volumes.items()
         ),
+        Measure("intracranial_ml", whole_ml, "Intracranial volume (ICV)", "mL"),
         Measure(
-            "intracranial_ml", whole_ml, "Intracranial volume, or without a skull the mask's", "mL"
+            "contrast_to_noise", tissues.contrast_to_noise, "Grey-white contrast-to-noise ratio"
         ),
-        Measure("contrast_to_noise", tissues.contrast_to_noise, "Grey-white contrast to noise"),
-        Measure("has_skull", int(bool(cavity)), "Whether the scan shows the skull (1) or not (0)"),
+        Measure(
+            "has_skull",
+            int(bool(cavity)),
+            "Skull in the scan (if 0, ICV is only the brain mask's volume)",
+        ),
         Measure(
             "skull_in_view",
             cavity.wall_in_view if cavity else 0.0,

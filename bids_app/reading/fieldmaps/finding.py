@@ -83,8 +83,8 @@ class FieldMaps:
                 a, b = stated[first], stated[second]
                 if len(a) == len(b) and not np.allclose(a, b, _ALIKE_WITHIN[key], equal_nan=True):
                     yield (
-                        f"{first.name} and {second.name} differ in {key}, so the field may not suit "
-                        f"{series.name}. Look at the correction, or name another field map."
+                        f"{first.name} and {second.name} differ in {key}, so the field may not "
+                        f"suit {series.name}. Look at the correction, or name another field map."
                     )
                     break
 

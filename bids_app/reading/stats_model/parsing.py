@@ -143,7 +143,7 @@ def _response(item: Item) -> list[dict[str, Any]]:
 
 
 def _derivatives(responses: list[dict[str, Any]], terms: list[str]) -> list[str]:
-    """Model.HRF replaces a term of X by all its basis functions, which X therefore does not list."""
+    """Model.HRF replaces a term of X by all its basis functions, so X does not list them."""
     convolved = [
         name for r in responses if "derivative" in r["model"].lower() for name in r["input"]
     ]

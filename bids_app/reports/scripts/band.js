@@ -5,8 +5,8 @@ const ENDLESS = 2 ** 27 - 1;
 
 async function loadBand(band) {
   for (const part of Object.values(band.parts)) {
-    for (const [key, own] of Object.entries(part)) {
-      if (own.array !== undefined) part[key] = await unpack(own);
+    for (const [key, value] of Object.entries(part)) {
+      if (value.array !== undefined) part[key] = await unpack(value);
     }
     Object.assign(part, decode(part), { labels: new Uint8Array(part.known.length) });
   }

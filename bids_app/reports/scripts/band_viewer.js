@@ -45,7 +45,7 @@
     Object.assign(element("slider"), { step, min: onStep(Math.floor(low / step)), max: onStep(Math.ceil(high / step)) });
     element("units").textContent = band.units;
     const stills = document.querySelectorAll(`#record${band.record} img, img[data-record='${band.record}']`);
-    const still = [...stills].find((own) => own.alt === band.still) ?? stills[stills.length - 1];
+    const still = [...stills].find((picture) => picture.alt === band.still) ?? stills[stills.length - 1];
     element("still").hidden = !still;
     if (still) element("still").src = still.src;
     setThreshold(band.start, band.below);
@@ -72,10 +72,10 @@
   }
 
   async function showSlices(part) {
-    const own = band.underlay;
-    if (own && own.voxels.array === backdrop && stage.nv.volumes.length) overlays.forEach((old) => stage.nv.removeVolume(old));
-    else await stage.showVolume(own ?? part, own ? await unpack(own.voxels) : part.known.map((known) => 150 * known));
-    backdrop = own?.voxels.array;
+    const underlay = band.underlay;
+    if (underlay && underlay.voxels.array === backdrop && stage.nv.volumes.length) overlays.forEach((old) => stage.nv.removeVolume(old));
+    else await stage.showVolume(underlay ?? part, underlay ? await unpack(underlay.voxels) : part.known.map((known) => 150 * known));
+    backdrop = underlay?.voxels.array;
     overlays = [await stage.add(part, part.labels), await stage.add(part, part.labels)];
     overlays[0].opacity = VEIL;
   }
@@ -87,7 +87,7 @@
     const sizes = Object.values(band.parts).map((part) => applyThreshold(part, units, below));
     const kind = !band.parts.volume ? "vertices" : sizes.length > 1 ? "grayordinates" : "voxels";
     SETS.forEach((set, rank) => {
-      const count = sizes.reduce((total, own) => total + own[set], 0);
+      const count = sizes.reduce((total, size) => total + size[set], 0);
       const volume = kind === "voxels" ? ` (${short(count * band.parts.volume.voxelMl)} mL)` : "";
       element(`size-${set}`).textContent = `${count.toLocaleString("en")} ${kind}${volume}`;
       element(`swatch-${set}`).style.background = `rgb(${colours[rank]})`;
@@ -97,12 +97,12 @@
       + `and nowhere outside the outer set, with ${short(band.confidence, 4)}% confidence. `
       + "That holds at every threshold at once, so you may choose one after looking.";
     if (shown[0]?.shape) {
-      const { labels } = shown[0], [veil, solid] = overlays.map((own) => own.img);
+      const { labels } = shown[0], [veil, solid] = overlays.map((overlay) => overlay.img);
       for (let i = 0; i < labels.length; i++) {
         solid[i] = labels[i] === 3 ? 3 : 0;
         veil[i] = labels[i] - solid[i];
       }
-      overlays.forEach((own) => stage.colour(own, colours));
+      overlays.forEach((overlay) => stage.colour(overlay, colours));
       stage.nv.updateGLVolume();
     } else if (shown.length) stage.paintMeshes(shown, colours, [VEIL, VEIL, 1]);
   }
@@ -115,7 +115,7 @@
       ["Peak (band)", (row) => `${short(row.peak, 2)} (${short(row.peak_lower ?? -Infinity, 2)} to ${short(row.peak_upper ?? Infinity, 2)})`],
       ["Place", (row) => row.vertex === null ? placeText([row.x, row.y, row.z]) : `${row.part} vertex ${row.vertex}`],
     ];
-    const line = (tag, text) => make("tr", {}, ...columns.map((own) => make(tag, { className: own[2] ?? "" }, text(own))));
+    const line = (tag, text) => make("tr", {}, ...columns.map((column) => make(tag, { className: column[2] ?? "" }, text(column))));
     const table = element("region-table");
     table.tHead.replaceChildren(line("th", ([heading]) => heading));
     table.tBodies[0].replaceChildren(...band.rows.map((row, number) => {

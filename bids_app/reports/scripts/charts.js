@@ -21,7 +21,7 @@ function scale(values, from, to) {
   const margin = 0.05 * (high - low || Math.abs(high) || 1);
   [low, high] = [low - margin, high + margin];
   const power = 10 ** Math.floor(Math.log10((high - low) / 5));
-  const step = [1, 2, 5, 10].map((own) => own * power).find((own) => (high - low) / own <= 5);
+  const step = [1, 2, 5, 10].map((multiple) => multiple * power).find((multiple) => (high - low) / multiple <= 5);
   const ticks = [];
   for (let count = Math.ceil(low / step); count * step <= high; count++) ticks.push(count * step);
   return Object.assign((value) => from + (to - from) * (value - low) / (high - low), { ticks, from, to });
@@ -46,7 +46,7 @@ async function showScatter(figure, band, number, region, caveat = "") {
   const means = (await unpack(band.means)).subarray(number * people.length, (number + 1) * people.length);
   const known = people.map((_, i) => i).filter((i) => Number.isFinite(means[i]));
   const x = scale(levels.length ? [-0.5, levels.length - 0.5] : values, 52, 345), y = scale(known.map((i) => means[i]), 215, 28);
-  const mean = (own, of) => own.reduce((total, i) => total + of(i), 0) / own.length;
+  const mean = (rows, of) => rows.reduce((total, i) => total + of(i), 0) / rows.length;
   const marks = [];
   if (levels.length) {
     levels.forEach((level, at) => {
@@ -54,7 +54,7 @@ async function showScatter(figure, band, number, region, caveat = "") {
       marks.push(line(x(at - 0.3), height, x(at + 0.3), height, ORANGE, 2), label(x(at), 230, clipped(level, 40 / levels.length)));
     });
   } else {
-    const [centre, middle] = [values, means].map((own) => mean(known, (i) => own[i]));
+    const [centre, middle] = [values, means].map((series) => mean(known, (i) => series[i]));
     const slope = mean(known, (i) => (values[i] - centre) * means[i]) / mean(known, (i) => (values[i] - centre) ** 2);
     const ends = [Math.min(...values), Math.max(...values)].flatMap((end) => [x(end), y(middle + slope * (end - centre))]);
     marks.push(...axis(x, 215), line(...ends, ORANGE, 2));

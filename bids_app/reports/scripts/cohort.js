@@ -15,7 +15,7 @@
     const usual = known.filter((i) => !isOutlier.has(i));
     // A crowd is one path, since an element for each would take seconds to lay out.
     const dots = isCrowded
-      ? [shape("path", { d: usual.map((i) => `M${place(i).map((own) => own.toFixed(1))}h0`).join(""), stroke: BLUE, "stroke-width": 2.5, "stroke-linecap": "round", opacity: 0.5 })]
+      ? [shape("path", { d: usual.map((i) => `M${place(i).map((coordinate) => coordinate.toFixed(1))}h0`).join(""), stroke: BLUE, "stroke-width": 2.5, "stroke-linecap": "round", opacity: 0.5 })]
       : usual.map((i) => linked(i, [shape("circle", { cx: place(i)[0], cy: place(i)[1], r: 3, fill: BLUE, opacity: 0.6 })]));
     const diamonds = outliers.map((i) => {
       const [left, top] = place(i), isRight = left > 150;
@@ -28,9 +28,9 @@
 
   for (const { title, people, measures } of tables) {
     const varies = ({ values, median }) => values.some((value) => value !== null && value !== median);
-    const alike = measures.filter((own) => !varies(own)).map((own) => `${own.title} is ${short(own.median)} for everyone.`);
+    const alike = measures.filter((measure) => !varies(measure)).map((measure) => `${measure.title} is ${short(measure.median)} for everyone.`);
     element("strips").append(make("h3", {}, title),
-      make("div", { className: "strips" }, ...measures.filter(varies).map((own) => strip(own, people))),
+      make("div", { className: "strips" }, ...measures.filter(varies).map((measure) => strip(measure, people))),
       make("div", { className: "hint" }, alike.join(" ")));
   }
 }

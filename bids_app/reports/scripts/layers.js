@@ -41,7 +41,7 @@
   inTurn(async () => {
     stage = await Stage.open(element("layer-canvas"), showCursor);
     if (stage) return chooseScene();
-    element("anatomy").querySelectorAll(".controls, .beside").forEach((own) => { own.hidden = true; });
+    element("anatomy").querySelectorAll(".controls, .beside").forEach((control) => { control.hidden = true; });
     element("no-layers").hidden = false;
   });
   element("scene").onchange = () => inTurn(chooseScene);

@@ -85,4 +85,4 @@ for (const link of document.querySelectorAll("a[data-choose]")) {
   });
 }
 
-addEventListener("beforeprint", () => document.querySelectorAll("details.printed").forEach((own) => { own.open = true; }));
+addEventListener("beforeprint", () => document.querySelectorAll("details.printed").forEach((details) => { details.open = true; }));

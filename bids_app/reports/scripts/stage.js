@@ -29,7 +29,7 @@ function voxelAt({ shape, affine }, [x, y, z]) {
   const matrix = new DOMMatrix([0, 1, 2, 3].flatMap((column) => affine.map((row) => row[column])));
   const point = matrix.inverse().transformPoint({ x, y, z });
   const at = [point.x, point.y, point.z].map(Math.round);
-  return at.every((own, axis) => own >= 0 && own < shape[axis]) ? at[0] + shape[0] * (at[1] + shape[1] * at[2]) : -1;
+  return at.every((index, axis) => index >= 0 && index < shape[axis]) ? at[0] + shape[0] * (at[1] + shape[1] * at[2]) : -1;
 }
 
 const placeText = (mm) => `(${mm.map(Math.round).join(", ")}) mm`;
@@ -95,7 +95,7 @@ class Stage {
   colour(image, colours) {
     // NiiVue never reads the first 128th of a table, so a long one starts with spare clear entries.
     const clear = [0, 0, 0];
-    const [R, G, B] = [0, 1, 2].map((channel) => [...clear, ...colours.map((own) => own[channel])]);
+    const [R, G, B] = [0, 1, 2].map((channel) => [...clear, ...colours.map((colour) => colour[channel])]);
     const I = R.map((_, at) => at + 1 - clear.length);
     image.setColormapLabel({ R, G, B, A: I.map((label) => label > 0 ? 255 : 0), I });
   }
@@ -118,7 +118,7 @@ class Stage {
   paintMeshes(parts, colours, opacities) {
     parts.forEach((part, number) => {
       const mesh = this.nv.meshes[number];
-      const shades = GREYS.map((grey) => [grey, ...colours.map((own, rank) => grey.map((under, i) => under + (own[i] - under) * opacities[rank]))]);
+      const shades = GREYS.map((grey) => [grey, ...colours.map((colour, rank) => grey.map((under, i) => under + (colour[i] - under) * opacities[rank]))]);
       part.labels.forEach((label, i) => mesh.rgba255.set(shades[part.sulci[i]][label], 4 * i));
       mesh.updateMesh(this.nv.gl);
     });

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.activation_held_out import gains, z_of_thirds
 from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import transform_points
 from isobrain.metrics import dice
@@ -46,6 +47,21 @@ def test_every_set_holds_the_strong_voxels(localiser, contrast):
     assert strong.sum() > 25
     assert (counts[strong] == 3).mean() >= 0.95
     assert (counts == 1).sum() > 50 < (counts == 2).sum()
+
+
+@pytest.mark.parametrize("study", ["localiser", "objects"])
+def test_level_sets_predict_held_out_data_as_well_as_the_best_smoothing(data, study):
+    ours, *smoothings = gains(*z_of_thirds(data / study), level=0.9)
+    assert ours > 0.95 * max(smoothings) > 0
+
+
+def test_a_patients_lesions_are_found(data, tmp_path):
+    """The model was trained on this person, so this guards the method and scores nothing."""
+    chosen = "--participant-label", "ta06", "--analyses", "lesions"
+    run(data / "lesions", tmp_path, "participant", *chosen)
+    truth = load(data, "lesions/derivatives/truth/sub-ta06/anat/*mask.nii.gz")
+    assert dice(load(tmp_path, "sub-ta06/anat/sub-ta06_label-L_mask.nii.gz") > 0, truth > 0) > 0.8
+    assert "AR-Boost with k = " in (tmp_path / "sub-ta06.html").read_text()
 
 
 def test_twelve_runs_of_one_slice_stay_in_native_space(data, tmp_path):

@@ -27,7 +27,7 @@ def _motion(made: Realign.Made, given: Realign.Given, page: Page) -> None:
         motion_plot(made.motion, fd_mm, made.dropped),
         f"Head motion in {given.label}",
         f"Mean framewise displacement (FD) is {mean_mm:.2f} mm. "
-        f"Opening volumes dropped: {made.dropped}.",
+        f"Dummy scans dropped: {made.dropped}.",
         role="detail",
     )
     if mean_mm > confounds.RESTLESS_MM:
@@ -36,17 +36,19 @@ def _motion(made: Realign.Made, given: Realign.Given, page: Page) -> None:
             "Consider leaving this run out."
         )
     if given.dummy_scans is None:
-        opening = "Opening volumes brighter than the steady state were dropped."
+        opening = "Non-steady-state volumes were detected and dropped."
     else:
         opening = f"The first {made.dropped} volumes of each run were dropped."
-    page.methods.append(f"{opening} Rigid head motion was estimated by robust least squares.")
+    page.methods.append(f"{opening} Motion correction was rigid, by robust least squares.")
 
 
 @describe.register
 def _resampling(made: ResampleBold.Made, given: ResampleBold.Given, page: Page) -> None:
     if given.slice_times_s:
-        page.methods.append("Slices were shifted to the middle of each acquisition.")
-    page.methods.append("Motion and registration were applied in one cubic-spline resampling.")
+        page.methods.append(
+            "Slice-timing correction shifted each slice to the middle of its volume."
+        )
+    page.methods.append("Motion correction and registration shared one cubic-spline resampling.")
     if given.echoes:
         page.methods.append(_COMBINED)
     if not given.native_grid:
@@ -65,7 +67,7 @@ def _taking_over(made: ReadPreprocessed.Made, given: ReadPreprocessed.Given, pag
         page.methods.append("Runs were aligned rigidly to the first.")
     if given.echoes:
         page.methods.append(_COMBINED)
-    page.notes.append(f"Opening volumes dropped from {given.label}: {made.dropped}.")
+    page.notes.append(f"Dummy scans dropped from {given.label}: {made.dropped}.")
     page.methods.append(f"BOLD runs had been preprocessed by {given.pipeline}.")
 
 
@@ -94,7 +96,7 @@ def _overlap(made: CombineRuns.Made, given: CombineRuns.Given, page: Page) -> No
 def _design(made: FitRun.Made, given: FitRun.Given, page: Page) -> None:
     page.show(
         design_plot(made.design.columns, np.array(made.design.rows).T),
-        f"Design of {given.label}",
+        f"First-level design of {given.label}",
         "Conditions, confounds and drift. Each row is scaled to its own range.",
         role="detail",
     )
@@ -103,8 +105,8 @@ def _design(made: FitRun.Made, given: FitRun.Given, page: Page) -> None:
         response = "the regressors of a BIDS Stats Model, made with pybids"
     drifts = f" cosine drifts slower than {given.high_pass_s:g} s," if given.high_pass_s else ""
     page.methods.append(
-        f"Each run was scaled to percent of each voxel's mean, and fitted in nilearn with "
-        f"{response}, {confounds.describe(given.strategy)},{drifts} and AR(1) noise."
+        f"Each run was scaled to percent of each voxel's mean. Its first-level GLM was fitted in "
+        f"nilearn with {response}, {confounds.describe(given.strategy)},{drifts} and AR(1) noise."
     )
     if given.smoothing_mm:
         page.methods.append(

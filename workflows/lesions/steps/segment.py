@@ -70,13 +70,16 @@ class SegmentLesions(TypedStep):
         scan: PreparedFlair
         fluid_is_dark: bool
         mirror_advantage: float | None = None
+        k: float | None = None
+        """AR-Boost's, if the model's card gives it."""
 
     def compute(self, given: Given) -> Made:
         flair, anatomy = load_head(given.flair), _load_anatomy(given)
         tissues = segment_tissue(*anatomy) if anatomy else None
         scan = prepare_flair(flair, anatomy, given.seed, tissues)
-        judged = score_lesions(scan, flair.grid, LesionModel.load(given.model))
-        lesions, classes = judged.lesions, lesion_topography(judged)
+        model = LesionModel.load(given.model)
+        scored = score_lesions(scan, flair.grid, model)
+        lesions, classes = scored.lesions, lesion_topography(scored)
         transform, t1w_lesions, sharpness, mirrored = None, None, None, None
         if anatomy and scan.transform is not None:
             transform = Saved(partial(save_affine, scan.transform), ".txt")
@@ -96,7 +99,7 @@ class SegmentLesions(TypedStep):
         # The nearest voxel, since a majority of each large voxel would lose the small lesions.
         standard_mask = space.brain.with_data(lesions.mask.sample(points, order=0))
         smooth, measures = lesions.probability.antialiased(given.resolution_mm), _measures(rows)
-        measures += _further_measures(rows, [kind for kind, _ in classes], judged.load_range_ml)
+        measures += _further_measures(rows, [kind for kind, _ in classes], scored.load_range_ml)
         return self.Made(
             mask=Image(lesions.mask, {"Type": "Lesion", "ProbabilityCutoff": lesions.cutoff}),
             probability=RoundedImage(lesions.probability),
@@ -108,12 +111,13 @@ class SegmentLesions(TypedStep):
             t1w_lesions=t1w_lesions,
             t1w_tissue=Saved(tissues.save, ".npz") if tissues else None,
             regional=_loads(lesions.mask, scan.warp, namer.custom_atlases),
-            visit=Saved(Visit.of(scan, judged).save, ".npz") if given.is_a_visit else None,
+            visit=Saved(Visit.of(scan, scored).save, ".npz") if given.is_a_visit else None,
             sharpness=sharpness,
             measures=measures,
             scan=scan,
             fluid_is_dark=lesions.fluid_is_dark,
             mirror_advantage=mirrored,
+            k=model.k_for(has_t1w=anatomy is not None),
         )
 
 
