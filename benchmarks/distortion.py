@@ -12,6 +12,7 @@ from isobrain.images.nifti import load_series, load_volume
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.cross_modal import mutual_information, register_to_brain
+from isobrain.registration.search import flattened
 from isobrain.registration.transforms import rigid_matrix
 from isobrain.simulation.distortion import distorted, sinus_shift
 from isobrain.simulation.head import rician
@@ -76,7 +77,8 @@ if __name__ == "__main__":
 
     def match(image: Volume) -> float:
         points = transform_points(register_to_brain(image, t1w, inside), t1w.grid.points_in(inside))
-        return mutual_information(t1w.data[inside], image.sample(points, 3, np.nan))
+        # The coil's shading would outweigh the brain's contrast.
+        return mutual_information(t1w.data[inside], flattened(image, 12).sample(points, 3, np.nan))
 
     bold = scan("func/task-fa_bold")
     mended = register_field(field, bold, -BOLD_READOUT_S * bold.affine[:3, 1]).unwarped(bold)

@@ -1,6 +1,6 @@
 """Spatial normalisation, scored by how well experts' labels of different people then overlap.
 
-Neither method sees a label. The peer is ANTs' full SyN, which takes minutes a person: set
+Neither method sees a label. The peer is ANTs' full SyN, which takes over half an hour a person: set
 ISOBRAIN_BENCHMARK_CACHE to keep its results.
 """
 
@@ -20,7 +20,7 @@ from isobrain.images.nifti import load_volume
 from isobrain.images.template import template
 from isobrain.numerics.arrays import Array
 
-PEOPLE = REPORTED[:3]
+PEOPLE = REPORTED[:2]
 _FIRST_CORTICAL_LABEL = 100
 # Smaller labels, such as vessels, are missing in some people.
 _LEAST_VOXELS = 300

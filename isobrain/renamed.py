@@ -27,7 +27,8 @@ def formerly(name: str = "", /, **renamed: str) -> Callable[[_T], _T]:
 
 def renamed_in(target: Any) -> dict[str, str]:
     """The former names of its parameters and members, each with the present one."""
-    return getattr(target, "__renamed__", {})
+    owners = getattr(target, "__mro__", [target])
+    return {old: new for owner in owners for old, new in getattr(owner, "__renamed__", {}).items()}
 
 
 def _translating(function: Callable[..., Any], renamed: dict[str, str]) -> Callable[..., Any]:

@@ -1,4 +1,4 @@
-"""The analyses. Each declares its name, flags, plan and group maps in one file here.
+"""The analyses. Each declares all that the app knows of it in one module here.
 
 The parser, the planner, the reports and the group stage all read `all_analyses`.
 """

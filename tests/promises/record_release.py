@@ -37,7 +37,9 @@ def record_models(folder):
     (folder / "tissue.json").write_text(TissueModel.fit(rows, labels, 2, 12).to_json())
     lesions = json.loads(shipped_path("lesions").read_text())
     for classifier in lesions["parameters"].values():
-        for trees in (part for part in classifier.values() if isinstance(part, dict)):
+        for trees in (
+            part for part in classifier.values() if isinstance(part, dict) and "votes" in part
+        ):
             trees.update({name: array[:8] for name, array in trees.items()})
         classifier["slope"] = 1.0
         if "sieve" in classifier:  # Or it would stop nearly all of these rows.

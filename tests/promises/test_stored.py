@@ -55,11 +55,15 @@ def test_reports_are_made_from_stored_records(release, tmp_path):
     for stage, owner in (("participant", "sub-03"), ("group", "group")):
         assert main([str(given), str(out), stage, "--reports-only"]) == 0
         page = (out / f"{owner}.html").read_text()
-        for record in (json.loads(path.read_text()) for path in out.glob(f"{owner}/log/*.json")):
-            found = record["findings"]
-            titles = [entry[0] for entry in found["pictures"] + found["tables"]]
-            assert titles
-            assert all(text in page for text in (*titles, *record["files"]))
+        records = [json.loads(path.read_text()) for path in out.glob(f"{owner}/log/*.json")]
+        shown = [
+            entry[0]
+            for r in records
+            for kind in ("pictures", "tables")
+            for entry in r["findings"][kind]
+        ]
+        assert shown
+        assert all(text in page for record in records for text in (*shown, *record["files"]))
 
 
 @releases("results.tar.xz")

@@ -173,7 +173,7 @@ def _preprocess(
         workflow.connect(place, "fieldmap", resample, "fieldmap")
     workflow.connect([
         (steps[-1], register, [("boldref", "mean")]),
-        (realign, resample, [("transforms", "transforms"), ("dropped", "dropped")]),
+        (realign, resample, [("pulls", "pulls"), ("dropped", "dropped")]),
         (register, resample, [("transform", "transform")]),
     ])  # fmt: skip
     return _Prepared(realign, resample, [*steps, register, resample], courses_gb, steps[-1])

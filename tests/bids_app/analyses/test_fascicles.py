@@ -179,6 +179,19 @@ def test_mrtrix_reads_all_three_forms_and_tracks_on_them(out, tmp_path):
         assert len(nib.streamlines.load(tmp_path / "t.tck").streamlines) == 50
 
 
+def test_ebp_as_published_runs_from_the_command(data, tmp_path):
+    source = data / "diffusion/sub-stanford/dwi/sub-stanford_run-1_dwi"
+    series = load_series(f"{source}.nii.gz")
+    save(tmp_path / "in/sub-01/dwi/sub-01_dwi.nii.gz", series.data[9:12, 9:12, 9:12], series.affine)
+    for ending in ("bval", "bvec"):
+        shutil.copy(f"{source}.{ending}", tmp_path / f"in/dwi.{ending}")
+    flags = "--skip-bids-validation", "--fascicle-method", "published"
+    run(tmp_path / "in", out := tmp_path / "out", "participant", *flags)
+    # It leaves many kernels for each fascicle, where the default allows four.
+    assert load(out, "sub-01/dwi/*param-count*.gz").max() > 4
+    assert "as published" in (out / "sub-01.html").read_text()
+
+
 def test_denoising_and_held_out_errors_on_request(data, tmp_path):
     source = data / "diffusion/sub-stanford/dwi/sub-stanford_run-1_dwi"
     series = load_series(f"{source}.nii.gz")

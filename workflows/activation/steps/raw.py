@@ -39,7 +39,8 @@ class Realign(TypedStep):
 
     class Made(StepResult):
         boldref: Image
-        transforms: Npy
+        pulls: Npy
+        """The motion-correction transforms (volumes, 4, 4), under their released name."""
         confounds: Tsv
         """A row for every volume, with n/a for those dropped."""
         dropped: int
@@ -67,7 +68,7 @@ class Realign(TypedStep):
         units = {name: {"Units": "rad" if "rot" in name else "mm"} for name in columns}
         return self.Made(
             boldref=Image(mean_image(series, transforms).reoriented_like(raw.affine)),
-            transforms=Npy(transforms),
+            pulls=Npy(transforms),
             confounds=Tsv(columns, rows.tolist(), {"NumberOfVolumesDiscarded": dropped, **units}),
             dropped=dropped,
             motion=motion,
@@ -80,7 +81,7 @@ class ResampleBold(TypedStep):
     class Given(SpaceInput):
         bold: Path
         dropped: int
-        transforms: Path
+        pulls: Path
         transform: Path
         repetition_time_s: float
         slice_times_s: list[float] = field(default_factory=list)
@@ -113,7 +114,7 @@ class ResampleBold(TypedStep):
         points = scan_warp(given.transform, given.to_standard, given.to_native).native_points(
             points
         )
-        transforms, distortion = np.load(given.transforms), None
+        transforms, distortion = np.load(given.pulls), None
         if given.fieldmap:
             distortion = Distortion(load_volume(given.fieldmap), np.array(given.mm_per_hz))
         echoes = [
