@@ -54,6 +54,8 @@ class ConfidenceBand:
         Why that was used, as a sentence.
     people : ndarray of int
         How many people have data at each location.
+    error : ndarray or None
+        The estimate's standard error. A conjunction has none.
     """
 
     estimate: Array
@@ -64,6 +66,7 @@ class ConfidenceBand:
     method: str
     reason: str
     people: Array
+    error: Array | None = None
 
     @property
     def undetermined(self) -> Array:
@@ -109,10 +112,11 @@ class ConfidenceBand:
             lower=lower,
             upper=upper,
             people=placed(self.people, 0, np.int32),
+            error=None if self.error is None else placed(self.error, np.nan, np.float32),
         )
 
     def save(self, path: Path | str) -> None:
-        np.savez(path, **vars(self))
+        np.savez(path, **{key: value for key, value in vars(self).items() if value is not None})
 
     @classmethod
     def load(cls, path: Path | str) -> ConfidenceBand:
@@ -160,4 +164,25 @@ def conjunction(bands: Sequence[ConfidenceBand], below: bool = False) -> Confide
         quantile=np.nan,
         method="conjunction",
         reason="It follows from the bands of the maps, which hold together.",
+        error=None,
     )
+
+
+def largest_difference(bands: Sequence[ConfidenceBand]) -> ConfidenceBand:
+    """Make the band of the largest magnitude among contrasts, such as all pairs of levels.
+
+    Its inner set at 0 is where some of them surely differs from 0. Its lower bound is not raised
+    to 0 elsewhere, since that set would then hold everything.
+
+    Parameters
+    ----------
+    bands : sequence of ConfidenceBand
+        From `joint_bands`, of one map.
+
+    Returns
+    -------
+    ConfidenceBand
+        With the confidence of the joint bands.
+    """
+    negated = [replace(b, estimate=-b.estimate, lower=-b.upper, upper=-b.lower) for b in bands]
+    return conjunction([*bands, *negated], below=True)

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from isobrain.confidence.blocks import BlockStatistic, Clustered
 from isobrain.confidence.effect_size import CohensD
 from isobrain.confidence.maxima import RegressionStatistic, ResampledD, mean_t, mean_z, rademacher_t
 from isobrain.confidence.model import Fit, Mean, Model, Regression
@@ -52,7 +53,7 @@ def bootstrap_maxima(
     # Each block has one thread to itself, so its sums do not depend on how many there are.
     with blas.limit(limits=1), ThreadPoolExecutor(threads) as pool:
         for done in range(0, n_boot, _DRAWS_AT_ONCE):
-            draws = _draw(random, variant[0], len(samples), min(_DRAWS_AT_ONCE, n_boot - done))
+            draws = _draw(random, variant[0], model.units, min(_DRAWS_AT_ONCE, n_boot - done))
             statistic = _statistic(model, draws, variant)
             maxima.append(reduce(np.maximum, pool.map(partial(block_maxima, statistic), blocks)))
     return np.concatenate(maxima)
@@ -97,6 +98,8 @@ def _statistic(model: Model, draws: Array, variant: tuple[Bootstrap, Standardize
     if isinstance(model, CohensD):
         if resampled:
             return ResampledD(model, draws)
+    elif isinstance(model, Clustered):
+        return BlockStatistic.of_draws(model, draws, resampled, studentised)
     elif isinstance(model, Regression):
         return RegressionStatistic(model, draws, resampled, studentised)
     if not studentised:

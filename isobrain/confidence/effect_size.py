@@ -35,5 +35,8 @@ class CohensD(Regression):
         of_deviation = fit.estimate * (squares - squares.mean(axis=0)) / (2 * self.freedom)
         return self.weights[:, None] * fit.residuals - of_deviation
 
+    def error_of(self, estimate: Array, error: Array) -> Array:
+        return error * np.hypot(self.knee, estimate) / self.stretch
+
     def shifted(self, estimate: Array, distance: Array) -> Array:
         return self.knee * np.sinh(np.arcsinh(estimate / self.knee) + distance / self.stretch)

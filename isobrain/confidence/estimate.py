@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import islice
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,12 +11,11 @@ from isobrain.confidence.band import ConfidenceBand
 from isobrain.confidence.bootstrap import Bootstrap, Standardize
 from isobrain.confidence.choice import choose_bounds, joint_quantile
 from isobrain.confidence.effect_size import CohensD
-from isobrain.confidence.model import ENOUGH_PEOPLE, choose_model
+from isobrain.confidence.families import EffectSize, Part, each_contrast, parts_of
+from isobrain.confidence.model import ENOUGH_PEOPLE
 from isobrain.confidence.samples import Bounds, Maps, Samples
 from isobrain.errors import DataError
 from isobrain.numerics.arrays import Array
-
-EffectSize = Literal["mean", "cohens-d"]
 
 
 class CoverageWarning(UserWarning):
@@ -35,6 +35,7 @@ def confidence_band(
     fractions: bool = False,
     threads: int | None = None,
     effect_size: EffectSize = "mean",
+    blocks: Array | None = None,
 ) -> ConfidenceBand:
     """Estimate a simultaneous confidence band for a mean, or for a contrast of a linear model.
 
@@ -63,6 +64,9 @@ def confidence_band(
         By default as many as NumPy uses. It never changes the result.
     effect_size : {"mean", "cohens-d"}
         The latter divides by the residuals' standard deviation.
+    blocks : ndarray (rows,), optional
+        A label for each row of the samples, such as its person or its family. Rows that share one
+        are not independent, and are resampled together.
 
     Returns
     -------
@@ -74,6 +78,8 @@ def confidence_band(
     Qin, Davenport and Schwartzman, "Simultaneous confidence regions for image excursion sets".
     Telschow and Schwartzman (2022). For Cohen's d, Bowring et al. (2021).
     """
+    if np.ndim(contrast) > 1:
+        raise ValueError("contrast must have the shape (p,). For several, use joint_bands.")
     (band,) = joint_bands(
         [Maps(np.asarray(samples), fractions)],
         alpha,
@@ -85,6 +91,7 @@ def confidence_band(
         contrast=contrast,
         threads=threads,
         effect_size=effect_size,
+        blocks=blocks,
     )
     return band
 
@@ -101,6 +108,7 @@ def joint_bands(
     contrast: Array | None = None,
     threads: int | None = None,
     effect_size: EffectSize = "mean",
+    blocks: Array | None = None,
 ) -> list[ConfidenceBand]:
     """Estimate bands of several maps of the same people, which all hold at once.
 
@@ -120,31 +128,37 @@ def joint_bands(
         For the bootstrap.
     design : ndarray (people, p), optional
         A second-level design matrix, with its intercept.
-    contrast : ndarray (p,), optional
-        The weights of its columns.
+    contrast : ndarray (p,) or (contrasts, p), optional
+        The weights of its columns. Several contrasts are one family.
     threads : int, optional
         By default as many as NumPy uses. It never changes the result.
     effect_size : {"mean", "cohens-d"}
         The latter divides by the residuals' standard deviation.
+    blocks : ndarray (rows,), optional
+        A label for each row of the samples, such as its person or its family. Rows that share one
+        are not independent, and are resampled together.
 
     Returns
     -------
     list of ConfidenceBand
-        One for each of the maps.
+        For the first map each contrast's, then for the second, and so on.
     """
     _check_options(alpha, n_boot, bootstrap, standardize, effect_size)
     if not maps or any(family.samples.ndim < 1 or not family.samples.size for family in maps):
         raise ValueError("samples must have the shape (people, ...), and not be empty.")
-    people, *others = {len(family.samples) for family in maps}
-    if others:
+    if len({len(family.samples) for family in maps}) > 1:
         raise ValueError("All the maps must be of the same people, in the same order.")
-    model = choose_model(people, design, contrast)
-    if effect_size == "cohens-d":
-        if design is None or contrast is None:
-            design, contrast = np.ones((people, 1)), np.ones(1)
-        model = CohensD(np.asarray(design, float), np.asarray(contrast, float))
-    cohorts = [Samples(family, model, n_boot, seed, threads) for family in maps]
-    if isinstance(model, CohensD) and any(
+    families = [
+        parts_of(family, design, weights, blocks, effect_size)
+        for family in maps
+        for weights in each_contrast(contrast)
+    ]
+    cohorts = [
+        Samples(part.maps, part.model, n_boot, seed, threads)
+        for parts in families
+        for part in parts
+    ]
+    if effect_size == "cohens-d" and any(
         np.any(cohort.maps.piled) or (cohort.binary and cohort.usable.any()) for cohort in cohorts
     ):
         raise DataError(
@@ -157,11 +171,24 @@ def joint_bands(
         asked = "rademacher" if bootstrap == "auto" else bootstrap
         bounds = _as_asked(cohorts, alpha, asked, standardize)
     is_drawn = any(np.isfinite(band.quantile) for band in bounds)
-    if is_drawn and model.effective_people < ENOUGH_PEOPLE - 0.5:
+    if (
+        is_drawn
+        and min(parts[0].model.effective_people for parts in families) < ENOUGH_PEOPLE - 0.5
+    ):
         _warn(
             f"With fewer than {ENOUGH_PEOPLE} people, or as few in a group, coverage is uncertain."
         )
-    return [cohort.band(limits, alpha) for cohort, limits in zip(cohorts, bounds, strict=True)]
+    bands = (cohort.band(limits, alpha) for cohort, limits in zip(cohorts, bounds, strict=True))
+    return [_joined(parts, list(islice(bands, len(parts)))) for parts in families]
+
+
+def _joined(parts: Sequence[Part], bands: Sequence[ConfidenceBand]) -> ConfidenceBand:
+    """The first band, with the others in their columns."""
+    whole = bands[0]
+    for part, band in zip(parts[1:], bands[1:], strict=True):
+        for name in ("estimate", "lower", "upper", "people", "error"):
+            getattr(whole, name).flat[part.columns] = getattr(band, name)
+    return whole
 
 
 def _as_asked(

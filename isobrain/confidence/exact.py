@@ -65,8 +65,13 @@ def hoeffding_mean(mean: Array, people: Array, tail: float) -> tuple[Array, Arra
     return lower(mean), 1 - lower(1 - mean)
 
 
-def hoeffding_contrast(estimate: Array, weights: Array, tail: float) -> tuple[Array, Array]:
-    """Hoeffding's second theorem, for a weighted sum of people's values in [0, 1]."""
-    half_width = np.sqrt(-np.log(tail) * (weights**2).sum() / 2)
+def hoeffding_contrast(
+    estimate: Array, weights: Array, tail: float, ranges: Array | None = None
+) -> tuple[Array, Array]:
+    """Hoeffding's second theorem, for a weighted sum of people's values in [0, 1].
+
+    If they come in blocks, `ranges` are the sums of each block's absolute weights.
+    """
+    half_width = np.sqrt(-np.log(tail) * np.square(weights if ranges is None else ranges).sum() / 2)
     least, most = weights[weights < 0].sum(), weights[weights > 0].sum()
     return np.maximum(estimate - half_width, least), np.minimum(estimate + half_width, most)

@@ -1,6 +1,6 @@
 """The estimate at each location, its standard error and its residuals."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from isobrain.numerics.arrays import Array
 FEWEST_PEOPLE = 6
 """Five people have only 16 distinct flips of sign, too few for a 95% quantile."""
 ENOUGH_PEOPLE = 10
+# Everyone bears on a slope, though it is worth about a third of them.
+_FEWEST_FOR_A_SLOPE = 3
 # So that one small field of view does not cut the map for everyone.
 _LEAST_SHARE_PRESENT = 0.8
 
@@ -26,12 +28,17 @@ class _Symmetric:
         """The value that lies so far above the estimate, on the scale of `Fit.error`."""
         return estimate + distance
 
+    def error_of(self, estimate: Array, error: Array) -> Array:
+        """`Fit.error` in the estimate's units."""
+        return error
+
 
 class Mean(_Symmetric):
     """The mean of those people who have data at a location."""
 
     def __init__(self, people: int) -> None:
         self.effective_people = float(people)
+        self.people = self.units = people
         self.fewest_present = int(np.ceil(_LEAST_SHARE_PRESENT * people))
 
     def fit(self, values: Array) -> Fit:
@@ -76,7 +83,11 @@ class Regression(_Symmetric):
                 "One person alone decides a term of the model, as in a group of one. "
                 "Leave that person out, or drop the covariate."
             )
-        self.fewest_present = len(design)
+        self.fewest_present = self.people = len(design)
+        self.units = len(design)
+        """How many independent things a bootstrap draws."""
+        self.ranges = np.abs(self.weights)
+        """How far each of those can move the estimate, if its values span 1."""
         self.pooling = 0.0 if self.groups() else 0.5
         # The variance is only as well known as the smallest group that bears on the contrast.
         variance_shares = self.weights**2
@@ -106,6 +117,7 @@ class Regression(_Symmetric):
 
 
 Model = Mean | Regression
+_Model = TypeVar("_Model", bound=Model)
 
 
 def choose_model(people: int, design: Array | None = None, contrast: Array | None = None) -> Model:
@@ -115,11 +127,22 @@ def choose_model(people: int, design: Array | None = None, contrast: Array | Non
         if design is None or contrast is None or len(design) != people:
             raise ValueError("design needs a row for each sample, and a contrast to go with it.")
         model = Regression(np.asarray(design, float), np.asarray(contrast, float))
-    if model.effective_people < FEWEST_PEOPLE - 0.5:
+    return require_people(model)
+
+
+def require_people(model: _Model) -> _Model:
+    is_of_groups = isinstance(model, Mean) or model.groups()
+    fewest = FEWEST_PEOPLE - 0.5 if is_of_groups else _FEWEST_FOR_A_SLOPE
+    if model.people < FEWEST_PEOPLE or model.effective_people < fewest:
         counting = f", who for this contrast are worth {model.effective_people:.0f}"
-        worth = "" if design is None else counting
+        worth = "" if model.people < FEWEST_PEOPLE else counting
+        who = (
+            "people"
+            if isinstance(model, Mean) or model.units == len(model.basis)
+            else "people or blocks"
+        )
         raise DataError(
-            f"A band needs at least {FEWEST_PEOPLE} people, and there are {people}{worth}. "
+            f"A band needs at least {FEWEST_PEOPLE} {who}, and there are {model.people}{worth}. "
             f"Add people: {ENOUGH_PEOPLE} or more in each group is best."
         )
     return model

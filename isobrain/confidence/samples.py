@@ -7,7 +7,9 @@ import numpy as np
 
 from isobrain.confidence import exact
 from isobrain.confidence.band import ConfidenceBand
+from isobrain.confidence.blocks import Clustered
 from isobrain.confidence.bootstrap import Bootstrap, Standardize, bootstrap_maxima
+from isobrain.confidence.effect_size import CohensD
 from isobrain.confidence.model import FEWEST_PEOPLE, Model, Regression
 from isobrain.confidence.symmetry import MOST_LOCATIONS, Skew, weigh_skew
 from isobrain.numerics.arrays import Array
@@ -29,12 +31,19 @@ class Maps(NamedTuple):
         Those limits, in the maps' units.
     sparse : bool or ndarray of bool (locations,)
         Where too few people have anything but 0. The band is endless there.
+    has_gaps : bool
+        Whether a model is fitted to those who have data where others lack them, as in a table.
+        That is always so with blocks. Otherwise a model needs everyone.
+    value_range : (float, float)
+        What no value can pass, such as 0 for a volume. The bounds of a mean stay within it.
     """
 
     samples: Array
     piled: Array | bool = False
     limits: tuple[float, float] = (0.0, 1.0)
     sparse: Array | bool = False
+    has_gaps: bool = False
+    value_range: tuple[float, float] = (-np.inf, np.inf)
 
 
 class Bounds(NamedTuple):
@@ -67,10 +76,15 @@ class Samples:
         for block in (slice(start, start + step) for start in range(0, count, step)):
             values = self.values[:, block]
             self.estimate[block], self.error[block], _ = self.model.fit(values)
-            self.people[block] = np.isfinite(values).sum(axis=0)
+            known = np.isfinite(values)
+            if isinstance(self.model, Clustered):
+                known = self.model.membership @ known > 0
+            self.people[block] = known.sum(axis=0)
             self.binary = self.binary and not ((values > 0) & (values < 1)).any()
         self.enough = self.people >= max(self.model.fewest_present, FEWEST_PEOPLE)
         self.enough &= np.logical_not(self.maps.sparse)
+        if isinstance(self.model, Clustered):
+            self.enough &= np.isfinite(self.estimate)
         size = np.maximum(np.abs(least, dtype=float), np.abs(most, dtype=float))
         # A constant leaves rounding error for residuals, which must not pass for variance.
         self.usable = self.enough & (self.error > 1e-12 * np.where(np.isfinite(size), size, 0))
@@ -82,6 +96,9 @@ class Samples:
         # At random, since a stride could fall in step with the image's rows.
         chosen = np.sort(np.random.default_rng(0).permutation(columns)[:MOST_LOCATIONS])
         residuals = self.model.fit(self.values[:, chosen]).residuals
+        if isinstance(self.model, Clustered):
+            shares = self.model.influence(residuals)[self.model.ranges > 0]
+            return weigh_skew(shares, self.model.effective_people)
         model = self.model if isinstance(self.model, Regression) else None
         return weigh_skew(residuals, self.model.effective_people, model)
 
@@ -120,18 +137,35 @@ class Samples:
                 shares, [len(members) for members in groups], weights, tail
             )
         else:
-            method, bounds = "hoeffding", exact.hoeffding_contrast(estimate, model.weights, tail)
+            method, bounds = (
+                "hoeffding",
+                exact.hoeffding_contrast(estimate, model.weights, tail, model.ranges),
+            )
         lower, upper = (origin + (high - low) * bound for bound in bounds)
         return Bounds(*_endless_outside(where, lower, upper), np.nan, method, reason)
 
     def band(self, bounds: Bounds, alpha: float) -> ConfidenceBand:
-        shape = self.maps.samples.shape[1:]
-        estimate, lower, upper = (
+        shape, bounds = self.maps.samples.shape[1:], self._within_range(bounds)
+        error = self.model.error_of(self.estimate, self.error)
+        estimate, lower, upper, error = (
             np.where(self.people == 0, np.nan, values).reshape(shape)
-            for values in (self.estimate, bounds.lower, bounds.upper)
+            for values in (self.estimate, bounds.lower, bounds.upper, error)
         )
         quantile, method, reason, people = *bounds[2:], self.people.reshape(shape)
-        return ConfidenceBand(estimate, lower, upper, quantile, alpha, method, reason, people)
+        return ConfidenceBand(
+            estimate, lower, upper, quantile, alpha, method, reason, people, error
+        )
+
+    def _within_range(self, bounds: Bounds) -> Bounds:
+        """A mean lies where the values do. A slope or a difference need not."""
+        total = self.model.weights.sum() if isinstance(self.model, Regression) else 1.0
+        if isinstance(self.model, CohensD) or abs(total - 1) > 1e-6:
+            return bounds
+        least, most = self.maps.value_range
+        lower = np.maximum(bounds.lower, np.fmin(least, self.estimate))
+        upper = np.minimum(bounds.upper, np.fmax(most, self.estimate))
+        lower, upper = _endless_outside(np.isfinite(bounds.lower), lower, upper)
+        return bounds._replace(lower=lower, upper=upper)
 
 
 def _endless_outside(known: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
