@@ -1,13 +1,13 @@
-"""Coverage of bands, and false positives of p maps, for each kind of design on real cohorts.
+"""Coverage of bands for each kind of design on real cohorts.
 
 A cohort is the population. People are drawn from it with replacement, each with all their rows, and
-the truth is the cohort's own estimate. For p maps, its labels are shuffled instead.
+the truth is the cohort's own estimate.
 """
 
 import argparse
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -64,14 +64,14 @@ def factorial_table() -> pd.DataFrame:
 
 def callosum() -> tuple[Array, pd.DataFrame]:
     """FA at 93 nodes, at every visit that has them all."""
-    visits = pd.read_csv(data("profiles/fa.tsv"), sep="\t")
-    visits = visits[visits.filter(like="cca_").notna().all(axis=1)].reset_index()
+    visits = pd.read_csv(data("profiles/fa.tsv"), sep="\t").copy()
+    visits = visits[visits.filter(like="cca_").notna().all(axis=1)].reset_index(drop=True)
     table = visits[["group", "sex", "pasat"]].assign(unit=visits.person, years=visits.days / 365)
     return visits.filter(like="cca_").to_numpy(), table
 
 
 def studies() -> Iterator[tuple[str, Study]]:
-    cells, table = thinned(effect_maps("factorial", "")), factorial_table()
+    cells, table = thinned(effect_maps("factorial", "statmap")), factorial_table()
     yield "factorial: 2 x 2 within people", Study(cells, table, "task * contrast", "task:contrast")
     kept = np.random.default_rng(0).random(len(table)) > 0.15
     gapped = Study(cells[kept], table[kept], "task * contrast", "contrast")
@@ -114,7 +114,7 @@ def coverage(study: Study, units: int, repeats: int) -> list[float]:
     return [covered.mean(), warned.mean(), 1 - len(trials) / repeats, np.median(quantiles)]
 
 
-def main(row_of: Callable[[Study, int, int], list[Any]] = coverage) -> None:
+if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=500)
     parser.add_argument("--only", default="", help="the studies whose names hold this")
@@ -122,13 +122,9 @@ def main(row_of: Callable[[Study, int, int], list[Any]] = coverage) -> None:
     print_table(
         ["study", "people", "coverage", "warned", "refused", "median quantile"],
         (
-            [name, units, *row_of(study, units, given.repeats)]
+            [name, units, *coverage(study, units, given.repeats)]
             for name, study in studies()
             if given.only in name
             for units in (20, 60)
         ),
     )
-
-
-if __name__ == "__main__":
-    main()

@@ -4,18 +4,29 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from bids_app.analyses import activation, all_analyses, analysis_of, confidence, in_planning_order
+from bids_app.analyses import (
+    activation,
+    all_analyses,
+    analysis_of,
+    confidence,
+    in_planning_order,
+    totals_analysis_of,
+)
 from bids_app.discovery.participant import find_participants
 from bids_app.discovery.selection import Selection
+from bids_app.files.names import BidsName
 from bids_app.planning.confidence import plan_bands
 from bids_app.planning.jobs import Job
 from bids_app.planning.model_group import Asked, questions_of, require_sessions
 from bids_app.planning.participant import Planning
 from bids_app.planning.question import read_question
 from bids_app.planning.unused import UnusedScan, announce_unused, unused_scans
-from bids_app.reading.families import choose_families, find_families
+from bids_app.reading.derived_families import TOTALS, regional_families, totals_family
+from bids_app.reading.families import Family, choose_families, find_families
+from bids_app.reading.masks import check_prior_region
 from bids_app.reading.pairs import pair_families
 from bids_app.reading.protocols import across_protocols
+from bids_app.reading.within import across_entities
 from bids_app.settings import Settings
 from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import log
@@ -90,30 +101,32 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
         One for each kind of map or table, and each question.
     """
     selection, flags = settings.part(Selection), settings.part(confidence.Flags)
+    participants = [person for person in participants if person not in flags.exclude]
+    if flags.mask:
+        check_prior_region(flags.mask)
     model = activation.model_of(settings.part(activation.Flags))
     if model:
-        if flags.covariates or flags.group_contrast or flags.paired:
+        if flags.formula or flags.covariates or flags.group_contrast or flags.paired:
             raise UserError(
-                "--model sets the group's design. Leave out --covariates, --group-contrast and "
-                "--paired, or else --model.",
+                "--model sets the group's design. Leave out --formula, --covariates, "
+                "--group-contrast and --paired, or else --model.",
                 Exit.USAGE,
             )
-        participants = [
-            person for person in participants if person in model.filters.get("sub", [person])
-        ]
+        participants = [p for p in participants if p in model.filters.get("sub", [p])]
         sessions = selection.session_label or model.filters.get("ses", ())
         selection = replace(selection, session_label=() if model.pools("session") else sessions)
     families = find_families(selection, participants, analysis_of)
     if model and sessions and model.pools("session"):
         require_sessions(model, [f for f in families if f.name.get("contrast")], sessions)
-    if flags.paired:
-        families = pair_families(families, flags.paired)
-    families = choose_families(across_protocols(families), flags.maps)
-    ask = partial(read_question, selection, participants)
+    families = _outcomes(families, selection, participants, flags, options)
+    ask = partial(read_question, selection, participants, families, flags.blocks)
     if model:
         asked = list(questions_of(model, families, ask))
     else:
-        asked = [Asked(families, ask(flags.covariates, flags.group_contrast, flags.paired))]
+        asked = [
+            Asked(families, ask(flags.covariates, expression, flags.pairs, flags.formula))
+            for expression in flags.contrasts or (None,)
+        ]
     choices = ConfidenceOptions(
         flags.thresholds,
         flags.alpha,
@@ -123,13 +136,40 @@ def plan_group(settings: Settings, options: Options, participants: Sequence[str]
         flags.smoothing,
         flags.meshes,
         flags.effect_size,
+        flags.mask,
+        flags.exclude,
+        flags.permutations,
     )
-    jobs = [
-        job
-        for chosen, question in asked
+    jobs: dict[BidsName, Job] = {}
+    for chosen, question in asked:
+        chosen = across_entities(chosen, question.entities)
         for job in plan_bands(
             chosen, participants, question, choices, options, flags.density_fwhm_mm, flags.joint
-        )
-    ]
-    # Two nodes of a model may ask the same.
-    return list({job.name: job for job in jobs}.values()) if model else jobs
+        ):
+            # Two nodes of a model may ask the same.
+            if jobs.setdefault(job.name, job) is not job and not model:
+                raise UserError(
+                    f"Two of the group's contrasts would both be called {job.name}. Drop one, or "
+                    "spell it otherwise.",
+                    Exit.USAGE,
+                )
+    return list(jobs.values())
+
+
+def _outcomes(
+    families: list[Family],
+    selection: Selection,
+    participants: Sequence[str],
+    flags: confidence.Flags,
+    options: Options,
+) -> list[Family]:
+    """The maps and tables that were asked for, paired if that was."""
+    # Tables that nobody asked for would widen a joint band.
+    if not flags.joint or any("seg-" in text for text in flags.maps):
+        families = [*families, *regional_families(families, options)]
+    if TOTALS in flags.maps:
+        quality = [name for analysis in all_analyses() for name in analysis.quality]
+        families = [*families, totals_family(selection, participants, totals_analysis_of, quality)]
+    for expression in flags.pairs:
+        families = pair_families(families, expression)
+    return choose_families(across_protocols(families), flags.maps)

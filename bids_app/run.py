@@ -17,7 +17,7 @@ from bids_app.files.records import GROUP
 from bids_app.planning.jobs import Job
 from bids_app.planning.unused import UnusedScan
 from bids_app.plans import plan_and_account, plan_group
-from bids_app.publishing.cohort import write_cohort
+from bids_app.publishing.cohort import PILOT_NOTE, write_cohort
 from bids_app.publishing.output_folder import check_output_folder
 from bids_app.publishing.provenance import Recipe
 from bids_app.publishing.publisher import Publisher
@@ -33,6 +33,7 @@ from bids_app.settings import Settings
 from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import in_log_file, log, on_screen
 from isobrain import __version__
+from isobrain.confidence.model import FEWEST_PEOPLE
 from isobrain.images.template import SPACE
 from workflows.engine.inputs import Options
 
@@ -95,6 +96,11 @@ def _plan(
             for line in validate(settings.bids_dir, participants):
                 log.warning("%s", line)
         return plan_and_account(settings, options, participants)
+    if len(participants) < FEWEST_PEOPLE and gather_measures(
+        gather_records(selection, participants)
+    ):
+        log.info("%s", PILOT_NOTE)
+        return [], []
     if not (jobs := plan_group(settings, options, participants)):
         nothing = (
             f"No standard-space map is in {', '.join(map(str, map_folders(selection)))}. "

@@ -60,4 +60,8 @@ def analysis_of(name: BidsName) -> str | None:
     )
 
 
+def totals_analysis_of(name: BidsName) -> str | None:
+    return next((analysis.name for analysis in all_analyses() if analysis.is_totals(name)), None)
+
+
 PLANNERS = {analysis.name: analysis.plan for analysis in in_planning_order(BUILT_IN)}

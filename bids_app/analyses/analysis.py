@@ -57,6 +57,8 @@ class Analysis:
     references : Path, optional
         A TOML file of the works that its methods text cites. Each entry has BibTeX's fields, and
         in ``cited`` the words by which the text cites it.
+    is_totals : callable
+        Whether the table of this name has one row of whole-brain numbers, for ``--maps totals``.
     """
 
     name: str
@@ -69,3 +71,4 @@ class Analysis:
     layers: Callable[[Published], View | None] | None = None
     quality: tuple[str, ...] = ()
     references: Path | None = None
+    is_totals: Callable[[BidsName], bool] = lambda name: False

@@ -25,7 +25,8 @@ class _SmoothAll(kind.Store):
 class Flags:
     maps: tuple[str, ...] = flag(
         (),
-        "only the maps and regional tables whose file names hold one of these, such as GM_density",
+        "only the maps and regional tables whose file names hold one of these, such as GM_density; "
+        "totals asks for the whole-brain numbers",
         nargs="+",
         action="extend",
         metavar="TEXT",
@@ -67,6 +68,13 @@ class Flags:
         type=kind.not_negative,
         metavar="MM",
     )
+    formula: str | None = flag(
+        None,
+        "the second-level model, such as 'group * age + sex', of the columns that --covariates "
+        "takes, and of ses, task or contrast; a term that varies within people makes each "
+        "map a row",
+        metavar="TEXT",
+    )
     covariates: tuple[str, ...] = flag(
         (),
         "columns of participants.tsv, sessions.tsv, phenotype/ or our own tables "
@@ -75,16 +83,41 @@ class Flags:
         action="extend",
         metavar="COLUMN",
     )
-    group_contrast: str | None = flag(
+    group_contrast: str | tuple[str, ...] | None = flag(
         None,
-        "such as 'patient - control' or 'age' (default: the adjusted mean)",
+        "such as 'patient - control', 'age', 'group:age', or a factor for all its pairs; "
+        "repeatable (default: the adjusted mean)",
+        action=kind.Repeatable,
         metavar="EXPRESSION",
     )
-    paired: str | None = flag(
+    paired: str | tuple[str, ...] | None = flag(
         None,
         "a contrast within each person, in the values of one entity, "
-        "such as 'heat - warmth' or 'ses[2] - ses[1]'",
+        "such as 'heat - warmth' or 'ses[2] - ses[1]'; twice, the interaction of two entities",
+        action=kind.Repeatable,
         metavar="EXPRESSION",
+    )
+    blocks: str | None = flag(
+        None,
+        "people who share this column's value, as a family does, are resampled together",
+        metavar="COLUMN",
+    )
+    mask: Path | None = flag(
+        None, "analyse only this prior region of the maps", type=kind.path, metavar="FILE"
+    )
+    exclude: tuple[str, ...] = flag(
+        (),
+        "participants to leave out, as after quality control",
+        nargs="+",
+        action="extend",
+        type=kind.label("sub"),
+        metavar="LABEL",
+    )
+    permutations: int = flag(
+        0,
+        "also write family-wise corrected p maps, by max-t and TFCE, from so many permutations",
+        type=kind.whole,
+        metavar="N",
     )
     effect_size: Literal["mean", "cohens-d"] = flag(
         "mean",
@@ -108,6 +141,14 @@ class Flags:
         if len(self.meshes) == 1:
             return "--meshes needs two different files, the left and then the right"
         return "--n-boot must be at least 1 / --alpha" if self.n_boot * self.alpha < 1 else None
+
+    @property
+    def contrasts(self) -> tuple[str, ...]:
+        return kind.each_given(self.group_contrast)
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        return kind.each_given(self.paired)
 
     @property
     def density_fwhm_mm(self) -> float:

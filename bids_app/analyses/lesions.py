@@ -62,4 +62,5 @@ ANALYSIS = Analysis(
     layers=layers,
     quality=COREGISTRATION_QUALITY,
     references=Path(__file__).with_suffix(".toml"),
+    is_totals=lambda name: name.suffix == "volumes" and name.get("desc") == "lesions",
 )

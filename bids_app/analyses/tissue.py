@@ -67,4 +67,5 @@ ANALYSIS = Analysis(
     layers=layers,
     quality=("contrast_to_noise", "has_skull", "skull_in_view"),
     references=Path(__file__).with_suffix(".toml"),
+    is_totals=lambda name: name.suffix == "volumes" and name.get("desc") == "tissue",
 )

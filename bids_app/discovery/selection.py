@@ -25,6 +25,7 @@ class Selection:
     analyses: tuple[str, ...] = ()
     pool: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
 
     @property
     def is_group(self) -> bool:
@@ -76,13 +77,19 @@ def choose_participants(selection: Selection) -> list[str]:
     present = sorted({label for root in roots for label in participants_in(root)})
     if not present:
         raise nobody
-    if absent := [label for label in selection.participant_label if label not in present]:
+    asked = [*selection.participant_label, *selection.exclude]
+    if absent := [label for label in asked if label not in present]:
         raise UserError(
             f"There is no participant {', '.join(absent)} in {', '.join(map(str, roots))}. "
             f"Its labels begin: {', '.join(present[:5])}.",
             Exit.NO_MATCH,
         )
-    return sorted(selection.participant_label) or present
+    chosen = [
+        p for p in sorted(selection.participant_label) or present if p not in selection.exclude
+    ]
+    if not chosen:
+        raise UserError("--exclude leaves nobody. Name fewer.", Exit.NO_MATCH)
+    return chosen
 
 
 def require_labels(selection: Selection, names: list[BidsName]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from bids_app.files.names import BidsName, expression_label, number_label
 from bids_app.files.records import GROUP
 from bids_app.planning.jobs import Product
-from bids_app.reading.families import Family
+from bids_app.reading.families import Family, labels_of
 from bids_app.reading.scans import check_scan, checksum
 from bids_app.user.checks import Checks
 from bids_app.user.errors import UserError
@@ -21,7 +21,7 @@ FRAME_KEYS = ["Resolution", "Density"]
 def band_name(kind: BidsName, expression: str | None, effect_size: str) -> BidsName:
     """The same maps as GIFTI and as CIFTI are two families, so the job's name tells them apart."""
     name = kind.without("stat")
-    if kind.suffix not in ("statmap", "dwimap", "") and not kind.is_regional:
+    if kind.suffix not in ("statmap", "dwimap", "") and kind.extension != ".tsv":
         name = name.with_entities(meas=kind.suffix)
     if terms := f"{expression or ''}{' cohens d' if effect_size == 'cohens-d' else ''}":
         name = name.with_entities(term=expression_label(terms))
@@ -32,7 +32,10 @@ def band_products(
     name: BidsName, extension: str, described: dict[str, Any]
 ) -> dict[str, Product | Callable[[str], Product]]:
     if extension == ".tsv":
-        return {"table": Product(Path(GROUP, str(name.with_suffix("band.tsv"))), described)}
+        return {
+            "table": Product(Path(GROUP, str(name.with_suffix("band.tsv"))), described),
+            "values": Product(Path(GROUP, str(name.with_suffix("values.tsv")))),
+        }
     table = name.with_entities(desc=name.get("desc") or name.suffix).with_suffix("regions.tsv")
     return {
         "maps": partial(_product, name, extension, described),
@@ -79,27 +82,48 @@ def check_files(family: Family, files: list[Path], checks: Checks) -> dict[Path,
     return {scan.path: scan.checksum for scan in scans}
 
 
+def mask_suits(mask: Path, family: Family, checks: Checks) -> bool:
+    """Whether it is of the maps' format. Tables have no locations to choose among."""
+    name = BidsName.of(mask)
+    kinds = [
+        "GIFTI" if file.endswith(".gii") else "CIFTI" if file.endswith(".dscalar.nii") else "NIfTI"
+        for file in (mask.name, family.name.extension)
+    ]
+    if family.column:
+        checks.notes.append("--mask applies to maps, and not to tables.")
+    elif kinds[0] != kinds[1]:
+        checks.warnings.append(
+            f"--mask is {kinds[0]}, so these {kinds[1]} maps were analysed whole."
+        )
+    elif (space := name.get("space")) and space != family.name.get("space"):
+        checks.warnings.append(
+            f"{mask.name} lies in {space}, and the maps in {family.name.get('space')}. It was "
+            "applied as it is, so check that the two spaces agree."
+        )
+    return not family.column and kinds[0] == kinds[1]
+
+
 def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[str, Any]:
     """What the sidecars must agree on, lest unlike things be averaged."""
-    shared: dict[tuple[str, str | None], tuple[Path, Any]] = {}
+    shared: dict[tuple[str, object], tuple[Path, Any]] = {}
     recipes: dict[str, Path] = {}
+    keys = (*family.paired_keys, *family.modelled_keys)
     for path in files:
         metadata = family.datasets[path].metadata(path)
-        recipes.setdefault(
-            json.dumps([metadata.get(key) for key in ("Parameters", "SoftwareVersion")]), path
-        )
+        recipe = json.dumps([metadata.get(key) for key in ("Parameters", "SoftwareVersion")])
+        recipes.setdefault("" if family.totals else recipe, path)
         if isinstance(of_column := metadata.get(family.column), dict):
             metadata |= of_column
-        term = family.pairing and family.pairing.label_of(path)
+        term = labels_of(path, keys)
         for key in {"Units", "ContrastWeights"} & set(metadata):
-            # The terms of a paired contrast share their units alone.
+            # Maps of different terms share their units alone.
             fact = key, None if key == "Units" else term
             first, value = shared.setdefault(fact, (path, metadata[key]))
             if value != metadata[key]:
                 raise UserError(
                     f"{first} and {path} differ in {key}. Compute everyone's map the same way."
                 )
-    if len(recipes) > 1 and not (family.pairing and family.pairing.key == "task"):
+    if len(recipes) > 1 and "task" not in keys:
         first, second, *_ = recipes.values()
         checks.warnings.append(
             "The maps were not all made alike: "
@@ -110,7 +134,8 @@ def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[s
     agreed = {key: value for (key, term), (_, value) in shared.items() if not term}
     if pairing := family.pairing:
         agreed["PairedWeights"] = {
-            f"{pairing.key}-{k}": weight for k, weight in pairing.weights.items()
+            "_".join(map("-".join, zip(pairing.keys, term, strict=True))): weight
+            for term, weight in pairing.weights.items()
         }
     return dict(sorted(agreed.items())) | frame
 
@@ -118,7 +143,14 @@ def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[s
 def _product(name: BidsName, extension: str, described: dict[str, Any], key: str) -> Product:
     what, hemisphere = key.split(":")
     stem, source_desc = name.with_entities(hemi=hemisphere or None), name.get("desc") or ""
-    if what in ("effect", "lower", "upper"):
+    if what in ("maxt", "tfce"):
+        test = stem.with_entities(desc=source_desc + what.title() if source_desc else what)
+        file = BidsName((*test.entities, ("stat", "p")), "statmap", extension)
+        return Product(Path(GROUP, str(file)), described | {"Units": "1"})
+    if what in ("t", "variance"):
+        units = "1" if what == "t" else f"({described.get('Units', 'arbitrary')})^2"
+        described = described | {"Units": units}
+    if what in ("effect", "lower", "upper", "t", "variance"):
         return Product(
             Path(GROUP, str(stem.with_entities(stat=what).with_suffix(f"statmap{extension}"))),
             described,

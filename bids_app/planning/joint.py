@@ -17,23 +17,29 @@ from workflows.confidence.inputs import Caption
 from workflows.engine.inputs import Options
 
 
-def plan_joint(bands: Sequence[Band], options: Options) -> list[Job]:
-    keyed = {band.title: band for band in bands}
-    if len(keyed) < len(bands):
-        keyed = {str(band.name): band for band in bands}
-    if len({(band.maps.design, band.maps.contrast) for band in bands}) > 1:
+def plan_joint(planned: Sequence[Sequence[Band]], options: Options) -> list[Job]:
+    """For each kind of map its band, and after that any bands of its family of contrasts."""
+    bands = [of_map[0] for of_map in planned]
+    titles = [band.title for band in bands]
+    keys = titles if len(set(titles)) == len(bands) else [str(band.name) for band in bands]
+    keyed = dict(zip(keys, bands, strict=True))
+    if len({(band.maps.design, band.maps.contrast, band.maps.blocks) for band in bands}) > 1:
         raise UserError(
             "--joint needs one model for all the maps, but theirs come from sessions whose "
             "covariates differ. Choose one session with --session-label."
         )
+    contrasts = {band.maps.quantity: band.maps.contrast for band in planned[0][1:]}
+    # The same maps may be there as CIFTI too, with a family of their own.
+    is_surface_family = contrasts and all(band.maps.extension.endswith(".gii") for band in bands)
     whole = Job(
-        _shared_name(bands).with_suffix("joint"),
+        _shared_name(bands).with_suffix("jointGifti" if is_surface_family else "joint"),
         "The joint band",
         Checks(),
         partial(
             init_joint_wf,
             families={key: (band.maps, band.choices) for key, band in keyed.items()},
             options=options,
+            contrasts=contrasts,
         ),
         sources={path: digest for band in bands for path, digest in band.sources.items()},
         parameters={key: band.parameters for key, band in keyed.items()},
@@ -41,7 +47,9 @@ def plan_joint(bands: Sequence[Band], options: Options) -> list[Job]:
     checksum = digest([list(whole.sources.values()), whole.parameters, options.seed])
     together = {"joint": [band.maps.label for band in bands]}
 
-    def part(band: Band, taken: Mapping[str, Band], below: bool = False) -> Job:
+    def part(
+        band: Band, taken: Mapping[str, Band], below: bool = False, chosen: Sequence[str] = ()
+    ) -> Job:
         graph = partial(
             init_joint_regions_wf,
             family=replace(band.maps, checksum=checksum),
@@ -49,16 +57,20 @@ def plan_joint(bands: Sequence[Band], options: Options) -> list[Job]:
             options=options,
             taken={key: band.maps for key, band in taken.items()},
             below=below,
+            contrasts=chosen,
         )
-        band.checks.notes.append(f"The band holds jointly over {len(bands)} kinds of map.")
+        over = [f"{len(bands)} kinds of map"] * (len(bands) > 1 or not contrasts)
+        over += [f"{len(contrasts)} contrasts"] * bool(contrasts)
+        band.checks.notes.append(f"The band holds jointly over {' and '.join(over)}.")
         parameters = band.parameters | together
         return replace(band.job(options), graph=graph, needs=(whole,), parameters=parameters)
 
-    jobs = [whole, *(part(band, {key: band}) for key, band in keyed.items())]
-    for alike in _in_one_frame(keyed):
-        jobs += [
-            part(members, alike, below) for members, below in _conjunctions(list(alike.values()))
-        ]
+    jobs = [whole]
+    for key, (band, *members) in zip(keyed, planned, strict=True):
+        jobs.append(part(band, {key: band}, chosen=list(contrasts)))
+        jobs += [part(one, {key: one}, chosen=[one.maps.quantity]) for one in members]
+    for alike in () if contrasts else _in_one_frame(keyed):
+        jobs += [part(band, alike, below) for band, below in _conjunctions(list(alike.values()))]
     return jobs
 
 

@@ -1,11 +1,14 @@
 """A model file's Dataset nodes, as questions for the group stage."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 from bids_app.files.names import BidsName, file_labels
-from bids_app.planning.question import Question
+from bids_app.planning.model_matrix import expression_of, matrix_questions, needs_its_matrix
+from bids_app.planning.question import Ask, Question
 from bids_app.reading.families import Family
 from bids_app.reading.pairs import pair_families
 from bids_app.reading.stats_model.levels import estimates_by_node, inputs_of
@@ -13,9 +16,6 @@ from bids_app.reading.stats_model.nodes import INTERCEPT, ModelNode, StatsModel,
 from bids_app.reading.stats_model.variables import matching
 from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import log, warn_once
-
-Ask = Callable[[Sequence[str], str | None, str | None], Question]
-"""Makes a question of covariates, a contrast between people, and one within each."""
 
 
 class Asked(NamedTuple):
@@ -43,29 +43,52 @@ def questions_of(model: StatsModel, families: Sequence[Family], ask: Ask) -> Ite
         if odd := set(node.group_by) - {"contrast", "task"}:
             raise node.lacking(f"GroupBy {min(odd)} at the dataset level")
         inputs = [*inputs_of(node, by_node)]
-        if node.group_by and "task" not in node.group_by:
-            names = [
-                family.name
-                for family in families
-                if family.name.get("contrast") in set(map(_label, inputs))
-            ]
+        modelled = {term.partition(".")[0] for term in node.terms} | set(
+            re.findall(r"\w+", node.formula or "")
+        )
+        if node.group_by and "task" not in {*node.group_by, *modelled}:
+            labels = set(map(_label, inputs))
+            names = [family.name for family in families if family.name.get("contrast") in labels]
             for first, second in combinations(names, 2):
                 if first != second and first.without("task") == second.without("task"):
                     raise node.pooling_tasks(first, second)
-        terms = matching(node.terms, inputs)
-        for weights in _contrasts(node, terms, inputs):
-            if not set(weights) & set(inputs):
-                if "contrast" not in node.group_by and len(inputs) > 1:
-                    raise node.lacking("one model of different contrasts (add contrast to GroupBy)")
-                yield Asked(_maps_of(inputs, families, node), _between_people(node, weights, ask))
-            elif odd := {*weights, *terms} - set(inputs):
-                raise node.lacking(f"{min(odd)} in one model with the maps of contrasts")
-            elif list(weights.values()) == [1]:
-                yield Asked(_maps_of([*weights], families, node), ask((), None, None))
-            else:
-                within = _expression({_label(name): weight for name, weight in weights.items()})
-                paired = pair_families(_maps_of([*weights], families, node), within)
-                yield Asked(paired, ask((), None, within))
+        if needs_its_matrix(node, inputs):
+            for question in matrix_questions(node, {name: _label(name) for name in inputs}, ask):
+                used = {f.level for parts in question.products.values() for f in parts}
+                has_rest = INTERCEPT in node.terms or node.formula
+                chosen = [name for name in inputs if has_rest or _label(name) in used] or inputs
+                yield Asked(_maps_of(chosen, families, node), question)
+        else:
+            yield from _plain_questions(node, inputs, families, ask)
+
+
+def _plain_questions(
+    node: ModelNode, inputs: list[str], families: Sequence[Family], ask: Ask
+) -> Iterator[Asked]:
+    terms = matching(node.terms, inputs)
+
+    def between_people(weights: Weights) -> Asked:
+        if "contrast" not in node.group_by and len(inputs) > 1:
+            raise node.lacking("one model of different contrasts (add contrast to GroupBy)")
+        return Asked(_maps_of(inputs, families, node), _between_people(node, weights, ask))
+
+    for weights in _contrasts(node, terms, inputs):
+        if not set(weights) & set(inputs):
+            yield between_people(weights)
+        elif odd := {*weights, *terms} - set(inputs):
+            raise node.fault(f"{min(odd)} is not in X. Add it.")
+        elif list(weights.values()) == [1]:
+            yield Asked(_maps_of([*weights], families, node), ask(()))
+        else:
+            within = expression_of({_label(name): weight for name, weight in weights.items()})
+            paired = pair_families(_maps_of([*weights], families, node), within)
+            yield Asked(paired, ask((), None, (within,)))
+    for name, rows in node.f_contrasts.items():
+        asked = list(map(between_people, rows))
+        expressions = tuple(one.question.expression or INTERCEPT for one in asked)
+        yield asked[0]._replace(
+            question=replace(asked[0].question, expression=name, rows=expressions)
+        )
 
 
 def _label(name: str) -> str:
@@ -95,8 +118,8 @@ def _run_names(model: StatsModel, families: Sequence[Family]) -> list[str]:
 def _contrasts(node: ModelNode, terms: list[str], inputs: list[str]) -> list[Weights]:
     usual = terms or ([INTERCEPT] if "contrast" in node.group_by else inputs)
     dummies = [] if node.dummies is None else matching(node.dummies or usual, inputs)
-    if not dummies and not node.contrasts:
-        log.warning("%s: node %s has no t contrast, and so no band.", node.path.name, node.name)
+    if not (dummies or node.contrasts or node.f_contrasts):
+        log.warning("%s: node %s has no contrast, and so no band.", node.path.name, node.name)
     return [*({dummy: 1.0} for dummy in dummies), *node.contrasts.values()]
 
 
@@ -125,7 +148,7 @@ def _between_people(node: ModelNode, weights: Weights, ask: Ask) -> Question:
         if term != INTERCEPT
     }
     columns = list(dict.fromkeys(column_of.values()))
-    read = ask(columns, None, None).columns
+    read = ask(columns).columns
     levels = {column: read[column].levels for column in columns if column in read}
     terms = matching(terms, [f"{column}.{level}" for column in levels for level in levels[column]])
     meaning: dict[str, Weights] = {INTERCEPT: {INTERCEPT: 1.0}} if INTERCEPT in terms else {}
@@ -169,10 +192,10 @@ def _between_people(node: ModelNode, weights: Weights, ask: Ask) -> Question:
     for term, weight in weights.items():
         for name, share in meaning[term].items():
             total[name] = total.get(name, 0.0) + weight * share
-    expression = _expression(total)
+    expression = expression_of(total)
     if expression != INTERCEPT and not columns:
         raise node.lacking("a weight other than 1 on the intercept alone")
-    return ask(columns, None if expression == INTERCEPT else expression, None)
+    return ask(columns, None if expression == INTERCEPT else expression)
 
 
 def _factors(node: ModelNode) -> list[str]:
@@ -188,15 +211,6 @@ def _factors(node: ModelNode) -> list[str]:
             raise node.lacking(f"{' with '.join([kind, *rest])} at the dataset level")
         factors += instruction["input"] if kind == "Factor" else []
     return factors
-
-
-def _expression(weights: Weights) -> str:
-    terms = [
-        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.12g} * '}{name}"
-        for name, weight in sorted(weights.items(), key=lambda term: term[1] < 0)
-        if weight
-    ]
-    return " ".join(terms).removeprefix("+ ")
 
 
 def require_sessions(model: StatsModel, families: Sequence[Family], asked: Sequence[str]) -> None:

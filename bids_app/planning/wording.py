@@ -53,7 +53,7 @@ def analysis_title(name: BidsName) -> str:
     return name.suffix.capitalize() + (f" ({facts})" if facts else "")
 
 
-def titles(families: Sequence[Family], paired: str | None) -> list[str]:
+def titles(families: Sequence[Family], paired: Sequence[str]) -> list[str]:
     """Those that would read alike also say in what they differ."""
     plain = [_title(family, paired) for family in families]
     found, uses = [], Counter(plain)
@@ -66,16 +66,28 @@ def titles(families: Sequence[Family], paired: str | None) -> list[str]:
     return found
 
 
-def caption_of(title: str, units: object, question: Question, effect_size: str) -> Caption:
-    units = _UNITS.get(units.lower(), units) if isinstance(units, str) else ""
-    subject, slope_of = title, ""
-    if question.expression:
-        subject = f"{title}, {spoken(question.expression)},"
+def any_difference_caption(title: str, units: object, term: str, effect_size: str) -> Caption:
+    subject = f"The largest difference in {within(title)} by {spoken(term)}"
+    return Caption(title, subject, "" if ":" in term or effect_size != "mean" else _units(units))
+
+
+def _units(stated: object) -> str:
+    return _UNITS.get(stated.lower(), stated) if isinstance(stated, str) else ""
+
+
+def caption_of(
+    title: str, stated_units: object, expression: str | None, question: Question, effect_size: str
+) -> Caption:
+    subject, slope_of, units = title, "", _units(stated_units)
+    if expression:
+        subject = f"{title}, {spoken(expression)},"
         for name, column in question.columns.items():
-            if not column.levels and column_key(name) == column_key(question.expression):
+            if not column.levels and column_key(name) == column_key(expression):
                 subject, slope_of = f"The slope of {within(title)} with {name}", name
                 step = "year" if column_key(name) == "age" else f"unit of {name}"
                 units = f"{units} per {step}".strip()
+            elif not column.levels and re.search(rf"\b{re.escape(name)}\b", expression):
+                units = ""  # Of an interaction or a transform, they are not the maps'.
     if effect_size == "cohens-d":
         return Caption(title, f"Cohen's d of {within(subject)}", "")
     return Caption(title, subject, units, slope_of)
@@ -85,6 +97,7 @@ def spoken(expression: str) -> str:
     words = re.sub(
         r"(\w+)\[([^\]]*)\]", lambda m: f"{_ENTITIES.get(m[1], m[1])} {m[2]}", expression
     )
+    words = re.sub(r"\s*:\s*", " \N{MULTIPLICATION SIGN} ", words)
     return re.sub(r"^-\s*", "minus ", words).replace(" - ", " minus ").replace(" + ", " plus ")
 
 
@@ -93,23 +106,24 @@ def within(title: str) -> str:
     return title[0].lower() + title[1:] if title[1:2].islower() else title
 
 
-def _title(family: Family, paired: str | None) -> str:
-    name, key = family.name, family.pairing and family.pairing.key
-    if paired and key == "contrast":
-        title = spoken(paired.replace("contrast[", "").replace("]", ""))
+def _title(family: Family, paired: Sequence[str]) -> str:
+    name, pairs = family.name, dict(zip(family.paired_keys, paired, strict=False))
+    if family.totals:
+        title = "whole-brain totals"
+    elif "contrast" in pairs:
+        title = spoken(pairs["contrast"].replace("contrast[", "").replace("]", ""))
     elif contrast := name.get("contrast"):
         path, dataset = next(iter(family.datasets.items()))
-        typed = None if name.is_regional else dataset.metadata(path).get("Contrast")
+        typed = None if family.column else dataset.metadata(path).get("Contrast")
         title = spoken(typed) if isinstance(typed, str) and typed.strip() else _split(contrast)
     else:
         measure = name.get("param") or (name.get("meas") if name.suffix == "means" else name.suffix)
         label = name.get("label") or ""
         measure = "effect" if measure == "statmap" else _MEASURES.get(measure or "", measure)
-        title = f"{'' if key == 'label' else _TISSUES.get(label, label)} {measure}".strip()
+        title = f"{'' if 'label' in pairs else _TISSUES.get(label, label)} {measure}".strip()
     if atlas := name.get("seg"):
         title += f" by {_REGIONS.get(atlas, f'region of {atlas}')}"
-    if paired and key != "contrast":
-        title += f" ({spoken(paired)})"
+    title += "".join(f" ({spoken(text)})" for key, text in pairs.items() if key != "contrast")
     return title[0].upper() + title[1:]
 
 

@@ -12,16 +12,20 @@ from bids_app.discovery.selection import Selection, is_asked_for, map_folders
 from bids_app.files import atomic
 from bids_app.files.names import BidsName
 from bids_app.files.records import GROUP, Record, record_path, records_of
+from bids_app.planning.question import named
 from bids_app.planning.wording import analysis_title, within
 from bids_app.publishing.regional import identifiers, write_regional_tables
 from bids_app.reading.measures import gather_measures, gather_records, gather_regional
 from bids_app.reading.participants import read_covariates
 from bids_app.user.errors import UserError
+from isobrain.confidence.model import FEWEST_PEOPLE
 from workflows.engine.findings import Cell, Findings, Measure, Table
 from workflows.engine.tables import table_text
 
 OUTLIERS, PARTICIPANTS = "Outliers", "What the participants' reports say"
 """The titles of the record's tables."""
+
+PILOT_NOTE = f"Confidence regions need {FEWEST_PEOPLE} people, so this pilot has only its tables."
 
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
@@ -88,7 +92,10 @@ def _who(selection: Selection, participants: Sequence[str]) -> str:
             facts += [f"{count} {level}" for level, count in sorted(Counter(values).items())]
         elif values and name == "age":
             facts.append(f"aged {min(values):.0f} to {max(values):.0f}")
-    return f"{', '.join(facts)}."
+    said = [f"{', '.join(facts)}."]
+    if selection.exclude:
+        said.append(f"Excluded: {named(selection.exclude)}.")
+    return " ".join(said + [PILOT_NOTE] * (len(participants) < FEWEST_PEOPLE))
 
 
 def _methods(records: Sequence[tuple[Path, Record]]) -> list[str]:

@@ -36,6 +36,8 @@ class Covariate:
     synonyms: dict[str, str] = field(default_factory=dict)
     """The other names by which a contrast may call each level."""
     warnings: list[str] = field(default_factory=list)
+    entity: str = ""
+    """The key, if its values are the labels in the maps' names."""
 
     def __post_init__(self) -> None:
         self._values: dict[str, dict[str | None, Any]] = {}
@@ -72,6 +74,12 @@ class Covariate:
                 "would be averaged. Choose one with --session-label."
             )
         return fmean(values)
+
+
+def make_labels(name: str, entries: Sequence[Entry]) -> Covariate:
+    """A column whose values only say who belongs together, even if they are numbers."""
+    labelled = [entry._replace(value=_code(entry.value)) for entry in entries]
+    return Covariate(name, labelled, sorted({entry.value for entry in labelled}))
 
 
 def make_covariate(name: str, entries: Sequence[Entry], declared: Mapping[str, Any]) -> Covariate:

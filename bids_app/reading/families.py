@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bids_app.discovery.dataset import NIFTI, Dataset
 from bids_app.discovery.selection import Selection, is_asked_for, require_labels
@@ -23,14 +23,24 @@ _Maps = dict[BidsName, dict[str, Path]]
 
 
 class Pairing(NamedTuple):
-    """A contrast within each person, among maps that differ in one entity."""
+    """A contrast within each person, among maps that differ in these entities."""
 
-    key: str
-    weights: dict[str, float]
-    """By the entity's label."""
+    keys: tuple[str, ...]
+    weights: dict[tuple[str, ...], float]
+    """By term, which is a label for each of the entities."""
 
-    def label_of(self, path: Path) -> str | None:
-        return BidsName.of(path).unpadded().get(self.key)
+    def term_of(self, path: Path) -> tuple[str, ...]:
+        return labels_of(path, self.keys)
+
+    def crossed_with(self, other: "Pairing") -> "Pairing":
+        """The interaction: a difference of differences."""
+        weights = {a + b: v * w for a, v in self.weights.items() for b, w in other.weights.items()}
+        return Pairing(self.keys + other.keys, weights)
+
+
+def labels_of(path: Path, keys: Sequence[str]) -> tuple[str, ...]:
+    name = BidsName.of(path).unpadded()
+    return tuple(name.get(key) or "" for key in keys)
 
 
 @dataclass
@@ -49,6 +59,36 @@ class Family:
     column: str = ""
     """The measure, if the maps are regional tables."""
     pairing: Pairing | None = None
+    modelled_keys: tuple[str, ...] = ()
+    """The entities in which its maps differ, because the model has them as terms."""
+    atlas: str = ""
+    """If the maps are volumes, of which the regional means are still to be taken."""
+    totals: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """If the maps are tables of one row, their columns with what the sidecars say of each."""
+
+    @property
+    def paired_keys(self) -> tuple[str, ...]:
+        return self.pairing.keys if self.pairing else ()
+
+    def emptied(self, name: BidsName) -> "Family":
+        """Of the same kind, and with nobody in it."""
+        return replace(
+            self, name=name, people={}, datasets={}, doubled=[], notes=[], is_subgroup=False
+        )
+
+    def take(self, source: "Family", keys: Sequence[str]) -> None:
+        """Add another's maps, which these entities tell from ours, less those of no paired term."""
+        self.doubled += source.doubled
+        for person, occasions in source.people.items():
+            for occasion, files in occasions.items():
+                path = next(iter(files.values()))
+                if not self.pairing or self.pairing.term_of(path) in self.pairing.weights:
+                    labels = dict(zip(keys, labels_of(path, keys), strict=True))
+                    when = occasion.with_entities(
+                        **{k: label or None for k, label in labels.items()}
+                    )
+                    self.people.setdefault(person, {})[when] = files
+                    self.datasets |= {path: source.datasets[path] for path in files.values()}
 
     @property
     def fractions(self) -> bool:

@@ -7,7 +7,8 @@ from bids_app.discovery.participant import Participant
 from bids_app.files.names import BidsName
 from bids_app.files.text import require_file
 from bids_app.user.checks import Checks
-from isobrain.images.nifti import load_grid
+from bids_app.user.errors import Exit, UserError
+from isobrain.images.nifti import load_grid, load_volume
 
 
 def find_brain_mask(scan: Path, participant: Participant, checks: Checks) -> Path | None:
@@ -49,3 +50,11 @@ def _lies_in_space_of(mask: Path, scan: Path, participant: Participant) -> bool:
         and not dataset.made_by.is_called("QSIPrep")
         and not any(mask.with_name(f"{preprocessed}{ending}").exists() for ending in NIFTI)
     )
+
+
+def check_prior_region(path: Path) -> None:
+    """The mask to which the group stage is restricted."""
+    if not path.is_file():
+        raise UserError(f"--mask {path} is not a file. Check the path.", Exit.INPUT_MISSING)
+    if not path.name.endswith((".gii", ".dscalar.nii")) and not (load_volume(path).data > 0).any():
+        raise UserError(f"--mask {path} is empty. Give a mask that is above 0 in the region.")

@@ -16,20 +16,31 @@ _LONG_NAMES = {"ses": "session", "acq": "acquisition"}
 
 
 def pair_families(families: Sequence[Family], expression: str) -> list[Family]:
-    """One family of each set of maps that has all of the expression's terms."""
+    """One family of each set of maps that has all of the expression's terms.
+
+    Pairing families that are already paired gives the interaction.
+    """
     pairing = read_pairing(expression, [path for family in families for path in family.datasets])
-    key, terms = pairing.key, expression
+    (key,), terms = pairing.keys, expression
+    if any(key in family.paired_keys for family in families):
+        raise UserError(
+            f"--paired was given twice for {key}. Twice is the interaction of two entities: for "
+            "two separate questions, run the command twice.",
+            Exit.USAGE,
+        )
     for spelling in (_LONG_NAMES.get(key, key), key):
         terms = terms.replace(f"{spelling}[", "[")
     paired: dict[BidsName, Family] = {}
     for family in families:
         name = family.name.with_entities(**{key: expression_label(terms)})
-        combined = paired.setdefault(name, Family(name, column=family.column, pairing=pairing))
-        _add(family, combined, pairing)
+        combined = paired.setdefault(name, family.emptied(name))
+        combined.pairing = family.pairing.crossed_with(pairing) if family.pairing else pairing
+        combined.take(family, [key])
     whole = [
         family
         for family in paired.values()
-        if set(map(pairing.label_of, family.datasets)) == set(pairing.weights)
+        if family.pairing
+        and set(map(family.pairing.term_of, family.datasets)) == set(family.pairing.weights)
     ]
     if not whole:
         raise UserError(
@@ -84,14 +95,4 @@ def _in_terms_of(expression: str, key: str, labels: dict[str, str]) -> Pairing |
     for spelling, weight in by_spelling.items():
         weights[labels[spelling]] = weights.get(labels[spelling], 0) + weight
     ordered = sorted(weights.items(), key=lambda term: -term[1])
-    return Pairing(key, dict(ordered)) if len(weights) > 1 else None
-
-
-def _add(source: Family, target: Family, pairing: Pairing) -> None:
-    target.doubled += source.doubled
-    for person, occasions in source.people.items():
-        for occasion, files in occasions.items():
-            if (label := pairing.label_of(next(iter(files.values())))) in pairing.weights:
-                when = occasion.with_entities(**{pairing.key: label})
-                target.people.setdefault(person, {})[when] = files
-                target.datasets |= {path: source.datasets[path] for path in files.values()}
+    return Pairing((key,), {(label,): w for label, w in ordered}) if len(weights) > 1 else None

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from bids_app.files.table import Table, column_key, read_table
 from bids_app.files.text import read_json
-from bids_app.reading.covariate import Covariate, Entry, make_covariate
+from bids_app.reading.covariate import Covariate, Entry, make_covariate, make_labels
 from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import warn_once
-from isobrain.confidence.covariates import columns_in
+from isobrain.confidence.contrasts import columns_in
 from isobrain.errors import DataError
 
 _PERSON, _SESSION = "participant_id", "session_id"
@@ -47,10 +47,12 @@ def read_covariates(
     expression: str | None,
     people: Collection[str] = (),
     measured: Callable[[], Mapping[str, Table]] = dict,
+    as_labels: bool = False,
 ) -> Covariates:
     """The columns that were asked for or that the contrast uses. `path` is participants.tsv.
 
-    `measured` gives each person's table of what the participant stage found.
+    `measured` gives each person's table of what the participant stage found. With `as_labels`,
+    numbers only name groups.
     """
     root = path.parent
     tables = covariate_tables(root)
@@ -62,12 +64,12 @@ def read_covariates(
     # These join only if needed, since their many columns could make a level's name ambiguous.
     for more in (lambda: _phenotype_sources(root), lambda: _measured_sources(measured())):
         try:
-            return _read(sources, asked, expression, root)
+            return _read(sources, asked, expression, root, as_labels)
         except UserError as error:
             if error.code != Exit.USAGE:
                 raise
         sources += more()
-    return _read(sources or [_source(path, root)], asked, expression, root)
+    return _read(sources or [_source(path, root)], asked, expression, root, as_labels)
 
 
 def _phenotype_sources(root: Path) -> Iterator[_Source]:
@@ -95,7 +97,11 @@ def _source(path: Path, root: Path) -> _Source:
 
 
 def _read(
-    sources: list[_Source], asked: Sequence[str], expression: str | None, root: Path
+    sources: list[_Source],
+    asked: Sequence[str],
+    expression: str | None,
+    root: Path,
+    as_labels: bool,
 ) -> Covariates:
     headings = {
         heading: None
@@ -129,7 +135,7 @@ def _read(
     files = [
         file for source in used for file in (source.table.path, *source.sidecars) if file.is_file()
     ]
-    return Covariates({name: _column(name, sources) for name in wanted}, files)
+    return Covariates({name: _column(name, sources, as_labels) for name in wanted}, files)
 
 
 def _if_readable(name: str, sources: list[_Source]) -> Covariate:
@@ -143,7 +149,7 @@ def _if_readable(name: str, sources: list[_Source]) -> Covariate:
         return Covariate(name, [], sorted({c for t in tables for c in t.text(name) if c}))
 
 
-def _column(name: str, sources: list[_Source]) -> Covariate:
+def _column(name: str, sources: list[_Source], as_labels: bool = False) -> Covariate:
     holding = [source for source in sources if name in source.table]
     first = min((source.rank for source in holding), default=0)
     holding = [source for source in holding if source.rank == first]
@@ -155,9 +161,8 @@ def _column(name: str, sources: list[_Source]) -> Covariate:
                 declared |= (
                     description["Levels"] if isinstance(description.get("Levels"), dict) else {}
                 )
-    return make_covariate(
-        name, [entry for source in holding for entry in _entries(name, source)], declared
-    )
+    entries = [entry for source in holding for entry in _entries(name, source)]
+    return make_labels(name, entries) if as_labels else make_covariate(name, entries, declared)
 
 
 def _entries(name: str, source: _Source) -> Iterable[Entry]:

@@ -33,7 +33,7 @@ def _joined(subgroups: Sequence[Family]) -> Family:
         subgroup.name == name and len(subgroup.people) >= FEWEST_PEOPLE for subgroup in subgroups
     ):
         name = name.with_entities(**{keys[0]: "any"})  # The plain name is that subgroup's.
-    joint, sizes = Family(name, column=subgroups[0].column, pairing=subgroups[0].pairing), []
+    joint, sizes = subgroups[0].emptied(name), []
     for subgroup in subgroups:
         subgroup.is_subgroup = True
         joint.people |= subgroup.people

@@ -36,6 +36,20 @@ class Store(argparse.Action):
         setattr(given, self.dest, value)
 
 
+class Repeatable(argparse.Action):
+    """Given once it is that text, as released programs expect, and given again a tuple of them."""
+
+    def __call__(
+        self, parser: Any, given: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        values = tuple(dict.fromkeys([*each_given(getattr(given, self.dest, None)), value]))
+        setattr(given, self.dest, values if len(values) > 1 else value)
+
+
+def each_given(value: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) and value else tuple(value or ())
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,8 @@ class ConfidenceBand:
         How many people have data at each location.
     error : ndarray or None
         The estimate's standard error. A conjunction has none.
+    p_max_t, p_tfce : ndarray or None
+        From a `permutation_test` of the same contrast, to be kept beside the band.
     """
 
     estimate: Array
@@ -67,6 +70,8 @@ class ConfidenceBand:
     reason: str
     people: Array
     error: Array | None = None
+    p_max_t: Array | None = None
+    p_tfce: Array | None = None
 
     @property
     def undetermined(self) -> Array:
@@ -103,17 +108,11 @@ class ConfidenceBand:
             whole[domain] = values
             return whole
 
-        estimate, lower, upper = (
-            placed(v, np.nan, np.float32) for v in (self.estimate, self.lower, self.upper)
-        )
-        return replace(
-            self,
-            estimate=estimate,
-            lower=lower,
-            upper=upper,
-            people=placed(self.people, 0, np.int32),
-            error=None if self.error is None else placed(self.error, np.nan, np.float32),
-        )
+        arrays = {
+            k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and k != "people"
+        }
+        spread: dict[str, Any] = {k: placed(v, np.nan, np.float32) for k, v in arrays.items()}
+        return replace(self, people=placed(self.people, 0, np.int32), **spread)
 
     def save(self, path: Path | str) -> None:
         np.savez(path, **{key: value for key, value in vars(self).items() if value is not None})
@@ -129,9 +128,9 @@ class ConfidenceBand:
         """0 if the map has both signs, and one or two round thresholds that divide it."""
         return thresholds.suggest(*self._determined())
 
-    def people_needed(self) -> float | None:
+    def people_needed(self, is_comparison: bool = False) -> float | None:
         """None if the band says something. Otherwise about how many people it would take."""
-        times = thresholds.sample_size_factor(*self._determined())
+        times = thresholds.sample_size_factor(*self._determined(), is_comparison)
         return None if times is None else times * int(self.people.max())
 
     def _determined(self) -> tuple[Array, Array, Array]:
@@ -165,6 +164,8 @@ def conjunction(bands: Sequence[ConfidenceBand], below: bool = False) -> Confide
         method="conjunction",
         reason="It follows from the bands of the maps, which hold together.",
         error=None,
+        p_max_t=None,
+        p_tfce=None,
     )
 
 
@@ -185,4 +186,6 @@ def largest_difference(bands: Sequence[ConfidenceBand]) -> ConfidenceBand:
         With the confidence of the joint bands.
     """
     negated = [replace(b, estimate=-b.estimate, lower=-b.upper, upper=-b.lower) for b in bands]
-    return conjunction([*bands, *negated], below=True)
+    tested = {name: [getattr(band, name) for band in bands] for name in ("p_max_t", "p_tfce")}
+    least = {name: np.min(maps, axis=0) for name, maps in tested.items() if maps[0] is not None}
+    return replace(conjunction([*bands, *negated], below=True), **least)

@@ -42,7 +42,7 @@ class Clustered(Regression):
                 "One person or block alone decides this contrast. Add more, or drop the term."
             )
         shares = self.membership @ self.weights**2
-        self.people = self.fewest_present = np.count_nonzero(self.membership @ self.present)
+        self.people = self.fewest_present = int((self.membership @ self.present > 0).sum())
         self.effective_people = shares.sum() ** 2 / (shares**2).sum()
         self.ranges = self.membership @ np.abs(self.weights)
 

@@ -78,7 +78,7 @@ def confidence_band(
     Qin, Davenport and Schwartzman, "Simultaneous confidence regions for image excursion sets".
     Telschow and Schwartzman (2022). For Cohen's d, Bowring et al. (2021).
     """
-    if np.ndim(contrast) > 1:
+    if contrast is not None and np.ndim(contrast) > 1:
         raise ValueError("contrast must have the shape (p,). For several, use joint_bands.")
     (band,) = joint_bands(
         [Maps(np.asarray(samples), fractions)],
@@ -177,6 +177,11 @@ def joint_bands(
     ):
         _warn(
             f"With fewer than {ENOUGH_PEOPLE} people, or as few in a group, coverage is uncertain."
+        )
+    if is_drawn and any(cohort.has_doubtful_tails for cohort in cohorts):
+        _warn(
+            "A few people's maps lie far from the model, and such people decide a slope. In such "
+            "cohorts a 95% band may hold only nine times in ten. Look at the scatter plots."
         )
     bands = (cohort.band(limits, alpha) for cohort, limits in zip(cohorts, bounds, strict=True))
     return [_joined(parts, list(islice(bands, len(parts)))) for parts in families]

@@ -1,6 +1,6 @@
 """Every contrast of every map, as the samples that one band or one test must cover together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
@@ -99,5 +99,5 @@ def _at(maps: Maps, values: Array, columns: Array) -> Maps:
     return maps._replace(samples=values[:, columns], piled=piled, sparse=sparse)
 
 
-def each_contrast(contrast: Array | None) -> Sequence[Array | None]:
+def each_contrast(contrast: Array | None) -> list[Array | None]:
     return [None] if contrast is None else list(np.atleast_2d(contrast))

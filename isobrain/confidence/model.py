@@ -11,7 +11,7 @@ FEWEST_PEOPLE = 6
 """Five people have only 16 distinct flips of sign, too few for a 95% quantile."""
 ENOUGH_PEOPLE = 10
 # Everyone bears on a slope, though it is worth about a third of them.
-_FEWEST_FOR_A_SLOPE = 3
+_FEWEST_FOR_A_SLOPE = 2.5
 # So that one small field of view does not cut the map for everyone.
 _LEAST_SHARE_PRESENT = 0.8
 
@@ -88,7 +88,9 @@ class Regression(_Symmetric):
         """How many independent things a bootstrap draws."""
         self.ranges = np.abs(self.weights)
         """How far each of those can move the estimate, if its values span 1."""
-        self.pooling = 0.0 if self.groups() else 0.5
+        # Resampling several small groups often leaves one with hardly any variance.
+        sizes = list(map(len, self.groups() or ()))
+        self.pooling = 0.0 if sizes and (len(sizes) <= 2 or min(sizes) >= ENOUGH_PEOPLE) else 0.5
         # The variance is only as well known as the smallest group that bears on the contrast.
         variance_shares = self.weights**2
         self.effective_people = min(
@@ -131,7 +133,7 @@ def choose_model(people: int, design: Array | None = None, contrast: Array | Non
 
 
 def require_people(model: _Model) -> _Model:
-    is_of_groups = isinstance(model, Mean) or model.groups()
+    is_of_groups = isinstance(model, Mean) or (model.groups() and not model.pooling)
     fewest = FEWEST_PEOPLE - 0.5 if is_of_groups else _FEWEST_FOR_A_SLOPE
     if model.people < FEWEST_PEOPLE or model.effective_people < fewest:
         counting = f", who for this contrast are worth {model.effective_people:.0f}"

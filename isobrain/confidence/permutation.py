@@ -38,6 +38,9 @@ class Neighbourhood(NamedTuple):
     neighbours: sparse.csr_array
     extent_power: float = 0.5
 
+    def largest_tfce(self, t: Array) -> float:
+        return float(tfce(t, self.neighbours, self.extent_power).max())
+
 
 class CorrectedP(NamedTuple):
     """Two-sided, family-wise corrected p values of one contrast in one map.
@@ -172,7 +175,8 @@ def _tested(
         for part in parts:
             columns = np.arange(size)[part.columns]
             testable = np.flatnonzero(~np.broadcast_to(part.maps.sparse, len(columns)))
-            pieces = np.split(testable, range(_BLOCK_LOCATIONS, len(testable), _BLOCK_LOCATIONS))
+            starts = range(0, len(testable), _BLOCK_LOCATIONS)
+            pieces = [testable[first : first + _BLOCK_LOCATIONS] for first in starts]
             found = pool.map(_t_maps(part, null, scheme, chosen), pieces)
             for piece, values in zip(pieces, found, strict=True):
                 t[:, columns[piece]] = values
@@ -181,12 +185,9 @@ def _tested(
         np.nan_to_num(t, copy=False)
         maxima[0, start : start + batch] = np.maximum(t.max(axis=1), -t.min(axis=1))
         if neighbourhood:
-            enhance = partial(tfce, **neighbourhood._asdict())
-            maxima[1, start : start + batch] = list(
-                pool.map(lambda row, f=enhance: f(row).max(), t)
-            )
+            maxima[1, start : start + batch] = list(pool.map(neighbourhood.largest_tfce, t))
             if not start:
-                observed[1] = np.where(np.isnan(observed[0]), np.nan, enhance(t[0]))
+                observed[1] = np.where(np.isnan(observed[0]), np.nan, tfce(t[0], *neighbourhood))
     return observed, maxima
 
 
@@ -198,8 +199,7 @@ def _t_maps(part: Part, null: Array, scheme: Scheme, draws: Array) -> Callable[[
     present = model.present if isinstance(model, Clustered) else np.ones(len(null), bool)
     nuisance = linalg.orth(null * present[:, None]) if null.size else null
     if isinstance(model, Clustered):
-        statistic = BlockStatistic(model, np.ones(1), draws, studentised=True)
-        t_of = lambda unit: np.vstack(list(statistic.values(unit)))  # noqa: E731
+        t_of = partial(_t_of_blocks, BlockStatistic(model, np.ones(1), draws, studentised=True))
     else:
         bases = model.basis[draws] if scheme == "rows" else model.basis * draws[..., None]
         t_of = partial(_t_of_least_squares, model, np.ascontiguousarray(bases.mT, np.float32))
@@ -213,6 +213,10 @@ def _t_maps(part: Part, null: Array, scheme: Scheme, draws: Array) -> Callable[[
         return np.where(varies, t_of(unit), np.nan)
 
     return t_maps
+
+
+def _t_of_blocks(statistic: BlockStatistic, unit: Array) -> Array:
+    return np.vstack(list(statistic.values(unit)))
 
 
 def _t_of_least_squares(model: Regression, bases: Array, unit: Array) -> Array:

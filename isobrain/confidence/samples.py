@@ -9,12 +9,14 @@ from isobrain.confidence import exact
 from isobrain.confidence.band import ConfidenceBand
 from isobrain.confidence.blocks import Clustered
 from isobrain.confidence.bootstrap import Bootstrap, Standardize, bootstrap_maxima
+from isobrain.confidence.caution import DOUBTFUL_KURTOSIS, Caution, cautious, needs_caution, spreads
 from isobrain.confidence.effect_size import CohensD
 from isobrain.confidence.model import FEWEST_PEOPLE, Model, Regression
 from isobrain.confidence.symmetry import MOST_LOCATIONS, Skew, weigh_skew
 from isobrain.numerics.arrays import Array
 
 _BLOCK_VALUES = 100_000
+_FEWEST_FOR_KURTOSIS = 200
 
 
 class Maps(NamedTuple):
@@ -72,10 +74,13 @@ class Samples:
         least, most = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
         self.bounded = not ((least < low) | (most > high)).any()
         self.binary = self.bounded and (low, high) == (0, 1)
+        measured = np.empty((3, count)) if needs_caution(self.model) else None
         step = max(256, _BLOCK_VALUES // len(self.values))
         for block in (slice(start, start + step) for start in range(0, count, step)):
             values = self.values[:, block]
-            self.estimate[block], self.error[block], _ = self.model.fit(values)
+            self.estimate[block], self.error[block], residuals = self.model.fit(values)
+            if measured is not None and isinstance(self.model, Regression):
+                measured[:, block] = spreads(self.model, residuals)
             known = np.isfinite(values)
             if isinstance(self.model, Clustered):
                 known = self.model.membership @ known > 0
@@ -88,6 +93,14 @@ class Samples:
         size = np.maximum(np.abs(least, dtype=float), np.abs(most, dtype=float))
         # A constant leaves rounding error for residuals, which must not pass for variance.
         self.usable = self.enough & (self.error > 1e-12 * np.where(np.isfinite(size), size, 0))
+        self.caution = Caution(self.error, 0.0)
+        if measured is not None and isinstance(self.model, Regression) and self.usable.any():
+            self.caution = cautious(self.model, self.error, measured, self.usable)
+
+    @property
+    def has_doubtful_tails(self) -> bool:
+        is_measurable = self.usable.sum() >= _FEWEST_FOR_KURTOSIS
+        return bool(is_measurable and self.caution.excess_kurtosis > DOUBTFUL_KURTOSIS)
 
     def skew(self) -> Skew:
         columns = np.flatnonzero(self.usable)
@@ -114,8 +127,10 @@ class Samples:
             self.threads,
         )
 
-    def around(self, quantile: float, method: str, reason: str) -> Bounds:
-        distance = quantile * np.where(self.usable, self.error, 1)
+    def around(
+        self, quantile: float, method: str, reason: str, error: Array | None = None
+    ) -> Bounds:
+        distance = quantile * np.where(self.usable, self.error if error is None else error, 1)
         lower, upper = (self.model.shifted(self.estimate, way * distance) for way in (-1, 1))
         return Bounds(*_endless_outside(self.usable, lower, upper), quantile, method, reason)
 

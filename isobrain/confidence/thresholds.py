@@ -34,14 +34,16 @@ def suggest(estimate: Array, lower: Array, upper: Array) -> list[float]:
 
 
 @formerly("times_the_people")
-def sample_size_factor(estimate: Array, lower: Array, upper: Array) -> float | None:
-    """None if the band rules out a flat map: of 0, or without signs of any one value.
+def sample_size_factor(
+    estimate: Array, lower: Array, upper: Array, is_comparison: bool = False
+) -> float | None:
+    """None if the band rules out a flat map: of 0, or for a mean of one sign of any one value.
 
     Otherwise the factor by which N must grow for its strongest locations to do so.
     """
     if not estimate.size:
         return math.inf
-    if _has_signs(estimate):
+    if is_comparison or _has_signs(estimate):
         flat, is_ruled_out = 0.0, lower.max() > 0 or upper.min() < 0
     else:
         flat, is_ruled_out = (estimate.min() + estimate.max()) / 2, lower.max() > upper.min()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from isobrain.images.morphology import without_holes
 from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.formats import MapFiles, NiftiFormat, format_of
-from isobrain.maps.tables import TableFormat
+from isobrain.maps.tables import TableFormat, TotalsFormat
 from isobrain.numerics.arrays import Array
 
 
@@ -30,6 +31,12 @@ class Cohort:
     """The measure to read, if the maps are tables of regions."""
     least_mean: float = -np.inf
     """Locations are analysed only where the mean of all the maps exceeds this."""
+    totals: Sequence[str] = ()
+    """The columns to read, if each map is a person's tables of one row."""
+    regions: Sequence[Array] = ()
+    """Each region's flat voxel numbers, if volumes are to be read as their regional means."""
+    flat_within: Array | None = None
+    """A mask of the flattened locations, of any format."""
 
     def stack(self, fewest_present: int) -> tuple[Array, Array]:
         """Samples (people, locations), and the flat mask of where at least so many have data."""
@@ -41,14 +48,15 @@ class Cohort:
         The files are read twice, so that only those locations are ever held for everyone.
         """
         first = self.people[0][0]
-        layout = TableFormat(first, self.column) if self.column else format_of(first)
+        layout = self._layout(first)
+        size = len(self.regions) or layout.size
 
         def read(maps: Sequence[MapFiles]) -> list[Array]:
             if isinstance(layout, NiftiFormat):
-                return [self._volume(files, layout.grid) for files in maps]
+                return [self._by_region(self._volume(files, layout.grid)) for files in maps]
             return [self._blanked(layout.read(files)) for files in maps]
 
-        present, total = np.zeros(layout.size, np.int32), np.zeros(layout.size)
+        present, total = np.zeros(size, np.int32), np.zeros(size)
         for maps in self.people:
             if not (known := np.isfinite(values := _mean(read(maps)))).any() and not self.column:
                 path = next(iter(maps[0].values()))
@@ -59,6 +67,10 @@ class Cohort:
         domain = (present >= fewest_present) & (means > self.least_mean)
         if self.within and isinstance(layout, NiftiFormat):
             domain &= self.within.resampled(layout.grid, order=0).data.ravel()
+        if self.flat_within is not None and not (domain := domain & self.flat_within).any():
+            raise DataError(
+                "--mask holds no location at which the maps have data. Check its space."
+            )
         if self.column:  # Every region keeps its row.
             domain[:] = True
         if not domain.any():
@@ -68,6 +80,18 @@ class Cohort:
             parts = [values[domain] for values in read(maps)]
             samples[number] = np.dot(self.weights[number], parts) if self.weights else _mean(parts)
         return samples, domain, means[domain]
+
+    def _layout(self, first: MapFiles) -> Any:
+        if self.totals:
+            return TotalsFormat(self.totals)
+        is_table = self.column and not self.regions
+        return TableFormat(first, self.column) if is_table else format_of(first)
+
+    def _by_region(self, values: Array) -> Array:
+        if not self.regions:
+            return values
+        known = (inside[np.isfinite(inside)] for inside in map(values.take, self.regions))
+        return np.array([inside.mean(dtype=float) if inside.size else np.nan for inside in known])
 
     def _volume(self, files: MapFiles, grid: Grid) -> Array:
         volume = load_volume(files[""], missing=np.nan).reoriented_like(grid.affine)

@@ -2,6 +2,7 @@
 
 import csv
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,13 +25,40 @@ class TableFormat:
         return np.array([values.get(name, np.nan) for name in self.indices])
 
 
-def rows_by_region(path: Path | str) -> dict[str, dict[str, str]]:
-    """By name, with the index added to one that is not unique."""
+class TotalsFormat:
+    """Tables of one row, whose columns are the locations. A column that none has is missing."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self.columns, self.size = columns, len(columns)
+
+    def read(self, files: MapFiles) -> Array:
+        values = dict.fromkeys(self.columns, np.nan)
+        for path in files.values():
+            try:
+                (row,) = _rows(path)
+                values |= {k: float(v.replace("n/a", "nan")) for k, v in row.items() if k in values}
+            except ValueError as error:
+                raise DataError(
+                    f"{path} needs one row, of numbers or n/a. Run that participant again."
+                ) from error
+        return np.array(list(values.values()))
+
+
+def columns_of(path: Path | str) -> list[str]:
+    return [column for row in _rows(path)[:1] for column in row if column]
+
+
+def _rows(path: Path | str) -> list[dict[str, str]]:
     try:
         with Path(path).open(encoding="utf-8-sig", newline="") as file:
-            rows = list(csv.DictReader(file, delimiter="\t", restval=""))
+            return list(csv.DictReader(file, delimiter="\t", restval=""))
     except (UnicodeError, csv.Error) as error:
         raise DataError(f"{path} is not a table in UTF-8. Run that participant again.") from error
+
+
+def rows_by_region(path: Path | str) -> dict[str, dict[str, str]]:
+    """By name, with the index added to one that is not unique."""
+    rows = _rows(path)
     if not rows or not {"index", "name"} <= set(rows[0]):
         raise DataError(
             f"{path} needs the columns index and name, with tabs between them, and a row for each "

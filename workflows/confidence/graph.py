@@ -1,6 +1,6 @@
 """The graphs from people's maps to their confidence regions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nipype import Node, Workflow
@@ -42,7 +42,7 @@ def init_confidence_wf(
     """
     estimate = EstimateBand(
         title=family.caption and family.caption.title,
-        **family.read_with(choices.smoothing_mm)._asdict(),
+        **family.read_with(choices.smoothing_mm, choices.mask)._asdict(),
         **_asked(family, choices, options),
     )
     band = step_node(estimate, "band", 0.5 + _size_gb(family))
@@ -50,7 +50,10 @@ def init_confidence_wf(
 
 
 def init_joint_wf(
-    name: str, families: Mapping[str, tuple[MapFamily, ConfidenceOptions]], options: Options
+    name: str,
+    families: Mapping[str, tuple[MapFamily, ConfidenceOptions]],
+    options: Options,
+    contrasts: Mapping[str, Sequence[float]] | None = None,
 ) -> Workflow:
     """Build one band over several kinds of map.
 
@@ -62,6 +65,8 @@ def init_joint_wf(
         They have the same people and design. Only the smoothing may differ.
     options : Options
         The seed, the threads and the output space.
+    contrasts : mapping of str to sequence of float, optional
+        A family of contrasts by their expressions, in place of the families' own.
 
     Returns
     -------
@@ -69,11 +74,14 @@ def init_joint_wf(
         Its results feed `init_joint_regions_wf`.
     """
     maps = {
-        key: family.read_with(choices.smoothing_mm) for key, (family, choices) in families.items()
+        key: family.read_with(choices.smoothing_mm, choices.mask)
+        for key, (family, choices) in families.items()
     }
     asked = _asked(*next(iter(families.values())), options)
     asked |= {
         "label": "joint",
+        "contrasts": {text: list(weights) for text, weights in (contrasts or {}).items()},
+        "keep_samples": any(_shows_people(family) for family, _ in families.values()),
         "checksum": " ".join(family.checksum for family, _ in families.values()),
     }
     memory_gb = 0.5 + sum(_size_gb(family) for family, _ in families.values())
@@ -90,6 +98,7 @@ def init_joint_regions_wf(
     options: Options,
     taken: Mapping[str, MapFamily],
     below: bool = False,
+    contrasts: Sequence[str] = (),
 ) -> Workflow:
     """Build the regions of one of the joint bands, or those in which several all pass.
 
@@ -107,6 +116,8 @@ def init_joint_regions_wf(
         The joint graph's families that are used: one, or several for their conjunction.
     below : bool
         Whether the conjunction is of lying below a threshold.
+    contrasts : sequence of str
+        Of the joint graph's family of contrasts: one, or several for the largest of them.
 
     Returns
     -------
@@ -114,7 +125,13 @@ def init_joint_regions_wf(
         Its results are those of `init_confidence_wf`.
     """
     likes = {key: family.read_with(0).people[0][0] for key, family in taken.items()}
-    take = TakeBand(label=family.label, checksum=family.checksum, taken=likes, below=below)
+    take = TakeBand(
+        label=family.label,
+        checksum=family.checksum,
+        taken=likes,
+        below=below,
+        contrasts=list(contrasts),
+    )
     workflow, band = Workflow(name), step_node(take, "band")
     workflow.connect(
         [(input_node(_JOINT_RESULTS), band, [(name, name) for name in _JOINT_RESULTS])]
@@ -123,7 +140,10 @@ def init_joint_regions_wf(
 
 
 def _asked(family: MapFamily, choices: ConfidenceOptions, options: Options) -> dict[str, Any]:
-    is_light = family.column or len(family.people) * choices.n_boot < _WORTH_THREADS
+    is_light = (
+        family.column
+        or len(family.people) * (choices.n_boot + 10 * choices.permutations) < _WORTH_THREADS
+    )
     return {
         "label": family.label,
         "checksum": family.checksum,
@@ -135,10 +155,21 @@ def _asked(family: MapFamily, choices: ConfidenceOptions, options: Options) -> d
         "bootstrap": choices.bootstrap,
         "standardize": choices.standardize,
         "effect_size": choices.effect_size,
-        "keep_samples": bool(family.predictor),
+        "keep_samples": _shows_people(family),
+        "blocks": list(family.blocks),
+        "permutations": choices.permutations,
+        "meshes": list(choices.meshes),
+        "rows": list(family.rows),
+        "design_columns": list(family.design_columns),
+        "statements": list(family.statements),
+        **space_inputs(options),
         "seed": options.seed,
         "threads": 1 if is_light else options.threads,
     }
+
+
+def _shows_people(family: MapFamily) -> bool:
+    return bool(family.predictor or family.totals or family.atlas)
 
 
 def _size_gb(family: MapFamily) -> float:
@@ -157,8 +188,15 @@ def _publishing(
         "predictor": family.predictor,
     }
     if family.column:
-        regions = step_node(PublishTable(**shared, column=family.column), "regions")
-        results = ["table"]
+        table = PublishTable(
+            **shared,
+            column=family.column,
+            atlas=family.atlas,
+            totals=list(family.totals),
+            rows=list(family.rows),
+            **space_inputs(options),
+        )
+        regions, results = step_node(table, "regions"), ["table", "values"]
     else:
         publish = PublishRegions(
             **shared,
@@ -172,7 +210,7 @@ def _publishing(
         )
         regions, results = step_node(publish, "regions", 0.7), ["maps", "regions"]
     workflow.connect(band, "band", regions, "band")
-    if family.predictor:
+    if _shows_people(family):
         workflow.connect(band, "samples", regions, "samples")
     finish(workflow, {field: (regions, field) for field in results}, [band, regions])
     return workflow

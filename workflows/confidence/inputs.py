@@ -1,9 +1,12 @@
 """The checked description of a group's maps, from which their graph is built."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
+
+from workflows.engine.inputs import Frame
 
 
 class Caption(NamedTuple):
@@ -27,6 +30,14 @@ class Predictor(NamedTuple):
     """If it is a factor. Each value is then the number of a level."""
 
 
+class Total(NamedTuple):
+    """A whole-brain number: a column of the participants' tables."""
+
+    name: str
+    description: str
+    units: str
+
+
 class MapSet(NamedTuple):
     """How to read one kind of map. `MapFamily` explains the fields."""
 
@@ -37,6 +48,13 @@ class MapSet(NamedTuple):
     in_mni: bool
     smoothing_mm: float
     column: str
+    least: float = -math.inf
+    most: float = math.inf
+    mask: str = ""
+    atlas: str = ""
+    frame: Frame = "native"
+    totals: str = ""
+    """Their names, with tabs between them."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +85,38 @@ class MapFamily:
     predictor: Predictor | None = None
     covariates: tuple[str, ...] = ()
     """What the design was made from, for the methods text."""
+    blocks: tuple[str, ...] = ()
+    """A label for each entry of `people`, if some of those are not independent."""
+    rows: tuple[str, ...] = ()
+    """What each entry of `people` is, as "sub-01 ses-2". A person may have several."""
+    design_columns: tuple[str, ...] = ()
+    value_range: tuple[float, float] = (-math.inf, math.inf)
+    atlas: str = ""
+    """If the maps are volumes, to be read as the means in this atlas's regions."""
+    frame: Frame = "native"
+    totals: tuple[Total, ...] = ()
+    statements: tuple[str, ...] = ()
+    """Further sentences for the methods text."""
 
-    def read_with(self, smoothing_mm: float) -> MapSet:
+    def read_with(self, smoothing_mm: float, mask: Path | None = None) -> MapSet:
         people = [
             [{half: str(path) for half, path in files.items()} for files in maps]
             for maps in self.people
         ]
         weights = [list(row) for row in self.weights]
         return MapSet(
-            people, weights, self.fractions, self.density, self.in_mni, smoothing_mm, self.column
+            people,
+            weights,
+            self.fractions,
+            self.density,
+            self.in_mni,
+            smoothing_mm,
+            self.column,
+            *self.value_range,
+            str(mask or ""),
+            self.atlas,
+            self.frame,
+            "\t".join(total.name for total in self.totals),
         )
 
 
@@ -89,3 +130,6 @@ class ConfidenceOptions:
     smoothing_mm: float = 0.0
     meshes: tuple[Path, ...] = ()
     effect_size: str = "mean"
+    mask: Path | None = None
+    excluded: tuple[str, ...] = ()
+    permutations: int = 0

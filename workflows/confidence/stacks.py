@@ -1,14 +1,20 @@
 """Reading one kind of map from everyone, and marking where no bootstrap would cover."""
 
+import re
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from isobrain.confidence.model import ENOUGH_PEOPLE, Mean
 from isobrain.confidence.samples import Maps
+from isobrain.errors import DataError
 from isobrain.images.morphology import dilate
+from isobrain.images.nifti import load_mask_on
 from isobrain.images.template import template_mask
 from isobrain.maps.cohort import Cohort
+from isobrain.maps.formats import CiftiFormat, GiftiFormat, MapFiles, NiftiFormat, format_of
 from isobrain.numerics.arrays import Array
 from workflows.confidence.inputs import MapSet
 
@@ -27,19 +33,23 @@ class Stack(NamedTuple):
     fewest_present: int
 
 
-def stack(given: MapSet, needs_everyone: bool) -> Stack:
+def stack(given: MapSet, needs_everyone: bool, regions: Sequence[Array] = ()) -> Stack:
+    """`regions` are the atlas's voxels, if the maps are to be read as their regional means."""
     count, within = len(given.people), None
     if given.fractions and given.in_mni:  # Zeros are data, so they do not outline the brain.
         brain = template_mask(2.0)
         within = brain.with_data(dilate(brain.data, _MARGIN_MM, 2.0))
     cohort = Cohort(
         given.people,
-        given.fractions or given.density or bool(given.column),
+        given.fractions or given.density or bool(given.column and not regions),
         given.smoothing_mm,
         within,
         given.weights,
         given.column,
         LEAST_DENSITY if given.density else -np.inf,
+        given.totals.split("\t") if given.totals else (),
+        regions,
+        _prior_region(Path(given.mask), given.people[0][0]) if given.mask else None,
     )
     fewest = count if needs_everyone else Mean(count).fewest_present
     samples, domain, means = cohort.stack_with_means(fewest)
@@ -49,15 +59,35 @@ def stack(given: MapSet, needs_everyone: bool) -> Stack:
     elif given.column:
         # Resampling would too often draw nothing but zeros, as of lesions in a tract.
         enough = min(ENOUGH_PEOPLE, Mean(count).fewest_present)
-        maps = Maps(samples, sparse=np.count_nonzero(np.nan_to_num(samples), axis=0) < enough)
-    return Stack(maps, domain, fewest)
+        sparse = np.count_nonzero(np.nan_to_num(samples), axis=0) < enough
+        if not given.totals:  # Not everyone need have every kind of scan.
+            sparse |= np.isfinite(samples).sum(axis=0) < Mean(count).fewest_present
+        maps = Maps(samples, sparse=sparse, has_gaps=needs_everyone or bool(given.totals))
+    return Stack(maps._replace(value_range=(given.least, given.most)), domain, fewest)
+
+
+def _prior_region(path: Path, like: MapFiles) -> Array:
+    """Flat. A GIFTI mask is of the hemisphere that its name gives, with the other's beside it."""
+    form = format_of(like)
+    if isinstance(form, NiftiFormat):
+        return load_mask_on(path, form.grid).data.ravel()
+    if isinstance(form, CiftiFormat):
+        return form.read({"": path}) > 0
+    if not re.search("hemi-[LR]", path.name):
+        raise DataError(f"{path} needs hemi-L or hemi-R in its name.")
+    inside = np.zeros(form.size, bool)
+    for side, part in form.parts.items():
+        half = path.with_name(re.sub("hemi-[LR]", f"hemi-{side}", path.name))
+        if half.exists():
+            inside[part.locations] = GiftiFormat({side: like[side]}).read({side: half}) > 0
+    return inside
 
 
 def _of_fractions(samples: Array, means: Array, given: MapSet) -> Maps:
     weights = np.array(given.weights[0] if given.weights else [1.0])
     low, high = float(weights[weights < 0].sum()), float(weights[weights > 0].sum())
-    is_near = (samples > low - _ROUNDING) & (samples < high + _ROUNDING)
-    np.clip(samples, low, high, out=samples, where=is_near)
+    for row in samples:
+        np.clip(row, low, high, out=row, where=(row > low - _ROUNDING) & (row < high + _ROUNDING))
     if not given.smoothing_mm:
         return Maps(samples, True, (low, high))
     return Maps(samples, np.minimum(means, 1 - means) < LEAST_DENSITY, (low, high))

@@ -1,7 +1,7 @@
 """What a model file holds, once it has been checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,9 @@ class ModelNode:
     source: str | None = None
     wanted: tuple[str, ...] = ()
     """Of the source's contrasts. Empty for all."""
+    f_contrasts: Mapping[str, list[Weights]] = field(default_factory=dict)
+    formula: str | None = None
+    """This and the F contrasts are only of a Dataset node."""
 
     def fault(self, what: str) -> UserError:
         return UserError(f"{self.path} (node {self.name}): {what}")

@@ -91,6 +91,7 @@ def _node(item: Item, warnings: list[str]) -> ModelNode:
             raise options.fault(
                 f"HighPassFilterCutoffHz is {cutoff_hz}. For 128 s, give 0.0078125."
             )
+    contrasts, f_contrasts = _contrasts(item, level == "dataset", warnings)
     node = ModelNode(
         item.path,
         name,
@@ -98,9 +99,11 @@ def _node(item: Item, warnings: list[str]) -> ModelNode:
         tuple(map(str, item.listed("GroupBy"))),
         tuple(instructions),
         tuple(terms),
-        _contrasts(item, warnings),
+        contrasts,
         _dummies(item, warnings),
         cutoff_hz and 1 / cutoff_hz,
+        f_contrasts=f_contrasts,
+        formula=model.take("Formula", str) if level == "dataset" else None,
     )
     for part in (options, model, item):
         part.finish()
@@ -156,37 +159,45 @@ def _derivatives(responses: list[dict[str, Any]], terms: list[str]) -> list[str]
     ]
 
 
-def _is_t(item: Item, name: str, warnings: list[str]) -> bool:
+def _is_f(item: Item) -> bool:
     test = (item.take("Test", str) or item.take("Type", str, "t")).lower()
-    if test == "f":
-        warnings.append(f"{name} was skipped, since F contrasts are not supported.")
-    elif test not in ("t", "fema", "pass"):
+    if test not in ("f", "t", "fema", "pass"):
         raise item.lacking(f"the Test {test}")
-    return test != "f"
+    return test == "f"
 
 
-def _contrasts(node: Item, warnings: list[str]) -> dict[str, Weights]:
+def _contrasts(
+    node: Item, takes_f: bool, warnings: list[str]
+) -> tuple[dict[str, Weights], dict[str, list[Weights]]]:
+    """The t contrasts, and the rows of the F contrasts."""
     contrasts: dict[str, Weights] = {}
+    f_contrasts: dict[str, list[Weights]] = {}
     for item in node.each("Contrasts"):
-        if not _is_t(item, name := item.need("Name", str), warnings):
+        name, is_f = item.need("Name", str), _is_f(item)
+        if is_f and not takes_f:
+            warnings.append(f"{name} was skipped, since F contrasts need a Dataset node.")
             continue
-        terms = list(map(_term, item.listed("ConditionList")))
-        try:
-            weights = [float(Fraction(str(weight))) for weight in item.listed("Weights")]
-        except (ValueError, ArithmeticError):
-            weights = []
-        if (
-            not len(weights) == len(terms) == len(set(terms))
-            or not 0 < sum(map(abs, weights)) < math.inf
-        ):
-            raise item.fault(f"{name} needs one number in Weights for each of its conditions.")
-        if name in contrasts:
+        if name in contrasts or name in f_contrasts:
             raise item.fault(f"two contrasts are called {name}. Rename one.")
-        contrasts[name] = {
-            term: weight for term, weight in zip(terms, weights, strict=True) if weight
-        }
+        terms, listed = list(map(_term, item.listed("ConditionList"))), item.listed("Weights")
+        if is_f:
+            rows = listed if listed and all(isinstance(row, list) for row in listed) else [listed]
+            f_contrasts[name] = [_weights(terms, row, name, item) for row in rows]
+        else:
+            contrasts[name] = _weights(terms, listed, name, item)
         item.finish()
-    return contrasts
+    return contrasts, f_contrasts
+
+
+def _weights(terms: list[str], listed: list[Any], name: str, item: Item) -> Weights:
+    try:
+        weights = [float(Fraction(str(weight))) for weight in listed]
+    except (ValueError, ArithmeticError):
+        weights = []
+    is_complete = len(weights) == len(terms) == len(set(terms))
+    if not is_complete or not 0 < sum(map(abs, weights)) < math.inf:
+        raise item.fault(f"{name} needs one number in Weights for each of its conditions.")
+    return {term: weight for term, weight in zip(terms, weights, strict=True) if weight}
 
 
 def _dummies(node: Item, warnings: list[str]) -> tuple[str, ...] | None:
@@ -194,9 +205,10 @@ def _dummies(node: Item, warnings: list[str]) -> tuple[str, ...] | None:
         return None
     item = node.inner("DummyContrasts")
     terms = tuple(map(_term, item.listed("Contrasts") or item.listed("Conditions")))
-    is_t = _is_t(item, f"DummyContrasts of {node.place}", warnings)
+    if is_f := _is_f(item):
+        warnings.append(f"the DummyContrasts of {node.place} were skipped, since they are F tests.")
     item.finish()
-    return terms if is_t else None
+    return None if is_f else terms
 
 
 def _joined(nodes: list[ModelNode], top: Item) -> tuple[ModelNode, ...]:

@@ -263,6 +263,8 @@ def test_confounds_are_transformed_and_unconvolved_events_stay_boxes(tmp_path):
         ([1, "age", "sex.M"], ["age"], [10]),
         (["sex.*"], ["sex.F", "sex.M"], [1, -1]),
         ([1, "sex.M"], [1], [1]),
+        ([1, "age", "sex.M", "both"], ["both"], [1]),
+        ([1, "age", "sex.M", "both"], [1, "age", "sex.M"], [1, 2, 3]),
     ],
 )
 def test_a_dataset_node_estimates_what_its_own_matrix_would(tmp_path, random, x, terms, weights):
@@ -271,19 +273,21 @@ def test_a_dataset_node_estimates_what_its_own_matrix_would(tmp_path, random, x,
     people = [f"{number:02}" for number in range(1, 13)]
     lines = [f"sub-{p}\t{a}\t{'FM'[int(m)]}\n" for p, a, m in zip(people, ages, male, strict=True)]
     write(maps / "participants.tsv", "participant_id\tage\tsex\n" + "".join(lines))
+    product = [{"Name": "Product", "Input": ["age", "sex.M"], "Output": "both"}] * ("both" in x)
     node = {
         "Level": "Dataset",
         "Name": "all",
         "GroupBy": ["contrast"],
-        "Transformations": {"Instructions": [{"Name": "Factor", "Input": "sex"}]},
+        "Transformations": {"Instructions": [{"Name": "Factor", "Input": "sex"}, *product]},
         "Model": {"X": x},
         "Contrasts": [contrast("asked", terms, weights)],
     }
     path = write(tmp_path / "model.json", model(node, Contrasts=[contrast("c", [A], [1])]))
-    (job,) = plan_group(Settings(maps, tmp_path / "out", "group", model=path), Options(), people)
+    job, _ = plan_group(Settings(maps, tmp_path / "out", "group", model=path), Options(), people)
     family = job.graph.keywords["family"]
     ours = family.contrast @ np.linalg.lstsq(np.array(family.design), values)[0]
     columns = {1: np.ones(12), "age": ages, "sex.M": 1.0 * male, "sex.F": 1.0 * ~male}
+    columns["both"] = ages * male
     names = ["sex.F", "sex.M"] if x == ["sex.*"] else x
     fitted = np.linalg.lstsq(np.column_stack([columns[name] for name in names]), values)[0]
     assert ours == pytest.approx(np.dot([fitted[names.index(term)] for term in terms], weights))

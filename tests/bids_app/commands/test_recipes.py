@@ -9,6 +9,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 from isobrain.simulation.head import FLAIR, blob, head_grid, rician, standard_image
 from tests.bids_app.commands.manual import follow, sections
@@ -64,7 +65,7 @@ def inner_set(study, pattern):
 
 
 def test_every_recipe_is_run_here():
-    assert [len(commands) for commands in RECIPES.values()] == [2, 2, 3, 2, 2]
+    assert [len(commands) for commands in RECIPES.values()] == [2, 2, 3, 1, 1, 1, 2, 2]
 
 
 def test_a_vbm_study(data, tmp_path):
@@ -107,6 +108,76 @@ def test_a_paired_design(tmp_path):
     follow(group, study, *QUICK)
     assert inner_set(study, "ses-postMinusPre*faces_desc-threshold0")[ACTIVE].all()
     assert inner_set(study, "ses-postMinusPre*term-*threshold0")[ACTIVE].all()
+
+
+def test_a_factorial_study(data, tmp_path):
+    (tmp_path / "bids").symlink_to(data / "factorial")
+    follow(RECIPES["A factorial study"], tmp_path, *QUICK, "--thresholds", 0)
+    maps = np.array([
+        nib.load(path).get_fdata() for path in sorted(data.glob("factorial/sub-*/func/*.gz"))
+    ]).reshape(24, 2, 2, -1)  # fmt: skip
+    for term, weights in (("hurtMinusMild", [0.5, 0.5]), ("taskContrast", [1, -1])):
+        effect = load(tmp_path, f"out/group/*term-{term}_stat-effect*.gz").ravel()
+        expected = weights @ (maps[:, :, 0] - maps[:, :, 1]).mean(axis=0)
+        assert np.nanmax(np.abs(effect - expected)) < 1e-4 * np.nanmax(np.abs(effect))
+    by_max_t, by_tfce = (
+        load(tmp_path, f"out/group/*hurtMinusMild_desc-{test}_stat-p_statmap.nii.gz") < 0.05
+        for test in ("maxt", "tfce")
+    )
+    assert by_tfce.sum() > by_max_t.sum() > 10
+    assert len(rows(tmp_path, "out/group/*seg-cerebra*taskContrast_values.tsv")) == 96
+
+
+def test_a_longitudinal_study(data, tmp_path):
+    visits = pd.read_csv(data / "profiles/fa.tsv", sep="\t").copy()
+    visits["group"] = np.where(visits.group == "control", "control", "patient")
+    # Its controls came once, so half of the patients stand in for them.
+    visits.loc[visits.person % 2 == 0, "group"] = "control"
+    visits["years"], nodes = visits.days / 365, [f"cca_{node}" for node in range(0, 93, 8)]
+    write(tmp_path / "bids/dataset_description.json", {"Name": "x", "DatasetType": "derivative"})
+    people = visits.groupby("person")[["group", "sex"]].first().rename_axis("participant_id")
+    write(tmp_path / "bids/participants.tsv", people.to_csv(sep="\t"))
+    for person, attended in visits.groupby("person"):
+        sessions = attended.rename(columns={"visit": "session_id"})[["session_id", "years"]]
+        folder = tmp_path / f"bids/sub-{person}"
+        write(folder / f"sub-{person}_sessions.tsv", sessions.to_csv(sep="\t", index=False))
+        for _, visit in attended.iterrows():
+            table = pd.DataFrame({"index": range(12), "name": nodes, "fa": visit[nodes].to_numpy()})
+            name = f"sub-{person}_ses-{visit.visit}_seg-hcp1065_model-tensor_means.tsv"
+            text = table.to_csv(sep="\t", index=False, na_rep="n/a")
+            write(folder / f"ses-{visit.visit}/dwi/{name}", text)
+    follow(RECIPES["A longitudinal study"], tmp_path, *QUICK)
+    for row in rows(tmp_path, "out/group/*term-groupYears_band.tsv"):
+        peer = smf.ols(f"{row['name']} ~ group * years + sex", visits).fit()
+        assert float(row["estimate"]) == pytest.approx(peer.params["group[T.patient]:years"], 1e-3)
+        assert float(row["lower"]) < float(row["estimate"]) < float(row["upper"])
+        assert int(row["people"]) >= 70
+
+
+def test_a_clinical_score(tmp_path, random):
+    write(tmp_path / "bids/dataset_description.json", {"Name": "x", "DatasetType": "derivative"})
+    people = ["participant_id\tedss\tage"]
+    for number in range(1, 31):
+        edss, stem = number % 8, f"bids/sub-{number:02}/anat/sub-{number:02}"
+        people.append(f"sub-{number:02}\t{edss}\t{random.integers(25, 60)}")
+        tissue = f"gm_ml\thas_skull\n{random.normal(600, 40)}\t1\n"
+        write(tmp_path / f"{stem}_desc-tissue_volumes.tsv", tissue)
+        if number > 8 or number == 7:  # The others have no FLAIR.
+            load_ml = 900 if number == 7 else 3 * edss + random.exponential(2)
+            write(tmp_path / f"{stem}_desc-lesions_volumes.tsv", f"total_lesion_ml\n{load_ml}\n")
+    write(tmp_path / "bids/participants.tsv", "\n".join(people))
+    follow(RECIPES["A clinical score"], tmp_path, *QUICK)
+    found = {row["name"]: row for row in rows(tmp_path, "out/group/term-edss_desc-totals_band.tsv")}
+    assert {name: row["people"] for name, row in found.items()} == {
+        "gm_ml": "29",
+        "total_lesion_ml": "22",
+    }
+    assert (
+        2 < float(found["total_lesion_ml"]["lower"]) < 3 < float(found["total_lesion_ml"]["upper"])
+    )
+    page = (tmp_path / "out/group.html").read_text()
+    assert "rises with edss in 1 of 2 measures" in page
+    assert "1 were excluded: sub-07" in page
 
 
 def test_lesions_over_time(tmp_path, random):

@@ -1,6 +1,7 @@
 import pytest
 
 from bids_app.commands.parser import build_parser, parse_settings
+from bids_app.user.arguments import Repeatable
 
 FLAGS = [
     action for action in build_parser()._actions if action.option_strings and action.nargs != 0
@@ -30,6 +31,9 @@ def test_a_repeated_flag_adds_or_is_refused(action, capsys):
         assert parsed(*first, *second) == parsed(*first) + parsed(*second)
         return
     assert parsed(*first, *first) == parsed(*first)
+    if isinstance(action, Repeatable):
+        assert parsed(*first, *second) == (first[1], second[1])
+        return
     with pytest.raises(SystemExit):
         parsed(*first, *second)
     assert f"{flag} was given twice" in capsys.readouterr().err

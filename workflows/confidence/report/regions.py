@@ -9,7 +9,7 @@ from workflows.bands.layout import BandLayout
 from workflows.bands.pictures import conclusion, figures, slices
 from workflows.bands.words import extent
 from workflows.confidence.inputs import Caption
-from workflows.confidence.report.sentences import claim, says_nothing
+from workflows.confidence.report.sentences import claim, corrected_p, says_nothing
 from workflows.confidence.report.viewer import map_viewer
 from workflows.confidence.steps.regions import PublishRegions
 from workflows.engine.findings import Headline, Page
@@ -38,6 +38,7 @@ def _regions(made: PublishRegions.Made, given: PublishRegions.Given, page: Page)
     nothing = says_nothing(layout.band, words)
     is_telling = bool(telling) and not nothing
     page.headlines.append(Headline(sentence if is_telling else nothing or nowhere, is_telling))
+    page.notes += corrected_p(layout.band, "so many locations")
     title = claim(words, main, "possibly or surely")
     under = template(1.0) if given.in_mni else None
     if VOLUME in layout.parts:

@@ -31,9 +31,23 @@ def claim(words: Caption, threshold: float, surely: str = "surely") -> str:
     return f"{words.subject} is {surely} {side} {amount(threshold, words.units)}"
 
 
+def corrected_p(band: ConfidenceBand, what: str) -> list[str]:
+    """What the permutation test found, and how its claim differs from the band's."""
+    tests = {"max-t": band.p_max_t, "TFCE": band.p_tfce}
+    counts = [f"{(p < band.alpha).sum():,} by {name}" for name, p in tests.items() if p is not None]
+    if not counts:
+        return []
+    tfce = ", and one by TFCE only that some cluster through it holds an effect" * (len(counts) > 1)
+    return [
+        f"Corrected p is under {band.alpha:g} in {what}: {' and '.join(counts)}. A p by max-t says "
+        f"that the effect there is not 0{tfce}, whereas the band bounds its size everywhere, and "
+        "so also says where it is small."
+    ]
+
+
 def says_nothing(band: ConfidenceBand, words: Caption) -> str | None:
     """Why, and what it would take. None if the band does say something."""
-    if (needed := band.people_needed()) is None:
+    if (needed := band.people_needed(words.subject != words.title)) is None:
         return None
     count = int(band.people.max())
     opening = f"{words.subject}: nothing is sure with {count} people"

@@ -4,10 +4,11 @@ import numpy as np
 
 from isobrain.confidence.band import ConfidenceBand
 from isobrain.figures.forest import forest
+from isobrain.figures.scatter import scatter_plots
 from isobrain.numerics.arrays import Array
-from workflows.bands.words import listed
-from workflows.confidence.inputs import Caption
-from workflows.confidence.report.sentences import claim, says_nothing
+from workflows.bands.words import listed, number
+from workflows.confidence.inputs import Caption, Predictor
+from workflows.confidence.report.sentences import claim, corrected_p, says_nothing
 from workflows.confidence.report.viewer import table_viewer
 from workflows.confidence.steps.regions import PublishTable
 from workflows.engine.findings import Headline, Page
@@ -18,17 +19,20 @@ _MOST_DRAWN = 10
 
 @describe.register
 def _table(made: PublishTable.Made, given: PublishTable.Given, page: Page) -> None:
-    band, words = made.found, given.words
+    band, words, what = made.found, given.words, "measures" if given.totals else "regions"
     if endless := int(band.undetermined.sum()):
         page.notes.append(
-            f"{endless} of the {len(made.names)} regions have an endless band: too few people have "
-            "that region, or a value other than 0 in it."
+            f"{endless} of the {len(made.names)} {what} have an endless band: too few people have "
+            "them, or a value other than 0 in them."
         )
     known = np.flatnonzero(np.isfinite(band.lower))
     clearness = np.abs(band.estimate[known]) / (band.upper - band.lower)[known]
     clearest = known[np.argsort(-clearness, stable=True)]
-    page.headlines.append(_headline(band, words, made.names, clearest))
-    if (drawn := clearest[:_MOST_DRAWN]).size:
+    page.headlines.append(_headline(band, words, made.names, clearest, what))
+    page.notes += corrected_p(band, f"so many {what}")
+    if given.totals and made.samples is not None:
+        _show_totals(made.samples, band, given, page)
+    elif (drawn := clearest[:_MOST_DRAWN]).size:
         bounds = band.estimate[drawn], band.lower[drawn], band.upper[drawn]
         units = f" ({words.units})" if words.units else ""
         page.show(
@@ -41,17 +45,42 @@ def _table(made: PublishTable.Made, given: PublishTable.Given, page: Page) -> No
     page.view(words.title, table_viewer(made, given))
 
 
-def _headline(band: ConfidenceBand, words: Caption, names: list[str], clearest: Array) -> Headline:
+def _show_totals(
+    samples: Array, band: ConfidenceBand, given: PublishTable.Given, page: Page
+) -> None:
+    """Their units differ, so they cannot share a forest plot's axis."""
+    if not (shown := np.flatnonzero(np.isfinite(band.lower))).size:
+        return
+    titles = [
+        f"{total.description}{f' ({total.units})' if total.units else ''}\n"
+        f"{number(band.estimate[at])} ({number(band.lower[at])} to {number(band.upper[at])})"
+        for at in shown
+        for total in [given.totals[at]]
+    ]
+    name, _, x, levels = given.predictor or Predictor("", [], [0.0] * len(samples), ["everyone"])
+    page.show(
+        scatter_plots(titles, samples[:, shown], np.array(x), name, levels),
+        given.words.subject.removesuffix(","),
+        f"Above each plot is the estimate, with its simultaneous {100 * (1 - band.alpha):g}% "
+        "bounds. The dots and the lines are not adjusted for the other covariates.",
+        main=True,
+    )
+
+
+def _headline(
+    band: ConfidenceBand, words: Caption, names: list[str], clearest: Array, what: str
+) -> Headline:
     if nothing := says_nothing(band, words):
         return Headline(nothing, False)
     if words.subject == words.title and np.nanmin(band.estimate) >= 0:
         margin = np.median(((band.upper - band.lower) / (2 * band.estimate))[clearest])
         return Headline(
-            f"{words.title}: the mean of a typical region is known to within {margin:.0%}.", False
+            f"{words.title}: the mean of a typical {what[:-1]} is known to within {margin:.0%}.",
+            False,
         )
     sides = [(sign, clearest[band.regions(0, sign < 0).inner[clearest]]) for sign in (1, -1)]
     sentences = [
-        f"{claim(words, sign * 0.0)} in {len(sure)} of {len(names)} regions: "
+        f"{claim(words, sign * 0.0)} in {len(sure)} of {len(names)} {what}: "
         f"{listed([names[region] for region in sure])}."
         for sign, sure in sorted(sides, key=lambda side: -len(side[1]))
         if len(sure)

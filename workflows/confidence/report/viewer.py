@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from isobrain.confidence.band import ConfidenceBand
 from isobrain.numerics.arrays import Array
 from workflows.bands.layout import Piece
 from workflows.bands.viewer import band_viewer, finite
@@ -21,7 +22,7 @@ def map_viewer(
     pieces = _listed(made.pieces, start)
     return {
         **band_viewer(layout, pieces, start, ends),
-        **_common(given, band.alpha, band.estimate, [piece.locations for piece in pieces]),
+        **_common(given, band, [piece.locations for piece in pieces]),
         "inMni": given.in_mni,
     }
 
@@ -31,7 +32,7 @@ def table_viewer(made: PublishTable.Made, given: PublishTable.Given) -> dict[str
     known = np.flatnonzero(np.isfinite(band.estimate))
     return {
         "kind": "table",
-        **_common(given, band.alpha, band.estimate, list(known[:, None])),
+        **_common(given, band, list(known[:, None])),
         "rows": [
             {"name": made.names[at]}
             | {key: finite(getattr(band, key)[at]) for key in ("estimate", "lower", "upper")}
@@ -40,10 +41,10 @@ def table_viewer(made: PublishTable.Made, given: PublishTable.Given) -> dict[str
     }
 
 
-def _common(given: Banded, alpha: float, estimate: Array, regions: list[Array]) -> dict[str, Any]:
+def _common(given: Banded, band: ConfidenceBand, regions: list[Array]) -> dict[str, Any]:
     words = given.words
     common = {
-        "confidence": 100 * (1 - alpha),
+        "confidence": 100 * (1 - band.alpha),
         "title": words.subject.removesuffix(","),
         "maps": words.title,
         "subject": words.subject,
@@ -51,7 +52,7 @@ def _common(given: Banded, alpha: float, estimate: Array, regions: list[Array]) 
     }
     if not given.predictor or not given.samples:
         return common
-    samples, columns = np.load(given.samples, mmap_mode="r"), np.isfinite(estimate).cumsum() - 1
+    samples, columns = np.load(given.samples, mmap_mode="r"), (band.people > 0).cumsum() - 1
     means = [[person[columns[region]].mean() for region in regions] for person in samples]
     return common | {
         "predictor": given.predictor._asdict(),

@@ -1,26 +1,35 @@
 """The steps from people's maps to bands."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from isobrain.atlases.atlas import values_at
-from isobrain.confidence.band import ConfidenceBand, conjunction
+from isobrain.atlases.atlas import Atlas, values_at
+from isobrain.atlases.cerebra import cerebra
+from isobrain.atlases.naming import Namer
+from isobrain.confidence.band import ConfidenceBand, conjunction, largest_difference
 from isobrain.confidence.estimate import CoverageWarning, joint_bands
+from isobrain.confidence.permutation import Neighbourhood, Scheme, permutation_test
+from isobrain.images.nifti import load_grid
 from isobrain.images.volumes import Volume
 from isobrain.maps.formats import MapFormat, NiftiFormat, format_of
+from isobrain.maps.meshes import neighbours_in
 from isobrain.numerics.arrays import Array
+from workflows.anatomy.places import SpaceInput, namer_for
+from workflows.bands.layout import MapLayout
 from workflows.confidence.inputs import MapSet
 from workflows.confidence.stacks import Stack, stack
+from workflows.engine.inputs import Frame
 from workflows.engine.outputs import Npy, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
 
-class Asked(StepInput):
+class Asked(SpaceInput):
     design: list[list[float]] = field(default_factory=list)
     contrast: list[float] = field(default_factory=list)
     alpha: float = 0.05
@@ -32,6 +41,13 @@ class Asked(StepInput):
     keep_samples: bool = False
     """Whether a later step plots the people."""
     covariates: list[str] = field(default_factory=list)
+    blocks: list[str] = field(default_factory=list)
+    permutations: int = 0
+    meshes: list[Path] = field(default_factory=list)
+    rows: list[str] = field(default_factory=list)
+    """This and the next two are only for the report."""
+    design_columns: list[str] = field(default_factory=list)
+    statements: list[str] = field(default_factory=list)
 
 
 class EstimateBand(TypedStep):
@@ -47,6 +63,12 @@ class EstimateBand(TypedStep):
         smoothing_mm: float = 0.0
         column: str = ""
         title: str = ""
+        least: float = -math.inf
+        most: float = math.inf
+        mask: str = ""
+        atlas: str = ""
+        frame: Frame = "native"
+        totals: str = ""
 
         @property
         def maps(self) -> MapSet:
@@ -59,16 +81,18 @@ class EstimateBand(TypedStep):
         """At the analysed locations alone."""
         fewest_present: int
         doubts_of_coverage: list[str]
+        scheme: Scheme | None = None
 
     def compute(self, given: Given) -> Made:
-        stacked = stack(given.maps, _needs_everyone(given))
-        (band,), doubts = _bands([stacked], given)
+        stacked = _stack(given.maps, given)
+        (band,), doubts, scheme = _bands([(given.maps, stacked)], [given.contrast], given)
         return self.Made(
             band=Saved(band.placed_in(stacked.domain).save, ".npz"),
             samples=_samples(stacked) if given.keep_samples else None,
             found=band,
             fewest_present=stacked.fewest_present,
             doubts_of_coverage=doubts,
+            scheme=scheme,
         )
 
 
@@ -77,6 +101,8 @@ class EstimateJointBands(TypedStep):
 
     class Given(Asked):
         maps: dict[str, MapSet]
+        contrasts: dict[str, list[float]] = field(default_factory=dict)
+        """A family of them, by expression, in place of the one contrast."""
 
     class Made(StepResult):
         bands: dict[str, Saved]
@@ -84,16 +110,24 @@ class EstimateJointBands(TypedStep):
         found: dict[str, ConfidenceBand]
         fewest_present: int
         doubts_of_coverage: list[str]
+        scheme: Scheme | None = None
 
     def compute(self, given: Given) -> Made:
-        stacks = {key: stack(maps, _needs_everyone(given)) for key, maps in given.maps.items()}
-        bands, doubts = _bands(list(stacks.values()), given)
-        found = dict(zip(stacks, bands, strict=True))
+        stacks = {key: _stack(maps, given) for key, maps in given.maps.items()}
+        pairs = list(zip(given.maps.values(), stacks.values(), strict=True))
+        bands, doubts, scheme = _bands(
+            pairs, [*given.contrasts.values()] or [given.contrast], given
+        )
+        sources = {
+            name: stacks[key] for key in stacks for name in band_keys(key, [*given.contrasts])
+        }
+        found = dict(zip(sources, bands, strict=True))
         return self.Made(
             bands={
-                key: Saved(band.placed_in(stacks[key].domain).save, ".npz")
-                for key, band in found.items()
+                name: Saved(band.placed_in(sources[name].domain).save, ".npz")
+                for name, band in found.items()
             },
+            scheme=scheme,
             all_samples={
                 key: _samples(stacked) for key, stacked in stacks.items() if given.keep_samples
             },
@@ -104,7 +138,7 @@ class EstimateJointBands(TypedStep):
 
 
 class TakeBand(TypedStep):
-    """One of the joint bands, or the conjunction of several on the first one's grid."""
+    """One of the joint bands, or the conjunction of several maps', or the largest of contrasts'."""
 
     class Given(StepInput):
         bands: dict[str, Path]
@@ -112,13 +146,21 @@ class TakeBand(TypedStep):
         taken: dict[str, dict[str, str]]
         """By each band's key, the files of one map that it was made from."""
         below: bool = False
+        contrasts: list[str] = field(default_factory=list)
+        """Of the family, if there is one: one to take, or several for the largest of them."""
 
     class Made(StepResult):
         band: Saved
         samples: Npy | None
 
     def compute(self, given: Given) -> Made:
-        bands = {key: ConfidenceBand.load(given.bands[key]) for key in given.taken}
+        def band_of(key: str) -> ConfidenceBand:
+            found = [
+                ConfidenceBand.load(given.bands[name]) for name in band_keys(key, given.contrasts)
+            ]
+            return largest_difference(found) if len(found) > 1 else found[0]
+
+        bands = {key: band_of(key) for key in given.taken}
         first, *others = given.taken
         if not others:
             path = given.all_samples.get(first)
@@ -131,31 +173,71 @@ class TakeBand(TypedStep):
         return self.Made(band=Saved(conjunction(alike, given.below).save, ".npz"), samples=None)
 
 
-def _needs_everyone(given: Asked) -> bool:
-    return bool(given.design) or given.effect_size != "mean"
+def band_keys(key: str, contrasts: Sequence[str]) -> list[str]:
+    """Those of one kind of map among the joint bands."""
+    return [f"{key}: {contrast}" for contrast in contrasts] or [key]
 
 
-def _bands(stacks: Sequence[Stack], given: Asked) -> tuple[list[ConfidenceBand], list[str]]:
+def _stack(maps: MapSet, given: Asked) -> Stack:
+    regions = []
+    if maps.atlas and (to_standard := namer_for(maps.frame, given, "grey").to_standard):
+        points = to_standard(load_grid(maps.people[0][0][""]).points().reshape(3, -1))
+        regions = [members for _, members in atlas_called(maps.atlas, given).members(points)]
+    return stack(maps, bool(given.design or given.blocks) or given.effect_size != "mean", regions)
+
+
+def atlas_called(label: str, given: SpaceInput) -> Atlas:
+    return cerebra() if label == "cerebra" else given.load_atlases()[label]
+
+
+def _bands(
+    stacks: Sequence[tuple[MapSet, Stack]], contrasts: list[list[float]], given: Asked
+) -> tuple[list[ConfidenceBand], list[str], Scheme | None]:
+    """With the doubts of their coverage, and what the permutation test relabelled."""
+    maps = [stacked.maps for _, stacked in stacks]
+    model: dict[str, Any] = {
+        "design": np.array(given.design) if given.design else None,
+        "contrast": np.array(contrasts) if given.design else None,
+        "blocks": np.array(given.blocks) if given.blocks else None,
+        "threads": given.threads,
+    }
     with warnings.catch_warnings(record=True, action="always") as caught:
-        bands = joint_bands(
-            [stacked.maps for stacked in stacks],
-            given.alpha,
-            given.n_boot,
-            given.bootstrap,
-            given.standardize,
-            given.seed,
-            design=np.array(given.design) if given.design else None,
-            contrast=np.array(given.contrast) if given.design else None,
-            threads=given.threads,
-            effect_size=given.effect_size,
-        )
-    return bands, [
-        str(warning.message) for warning in caught if warning.category is CoverageWarning
-    ]
+        bootstrap = given.alpha, given.n_boot, given.bootstrap, given.standardize, given.seed
+        bands = joint_bands(maps, *bootstrap, effect_size=given.effect_size, **model)
+    doubts = [str(warning.message) for warning in caught if warning.category is CoverageWarning]
+    if given.blocks and given.rows:
+        counts = [_people_present(family.samples, given.rows) for family in maps for _ in contrasts]
+        bands = [replace(band, people=n) for band, n in zip(bands, counts, strict=True)]
+    if not given.permutations:
+        return bands, doubts, None
+    touching = [_neighbourhood(*pair, given.meshes) for pair in stacks]
+    tests = permutation_test(maps, given.permutations, given.seed, neighbourhoods=touching, **model)
+    bands = [replace(b, p_max_t=p.max_t, p_tfce=p.tfce) for b, p in zip(bands, tests, strict=True)]
+    return bands, doubts, tests[0].scheme
+
+
+def _people_present(samples: Array, rows: Sequence[str]) -> Array:
+    """A band counts blocks, which may be families."""
+    people = np.array([row.split()[0] for row in rows])
+    counts = np.zeros(samples.shape[1], int)
+    for person in set(people):
+        counts += np.isfinite(samples[people == person]).any(axis=0)
+    return counts
+
+
+def _neighbourhood(maps: MapSet, stacked: Stack, meshes: Sequence[Path]) -> Neighbourhood | None:
+    """None for a table, and for a surface without its mesh."""
+    if maps.column:
+        return None
+    layout = MapLayout(form := format_of(maps.people[0][0]), meshes, Namer(None))
+    if layout.lacks_mesh:
+        return None
+    touching = neighbours_in(form, layout.meshes)[stacked.domain][:, stacked.domain]
+    return Neighbourhood(touching, 1.0 if layout.meshes else 0.5)
 
 
 def _samples(stacked: Stack) -> Npy:
-    """(people, locations), at the locations where anyone has data."""
+    """(rows, locations), at the locations where anyone has data."""
     samples = stacked.maps.samples
     known = np.isfinite(np.fmax.reduce(samples))
     return Npy(samples if known.all() else samples[:, known])
