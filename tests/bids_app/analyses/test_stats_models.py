@@ -161,7 +161,7 @@ def test_each_published_model_is_planned_at_both_stages(data, tmp_path, name):
         product.path for job in jobs for product in job.products.values() if not callable(product)
     ]
     assert any(f"contrast-{label}_stat-effect" in path.name for path in made)
-    assert ("F contrasts" in said(jobs)) == ("ds000003" in name)
+    assert "was skipped" not in said(jobs)
     assert ("does not convolve" in said(jobs)) == name.startswith("model")
 
     people, maps = [f"0{number}" for number in range(1, 7)], map_dataset(tmp_path / "maps", [])

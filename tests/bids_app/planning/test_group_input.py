@@ -83,7 +83,8 @@ def test_of_fitlins_nodes_the_persons_own_is_used(tmp_path, runs):
     save(tmp_path / "node-dataLevel/contrast-c_stat-effect_statmap.nii.gz", np.ones((2, 2, 2)))
     made_by = {"Name": "FitLins", "Parameters": {"space": "MNI152NLin2009cAsym"}}
     write(tmp_path / "dataset_description.json", {"PipelineDescription": made_by})
-    (job,) = plan(tmp_path)
+    job, by_region = plan(tmp_path)
+    assert family(by_region).atlas == "cerebra"
     assert family(job).in_mni
     assert [path.parts[-3] for path in job.sources] == ["node-subjectLevel"] * 24
 
