@@ -28,7 +28,7 @@ def test_heat_surely_exceeds_warmth_in_the_insula(data, tmp_path):
     largest = rows(tmp_path, "group/*heatMinusWarmth*regions.tsv")[0]
     assert (largest["set"], largest["threshold"]) == ("inner", "0")
     assert "Insula" in largest["name"]
-    # A max-t permutation test finds 72 voxels.
+    # A max-t permutation test finds about 60 voxels.
     assert 30 < (load(tmp_path, "group/*heatMinusWarmth*lower_statmap.nii.gz") > 0).sum() < 100
     assert "Heat minus warmth is surely above 0 in" in (tmp_path / "group.html").read_text()
 

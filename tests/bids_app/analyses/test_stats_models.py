@@ -174,7 +174,8 @@ def test_each_published_model_is_planned_at_both_stages(data, tmp_path, name):
         return
     bands = plan_group(settings, Options(), people)
     assert all(job.graph for job in bands), said(bands)
-    expected = {label, "taskVsBaseline"} if "ds000003" in name else {label}
+    # Its F contrast is over several of the people's contrasts.
+    expected = {label, "taskVsBaseline", None} if "ds000003" in name else {label}
     assert {job.name.get("contrast") for job in bands} == expected
 
 

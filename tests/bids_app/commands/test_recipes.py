@@ -132,7 +132,7 @@ def test_a_longitudinal_study(data, tmp_path):
     visits = pd.read_csv(data / "profiles/fa.tsv", sep="\t").copy()
     visits["group"] = np.where(visits.group == "control", "control", "patient")
     # Its controls came once, so half of the patients stand in for them.
-    visits.loc[visits.person % 4 == 0, "group"] = "control"
+    visits.loc[visits.person % 4 == 1, "group"] = "control"
     visits["years"], nodes = visits.days / 365, [f"cca_{node}" for node in range(0, 93, 8)]
     write(tmp_path / "bids/dataset_description.json", {"Name": "x", "DatasetType": "derivative"})
     people = visits.groupby("person")[["group", "sex"]].first().rename_axis("participant_id")
