@@ -5,6 +5,8 @@ a thin rim around it are compared, so no brain mask is needed: in a T1w that rim
 and bone. Lengths are the template's millimetres, so that a head's size changes nothing else.
 """
 
+from functools import partial
+
 import numpy as np
 
 from isobrain.anatomy.atlas import head_template
@@ -22,7 +24,10 @@ _COARSE_STEPS = {6.0: 20, 3.0: 25}
 # Between the voxel sizes in common use, so that the people of a study are treated alike.
 _COARSE_FROM_MM = 2.9
 # Adults' heads are 0.8 to 1 times as long as the template.
-_POSES = poses(range(-45, 46, 15), scales=(0.64, 0.72, 0.81, 0.91, 1.02, 1.14))
+_PITCHES_DEG, _SCALES = range(-45, 46, 15), (0.64, 0.72, 0.81, 0.91, 1.02, 1.14)
+_POSES = poses(_PITCHES_DEG, _SCALES)
+# The longest over the shortest axis of a fit. No head differs so from the template's shape.
+_MOST_ELONGATION = 1.4
 _SEARCH_MM = 8.0
 _FLAT_FWHM_MM = 30.0
 _SCALP_MM, _RIM_MM = 24.0, 6.0
@@ -45,7 +50,14 @@ def affine_to_template(head: Volume, seed: int, contrast: Contrast) -> Array:
     found = [_fitted(brain, with_rim, flat, by_head, (30, 15), seed)]
     if mean_distance_mm(found[0], by_brain, brain.grid.points_in(with_rim)) > _SAME_PLACE_MM:
         found.append(_fitted(brain, with_rim, flat, by_brain, (40, 15), seed))
-    return max(found, key=lambda affine: _detail_correlation(brain, flat, affine))
+    likeness = partial(_detail_correlation, brain, flat)
+    if np.linalg.cond(max(found, key=likeness)[:3, :3]) > _MOST_ELONGATION:
+        # A slab without its crown can pass for a head that tilts the other way, and is squashed.
+        for pitch in _PITCHES_DEG:
+            start = locate(whole, with_scalp, flat, poses([pitch], _SCALES), _SEARCH_MM)
+            start = _fitted(whole, with_scalp, flat, start, (30, 15), seed)
+            found.append(_fitted(brain, with_rim, flat, start, (30, 15), seed))
+    return max(found, key=likeness)
 
 
 def refine_affine(head: Volume, affine: Array, seed: int, contrast: Contrast) -> Array:

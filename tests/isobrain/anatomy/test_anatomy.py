@@ -3,6 +3,7 @@ import pytest
 
 from isobrain.anatomy import prepare_anatomy
 from isobrain.anatomy.brain_mask import flattest_end_cm2, flattest_face_cm2
+from isobrain.anatomy.normalise import affine_to_template
 from isobrain.images.nifti import load_volume
 from isobrain.images.template import template_mask
 from isobrain.images.volumes import Volume
@@ -58,3 +59,9 @@ def test_a_cut_is_measured_at_any_angle():
     half = ball.with_data(ball.data & (x + 2 * y - z < 0))
     assert flattest_face_cm2(half) == pytest.approx(np.pi * 6**2, rel=0.15)
     assert flattest_face_cm2(ball) < 25
+
+
+@pytest.mark.slow
+def test_a_tilted_slab_without_its_crown_is_not_squashed(data):
+    head = load_volume(data / "lesions/sub-ta06/anat/sub-ta06_T1w.nii.gz").canonical()
+    assert np.linalg.cond(affine_to_template(head, 0, "t1")[:3, :3]) < 1.25
