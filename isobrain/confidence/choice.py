@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isobrain.confidence.blocks import Clustered
 from isobrain.confidence.bootstrap import Bootstrap, Standardize
 from isobrain.confidence.effect_size import CohensD
 from isobrain.confidence.samples import Bounds, Samples
@@ -70,7 +71,9 @@ def _require_variance(cohort: Samples) -> None:
 
 
 def _bounds(cohort: Samples, piled: Array, critical: _Critical, share: float) -> Bounds:
-    drawn = cohort.around(*critical, cohort.caution.error)
+    # Flipping signs covers a slope however heavy the tails, if they are symmetric.
+    is_plain = critical.method == "rademacher-t" and not isinstance(cohort.model, Clustered)
+    drawn = cohort.around(*critical, None if is_plain else cohort.caution.error)
     if not piled.any():
         return drawn
     exact = cohort.exact(piled, share, _BINARY if cohort.binary else _PILED)
@@ -91,8 +94,6 @@ def _as_skew_asks(cohorts: Sequence[Samples], alpha: float) -> _Critical:
         evidence, size = max(cohort.skew() for cohort in cohorts)
         measured = f"(skewness about {size:.2f})"
         reason = f"The residuals are skewed {measured}, so flipping their signs would not cover."
-        if (heaviness := max(cohort.caution.heaviness for cohort in cohorts)) > evidence:
-            evidence, reason = heaviness, "The residuals have heavy tails, which sway a slope."
     if evidence == 1:
         resampled = joint_quantile(cohorts, "nonparametric", "t", alpha)
         return _Critical(resampled, "nonparametric-t", reason)
@@ -103,7 +104,7 @@ def _as_skew_asks(cohorts: Sequence[Samples], alpha: float) -> _Critical:
     # Harmonic, since resampling a handful of people can give an endless quantile.
     between = 1 / ((1 - evidence) / flipped + evidence / resampled)
     reason = (
-        f"The residuals may be skewed {measured} or heavy-tailed, so the quantile lies between "
-        f"that of flipping signs ({flipped:.2f}) and that of resampling ({resampled:.2f})."
+        f"The residuals may be skewed {measured}, so the quantile lies between that of "
+        f"flipping signs ({flipped:.2f}) and that of resampling ({resampled:.2f})."
     )
     return _Critical(min(between, resampled), "blended-t", reason)
