@@ -14,6 +14,7 @@ from isobrain.numerics.arrays import Array
 
 # Excess kurtosis over the map: from where tails count as heavy, and where fully so.
 _LIGHT, _HEAVY = 0.15, 0.45
+_FEW_AND_MANY = 25, 35
 DOUBTFUL_KURTOSIS = 0.6
 """From here on, real cohorts' slopes were covered less often than stated, however widened."""
 
@@ -26,6 +27,11 @@ class Caution(NamedTuple):
     @property
     def heaviness(self) -> float:
         return float(np.clip((self.excess_kurtosis - _LIGHT) / (_HEAVY - _LIGHT), 0, 1))
+
+    def hidden_skew(self, people: int) -> float:
+        """From 0 to 1. Among few people, heavy tails may be all that shows of a harmful skew."""
+        light = np.interp(people, _FEW_AND_MANY, (_LIGHT, DOUBTFUL_KURTOSIS))
+        return float(np.clip((self.excess_kurtosis - light) / (_HEAVY - _LIGHT), 0, 1))
 
 
 def needs_caution(model: Model) -> bool:

@@ -94,6 +94,9 @@ def _as_skew_asks(cohorts: Sequence[Samples], alpha: float) -> _Critical:
         evidence, size = max(cohort.skew() for cohort in cohorts)
         measured = f"(skewness about {size:.2f})"
         reason = f"The residuals are skewed {measured}, so flipping their signs would not cover."
+        hidden = max(cohort.caution.hidden_skew(cohort.model.people) for cohort in cohorts)
+        if hidden > evidence:
+            evidence, reason = hidden, "The residuals have heavy tails, which sway a slope."
     if evidence == 1:
         resampled = joint_quantile(cohorts, "nonparametric", "t", alpha)
         return _Critical(resampled, "nonparametric-t", reason)
@@ -104,7 +107,7 @@ def _as_skew_asks(cohorts: Sequence[Samples], alpha: float) -> _Critical:
     # Harmonic, since resampling a handful of people can give an endless quantile.
     between = 1 / ((1 - evidence) / flipped + evidence / resampled)
     reason = (
-        f"The residuals may be skewed {measured}, so the quantile lies between that of "
-        f"flipping signs ({flipped:.2f}) and that of resampling ({resampled:.2f})."
+        f"The residuals may be skewed {measured} or heavy-tailed, so the quantile lies between "
+        f"that of flipping signs ({flipped:.2f}) and that of resampling ({resampled:.2f})."
     )
     return _Critical(min(between, resampled), "blended-t", reason)
