@@ -47,6 +47,7 @@ models: export OMP_NUM_THREADS = 1
 models: export OPENBLAS_NUM_THREADS = 1
 models: .venv/installed
 	$(BIN)/python -m models.atlases "$(ISOBRAIN_TEST_DATA)/atlases"
+	$(BIN)/python -m models.bundles "$(ISOBRAIN_TEST_DATA)/atlases"
 	$(BIN)/python -m models.head "$(ISOBRAIN_TEST_DATA)/ageing"
 	$(BIN)/python -m models.skull "$(ISOBRAIN_TEST_DATA)"
 	$(BIN)/python -m models.tissue "$(ISOBRAIN_TEST_DATA)/anatomies"

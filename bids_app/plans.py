@@ -59,9 +59,9 @@ def plan_and_account(
 ) -> tuple[list[Job], list[UnusedScan]]:
     """Those jobs, and every scan of these participants that none of them uses."""
     selection = settings.part(Selection)
-    chosen = [
-        analysis for analysis in in_planning_order(all_analyses()) if selection.wants(analysis.name)
-    ]
+    asked = [analysis for analysis in all_analyses() if selection.wants(analysis.name)]
+    names = {name for analysis in asked for name in (analysis.name, *analysis.requires)}
+    chosen = [analysis for analysis in in_planning_order(all_analyses()) if analysis.name in names]
     kinds = {kind for analysis in chosen for kind in analysis.scans}
     checked = {analysis.name: analysis.check(settings.part(analysis.flags)) for analysis in chosen}
     jobs, unused = [], []

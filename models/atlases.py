@@ -46,11 +46,13 @@ NOT_GREY = (*cerebra.VENTRICLES, *cerebra.MIXED, *cerebra.CEREBELLAR_WHITE)
 # Wide enough to take in the internal capsule, and no more.
 DEEP_REACH_MM = 3
 TRACT_NOTICE = """\
-hcp1065.npz is adapted from the HCP1065 tractography atlas: Fang-Cheng Yeh, "Population-based
+hcp1065.npz and hcp1065_bundles.npz are adapted from the HCP1065 tractography atlas:
+Fang-Cheng Yeh, "Population-based
 tract-to-region connectome of the human brain and its hierarchical topology", Nature
 Communications 13, 4933 (2022). It was made from data of the WU-Minn Human Connectome Project.
-It was shifted onto our template and packed, and its names were respelled. This file, like its
-source, is under CC BY-SA 4.0: https://creativecommons.org/licenses/by-sa/4.0/
+It was shifted onto our template and packed, its names were respelled, and its streamlines were
+resampled, oriented and cut at the pons. These files, like their
+source, are under CC BY-SA 4.0: https://creativecommons.org/licenses/by-sa/4.0/
 """
 HEAD_NOTICE = """\
 head.nii.gz is the mean of 20 heads of the IXI dataset (https://brain-development.org/ixi-dataset/),

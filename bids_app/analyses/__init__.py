@@ -6,7 +6,7 @@ The parser, the planner, the reports and the group stage all read `all_analyses`
 from functools import cache
 from importlib.metadata import entry_points
 
-from bids_app.analyses import activation, fascicles, lesions, tissue
+from bids_app.analyses import activation, fascicles, lesions, tissue, tracts
 from bids_app.analyses.analysis import Analysis
 from bids_app.files.names import BidsName
 from isobrain.moved import forwarding
@@ -14,7 +14,13 @@ from isobrain.moved import forwarding
 __all__ = ["PLANNERS", "Analysis", "all_analyses", "plan_group", "plan_participants"]
 __getattr__ = forwarding(__name__)
 
-BUILT_IN = (tissue.ANALYSIS, lesions.ANALYSIS, fascicles.ANALYSIS, activation.ANALYSIS)
+BUILT_IN = (
+    tissue.ANALYSIS,
+    lesions.ANALYSIS,
+    fascicles.ANALYSIS,
+    tracts.ANALYSIS,
+    activation.ANALYSIS,
+)
 ENTRY_POINT = "isobrain.analyses"
 
 

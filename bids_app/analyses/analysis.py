@@ -59,6 +59,8 @@ class Analysis:
         in ``cited`` the words by which the text cites it.
     is_totals : callable
         Whether the table of this name has one row of whole-brain numbers, for ``--maps totals``.
+    requires : tuple of str
+        Those of `after` without which it cannot run. Asking for it runs them too.
     """
 
     name: str
@@ -72,3 +74,4 @@ class Analysis:
     quality: tuple[str, ...] = ()
     references: Path | None = None
     is_totals: Callable[[BidsName], bool] = lambda name: False
+    requires: tuple[str, ...] = ()

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bids_app.planning.participant import Planning
     from bids_app.viewing.view import Published, View
 
-_NOT_SCALAR = ("peaks", "fodf", "colorfa", "tensor")
+_NOT_SCALAR = ("peaks", "fodf", "colorfa", "tensor", "weights")
 
 
 @dataclass(frozen=True)

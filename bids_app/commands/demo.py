@@ -1,5 +1,6 @@
 """The `isobrain-demo` command."""
 
+import shlex
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from bids_app.user import arguments as kind
 from bids_app.user.errors import Exit, UserError
 
 _MARKER = ".isobrain-demo"
+_FEWEST_FOR_TWO_GROUPS = 8
 
 
 def build_parser() -> kind.Parser:
@@ -50,18 +52,16 @@ def _demonstrate(folder: Path, people: int) -> int:
     compiling = [sys.executable, "-P", "-m", "bids_app.commands.kernels"]
     with subprocess.Popen(compiling, stderr=subprocess.DEVNULL):
         _simulate(raw, truth, people)
-    for stage in (
-        [
-            "participant",
-            "--output-resolution",
-            "3",
-            "--effect-levels",
-            f"{LEVEL_PERCENT}",
-        ],
+    stages = [
+        ["participant", "--output-resolution", "3", "--effect-levels", f"{LEVEL_PERCENT}"],
         ["group", "--n-boot", "1000"],
-    ):
+    ]
+    if people >= _FEWEST_FOR_TWO_GROUPS:
+        comparison = ["--covariates", "group", "--group-contrast", "patient - control"]
+        stages.append(["group", "--n-boot", "1000", "--maps", "fa_desc-tracts", *comparison])
+    for stage in stages:
         arguments = [str(raw), str(results), *stage]
-        print("\n$ isobrain", *arguments, flush=True)
+        print("\n$ isobrain", shlex.join(arguments), flush=True)
         if code := app.main(arguments):
             return code
     print("\nHow close to the truth (1 is best):")

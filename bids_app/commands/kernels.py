@@ -11,6 +11,7 @@ from isobrain.images.volumes import Volume
 from isobrain.simulation.diffusion import brain_voxels, scheme
 from isobrain.tissue.features import FEATURES
 from isobrain.tissue.model import TissueModel
+from isobrain.tracts import track
 
 
 def compile_usual() -> None:
@@ -21,6 +22,7 @@ def compile_usual() -> None:
     image = Volume(random.random((12, 6, 6), np.float32), np.eye(4))
     for order in (1, 3):
         image.resampled(image.grid, order=order)
+    track(np.ones((2, 2, 2, 1, 3)), np.ones((2, 2, 2, 1)), np.eye(4), np.ones((2, 2, 2)), 1)
     denoised(image, image.data > 0, 0.1)
     estimate_level_set(image.data, image.data[::-1])
     TissueModel.load().predict_proba(np.zeros((2, len(FEATURES))))

@@ -13,7 +13,7 @@ from isobrain.images.nifti import save_nifti, save_volume
 from isobrain.images.volumes import Grid, Volume
 from isobrain.simulation.bold import simulate_run
 from isobrain.simulation.diffusion import scheme
-from isobrain.simulation.dwi import simulate_dwi, true_fascicles
+from isobrain.simulation.dwi import simulate_dwi
 from isobrain.simulation.head import (
     CSF,
     FLAIR,
@@ -25,11 +25,13 @@ from isobrain.simulation.head import (
     standard_image,
     standard_labels,
 )
+from isobrain.simulation.tracts import atlas_fascicles
 from workflows.engine.tables import table_text
 
 TASK, CONDITION = "tones", "listening"
 EFFECT_PERCENT = 3.0
-GRADIENTS = scheme(24, (2000,), 2)
+GRADIENTS = scheme(24, (1500,), 2)
+DAMAGED_TRACT, DAMAGE_MM, DAMAGE_RADIUS_MM = "Left Corticospinal Tract", (-25, -21, 20), 12
 _ANATOMY_MM, _BOLD_MM, _DWI_MM = 2.0, 4.0, 5.0
 _LESION_SITES_MM = [(x, y, z) for x in (-26, 26) for y, z in ((-40, 28), (-12, 32), (18, 22))]
 # Of the stored values: well under the noise, and coarse enough to compress.
@@ -44,12 +46,21 @@ def true_effect(grid: Grid) -> Volume:
     return Volume(EFFECT_PERCENT * both, grid.affine)
 
 
+def _is_patient(label: str) -> bool:
+    """Patients have a stretch of damage in one tract."""
+    return int(label) % 2 == 0
+
+
 def write_dataset_files(root: Path, labels: list[str]) -> None:
     description = {"Name": "isobrain demo", "BIDSVersion": "1.10.0", "DatasetType": "raw"}
     atomic.write_json(root / "dataset_description.json", description)
     atomic.write_text(root / "README", "Simulated by isobrain-demo. No real person is in it.\n")
-    people = [(f"sub-{label}", 20 + 7 * number % 45) for number, label in enumerate(labels)]
-    atomic.write_text(root / "participants.tsv", table_text(["participant_id", "age"], people))
+    people = [
+        (f"sub-{label}", 20 + 7 * number % 45, "patient" if _is_patient(label) else "control")
+        for number, label in enumerate(labels)
+    ]
+    columns = ["participant_id", "age", "group"]
+    atomic.write_text(root / "participants.tsv", table_text(columns, people))
     events = table_text(["onset", "duration", "trial_type"], _EVENTS)
     atomic.write_text(root / f"task-{TASK}_events.tsv", events)
     timing = {"TaskName": TASK, "RepetitionTime": _REPETITION_S}
@@ -87,9 +98,12 @@ def write_participant(root: Path, truth: Path, label: str) -> None:
     )
     save_volume(Volume(lesions > 0.5, grid.affine), place(truth, "anat", "label-L_mask.nii.gz"))
 
-    dwi = simulate_dwi(head, GRADIENTS, _DWI_MM, random)
+    directions, weights = atlas_fascicles(head, coarse := head_grid(_DWI_MM))
+    damage = head.scan(Volume(blob(grid, DAMAGE_MM, DAMAGE_RADIUS_MM), grid.affine), coarse).data
+    dwi = simulate_dwi(
+        head, GRADIENTS, _DWI_MM, random, (directions, weights), damage * _is_patient(label)
+    )
     save_scan(dwi, "dwi", "dwi.nii.gz")
-    directions, weights = true_fascicles(head, dwi.grid)
     strongest = directions[..., 0, :] * weights.sum(axis=3, keepdims=True)
     save_volume(dwi.with_data(strongest), place(truth, "dwi", "param-peaks_dwimap.nii.gz"))
 

@@ -5,10 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from bids_app.demo.cohort import EFFECT_PERCENT, true_effect
+from bids_app.demo.cohort import (
+    DAMAGE_MM,
+    DAMAGE_RADIUS_MM,
+    DAMAGED_TRACT,
+    EFFECT_PERCENT,
+    true_effect,
+)
 from isobrain.images.nifti import load_series, load_volume
+from isobrain.maps.tables import rows_by_region
 from isobrain.metrics import dice
 from isobrain.simulation.head import CSF, GM, WM
+from isobrain.tracts.stretches import course
 
 LEVEL_PERCENT = EFFECT_PERCENT / 2
 
@@ -63,3 +71,10 @@ def _group(results: Path) -> Iterator[tuple[str, float]]:
     inner, outer = lower.data >= LEVEL_PERCENT, upper.data >= LEVEL_PERCENT
     yield "Group: share of inactive voxels outside the inner set", float((~inner[~active]).mean())
     yield "Group: share of true activation in the outer set", float(outer[active].mean())
+    for path in results.glob("*patientMinusControl_desc-tracts_band.tsv"):
+        rows = [row for row in rows_by_region(path).values() if row["tract"] == DAMAGED_TRACT]
+        points = course(DAMAGED_TRACT, [int(row["node"]) for row in rows])
+        assert points is not None
+        damaged = np.linalg.norm(points.T - DAMAGE_MM, axis=1) < DAMAGE_RADIUS_MM / 2
+        lower_fa = np.array([float(row["upper"].replace("n/a", "nan")) < 0 for row in rows])
+        yield "Group: share of the damage's core where FA is surely lower", lower_fa[damaged].mean()

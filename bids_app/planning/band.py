@@ -24,6 +24,7 @@ from bids_app.planning.question import Question, named
 from bids_app.planning.rows import Row, choose_rows, paired_weights
 from bids_app.planning.wording import any_difference_caption, caption_of
 from bids_app.reading.families import Family
+from bids_app.reading.profiles import shared_nodes
 from bids_app.reading.scans import checksum
 from bids_app.user.checks import Checks
 from isobrain.atlases.naming import Expected
@@ -102,6 +103,7 @@ def prepare_bands(
         frame=options.frame_of(family.name.get("space")),
         totals=_totals(family, question),
         statements=tuple(_statements(rows, model, question, choices)),
+        nodes=shared_nodes(files, checks) if family.name.suffix == "profiles" else {},
     )
     parameters = asdict(choices) | {
         "covariates": list(question.columns),
@@ -197,7 +199,7 @@ def _range_of(kind: BidsName) -> tuple[float, float]:
     measure = kind.get("param") or kind.get("meas") or kind.suffix
     if measure in ("probseg", "mask", "fa", "isotropic"):
         return 0.0, 1.0
-    is_amount = measure in ("volume", "volumes", "density", "md", "thickness", "area")
+    is_amount = measure in ("volume", "volumes", "density", "md", "ad", "rd", "thickness", "area")
     return 0.0 if is_amount else -math.inf, math.inf
 
 

@@ -66,7 +66,7 @@ def plan_bands(
                 "No band of their own for the %d in %s", len(family.people), name.with_suffix("")
             )
         elif (
-            family.column and not family.totals and len(families) > 1
+            family.name.is_regional and len(families) > 1
         ):  # The maps that the tables came from have the same fault.
             log.warning("%s has no band. %s", name.with_suffix(""), checks.problems[0])
         else:

@@ -83,6 +83,9 @@ def _job(
                 stem.with_entities(desc="preproc").with_suffix(f"dwi.{extension}"),
                 SkullStripped=False,
             )
+    if target != "native" and not preprocessed:
+        table = stem.with_entities(desc="confounds").with_suffix("timeseries.tsv")
+        products["confounds"] = Product.of("dwi", table)
     if corrections:
         products["fieldmap"] = fieldmap_product(stem)
     if target != "native":

@@ -17,6 +17,14 @@ _MEASURES = {
     "volumes": "volume",
     "fa": "fractional anisotropy",
     "md": "mean diffusivity",
+    "ad": "axial diffusivity",
+    "rd": "radial diffusivity",
+    "fascicleWeight": "fascicle weight",
+    **{
+        f"{model}{measure.title()}": f"{model.upper()} {measure.upper()}"
+        for model in ("dti", "dki")
+        for measure in ("fa", "md", "ad", "rd")
+    },
     "isotropic": "isotropic share",
     "thickness": "cortical thickness",
     "curv": "curvature",
@@ -44,7 +52,9 @@ def priority(name: BidsName) -> tuple[bool, int]:
         for rank, entities in enumerate(_ORDER, 1)
         if entities.items() <= dict(name.entities).items()
     )
-    return bool(name.get("seg")), 0 if name.get("contrast") else next(ranks, len(_ORDER) + 1)
+    return bool(name.get("seg") or name.get("desc") == "tracts"), 0 if name.get(
+        "contrast"
+    ) else next(ranks, len(_ORDER) + 1)
 
 
 def analysis_title(name: BidsName) -> str:
@@ -117,10 +127,13 @@ def _title(family: Family, paired: Sequence[str]) -> str:
         typed = None if family.column else dataset.metadata(path).get("Contrast")
         title = spoken(typed) if isinstance(typed, str) and typed.strip() else _split(contrast)
     else:
-        measure = name.get("param") or (name.get("meas") if name.suffix == "means" else name.suffix)
+        is_of_column = name.suffix in ("means", "profiles")
+        measure = name.get("param") or (name.get("meas") if is_of_column else name.suffix)
         label = name.get("label") or ""
         measure = "effect" if measure == "statmap" else _MEASURES.get(measure or "", measure)
         title = f"{'' if 'label' in pairs else _TISSUES.get(label, label)} {measure}".strip()
+    if name.suffix == "profiles":
+        title += " along the tracts"
     if atlas := name.get("seg"):
         title += f" by {_REGIONS.get(atlas, f'region of {atlas}')}"
     title += "".join(f" ({spoken(text)})" for key, text in pairs.items() if key != "contrast")

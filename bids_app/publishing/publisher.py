@@ -9,7 +9,7 @@ from typing import Any
 from bids_app.files import atomic
 from bids_app.files.names import BidsName
 from bids_app.files.records import Record, Status, record_path
-from bids_app.planning.jobs import Job, Product
+from bids_app.planning.jobs import Job
 from bids_app.planning.unused import UnusedScan
 from bids_app.publishing.output_folder import describe_output
 from bids_app.publishing.provenance import Recipe, bids_uri, fingerprint, provenance_of
@@ -40,11 +40,10 @@ class Publisher:
         )
 
     def files_of(self, job: Job) -> dict[str, Path]:
-        """What a job has published, by the names of its graph's results."""
-        planned = {
-            key: product for key, product in job.products.items() if isinstance(product, Product)
-        }
-        paths = {key: self._root / product.path for key, product in planned.items()}
+        """What a job has published, by its graph's results. "a/b" is the file b of a dictionary."""
+        record = Record.load(record_path(self._root, job.owner, job.name))
+        products = {key: job.product(key) for key in record.provenance.get("results", ())}
+        paths = {key: self._root / product.path for key, product in products.items() if product}
         return {key: path for key, path in paths.items() if path.exists()}
 
     def begin(self, job: Job) -> None:
@@ -87,12 +86,9 @@ class Publisher:
                 atomic.copy(picture.path, self._root / path)
                 shown[number] = picture._replace(path=path.as_posix())
         findings = Findings.merged([_checked(job), found])
-        self._save(
-            job,
-            Record(
-                str(job.name), job.title, "complete", findings, files=[p.as_posix() for p in files]
-            ),
-        )
+        record = Record(str(job.name), job.title, "complete", findings)
+        record.files, record.provenance = [p.as_posix() for p in files], {"results": [*products]}
+        self._save(job, record)
         return found
 
     def list_unused(self, owner: str, unused: Sequence[UnusedScan]) -> None:
@@ -113,7 +109,7 @@ class Publisher:
         self._adopt_record_of_other_spelling(path, job.name)
         earlier = Record.load(path) if path.exists() else record
         record.outdated = sorted({*earlier.files, *earlier.outdated} - {*record.files})
-        record.provenance = provenance_of(job, self._recipe, self._links)
+        record.provenance |= provenance_of(job, self._recipe, self._links)
         record.save(path)
 
     @staticmethod

@@ -10,6 +10,7 @@ from bids_app.discovery.dataset import NIFTI, Dataset
 from bids_app.discovery.selection import Selection, is_asked_for, require_labels
 from bids_app.files.names import BidsName, file_labels
 from bids_app.reading.measures import SOURCE_OF_ANATOMY, measures_in
+from bids_app.reading.profiles import as_profiles, profile_measures
 from bids_app.reading.results import current_files
 from bids_app.user.errors import Exit, UserError
 from bids_app.user.messages import warn_once
@@ -125,9 +126,9 @@ def find_families(
     found: dict[tuple[BidsName, str | None], dict[Path, Dataset]] = {}
     seen = []
     for path, dataset in current_files(selection, participants):
-        seen.append(name := _with_space(BidsName.of(path), dataset))
+        seen.append(name := _with_space(as_profiles(BidsName.of(path)), dataset))
         is_map = name.extension in _EXTENSIONS and name.get("space") not in _NATIVE_SPACES
-        if not is_map and not (name.is_regional and name.extension == ".tsv"):
+        if not is_map and not (_is_table(name) and name.extension == ".tsv"):
             continue
         analysis = analysis_of(name)
         if analysis and selection.wants(analysis) and is_asked_for(selection, name):
@@ -147,14 +148,21 @@ def _pooled(path: Path, selection: Selection) -> tuple[str, ...]:
     return (*selection.pool, *(SOURCE_OF_ANATOMY if is_anatomical_table else ()))
 
 
+def _is_table(name: BidsName) -> bool:
+    return name.is_regional or name.suffix == "profiles"
+
+
 def _by_measure(family: Family) -> list[Family]:
-    if not family.name.is_regional:
+    if not _is_table(family.name):
         return [family]
-    try:
-        columns = measures_in(next(iter(family.datasets)))
-    except DataError as error:
-        warn_once(f"{error} Those tables get no band.")
-        return []
+    if family.name.is_regional:
+        try:
+            columns = measures_in(next(iter(family.datasets)))
+        except DataError as error:
+            warn_once(f"{error} Those tables get no band.")
+            return []
+    else:
+        columns = profile_measures(family.datasets)
     labels = file_labels(column.removesuffix("_ml") for column in columns).values()
     return [
         replace(family, name=family.name.with_entities(meas=label), column=column, notes=[])

@@ -62,7 +62,20 @@ def read_diffusion(
         preprocessed,
         sources,
         tuple(part.scan for part in parts[1:]),
+        phase_axes=_phase_axes([part.scan for part in parts], participant),
     )
+
+
+def _phase_axes(scans: Sequence[Scan], participant: Participant) -> tuple[tuple[float, ...], ...]:
+    axes = []
+    for scan in scans:
+        sidecar = participant.dataset_of(scan.path).metadata(scan.path)
+        letter = str(sidecar.get("PhaseEncodingDirection")).removesuffix("-")
+        if letter not in ("i", "j", "k"):
+            return ()
+        steps = scan.grid.affine[:3, :3] / scan.grid.spacing_mm
+        axes.append(tuple(steps[:, "ijk".index(letter)].tolist()))
+    return tuple(axes)
 
 
 def _read_part(path: Path, participant: Participant, preprocessed: bool, checks: Checks) -> _Part:

@@ -17,6 +17,7 @@ from bids_app.reports.store import Store
 from workflows.engine.findings import Picture
 
 _MOST_TITLES = 2
+_SECTIONS = {"map": "viewer", "table": "regions", "profile": "profiles"}
 
 
 class Card(NamedTuple):
@@ -48,13 +49,13 @@ def in_order(records: Sequence[Record]) -> list[Record]:
 
 def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], list[Picture]]:
     """For the template, with the pictures that it shows outside the details."""
-    bands: dict[str, list[dict[str, Any]]] = {"map": [], "table": []}
+    bands: dict[str, list[dict[str, Any]]] = {kind: [] for kind in _SECTIONS}
     cards, quiet = [], []
     for number, record in enumerate(records, start=1):
         found, target = record.findings, None
         for viewer in store.viewers(record):
             menu = bands[viewer["kind"]]
-            target = "viewer" if viewer["kind"] == "map" else "regions", len(menu)
+            target = _SECTIONS[viewer["kind"]], len(menu)
             menu.append(store.shelved(viewer | {"record": number}))
         sentence = " ".join(headline.sentence for headline in found.headlines)
         if _is_telling(record):
@@ -72,6 +73,7 @@ def content(records: Sequence[Record], store: Store) -> tuple[dict[str, Any], li
         "quiet": quiet,
         "maps": bands["map"],
         "tables": bands["table"],
+        "profiles": bands["profile"],
         "cohort": list(_strips(cohort, store.root)) if cohort else [],
         "pages": {path.stem for path in store.root.glob("sub-*.html")},
     }, [card.picture for card in cards if card.picture]

@@ -81,6 +81,7 @@ class Scenes:
     def __init__(self, records: Sequence[Record], store: Store) -> None:
         self.gaps: list[str] = []
         self._scenes: list[_Scene] = []
+        self._hosts: dict[str, tuple[_Scene, Array]] = {}
         views = {analysis.name: analysis.layers or default_view for analysis in all_analyses()}
         for record in (record for record in records if record.status == "complete"):
             files = Published(record, store.root, store.viewers(record))
@@ -102,13 +103,18 @@ class Scenes:
         """On the T1w if the scan was registered to one, and else on the scan itself."""
         scene, transforms = self._anatomy_of(files), files.all("xfm.txt", to="T1w")
         title = _title(files, view.scan_name)
-        if scene and view.space:
+        host = self._hosts.get(str(BidsName.of(files.record.name).with_suffix(view.in_scan_of)))
+        if host:
+            host[0].add_native(title, view, host[1])
+        elif scene and view.space:
             scene.add_standard(title, view, view.space)
         elif scene and (transforms or not view.scan):
             to_t1w = np.linalg.inv(load_affine(transforms[0])) if transforms else np.eye(4)
             scene.add_native(title, view, to_t1w)
+            self._hosts[files.record.name] = scene, to_t1w
         elif view.scan:
             self._scenes.append(_Scene(title, _packed(view.scan), layers=list(view.layers)))
+            self._hosts[files.record.name] = self._scenes[-1], np.eye(4)
 
     def _anatomy_of(self, files: Published) -> _Scene | None:
         """That whose inputs are among the record's, and are the same as they were then."""

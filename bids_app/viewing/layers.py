@@ -11,13 +11,19 @@ from matplotlib import colormaps
 from matplotlib.colors import to_rgb
 
 from bids_app.files.names import BidsName
-from bids_app.files.text import read_text
+from bids_app.files.text import read_json, read_text
 from isobrain.figures.slices import heat_colours
 from isobrain.images.nifti import load_series, load_volume
-from isobrain.images.volumes import Volume
+from isobrain.images.volumes import Grid, Volume
+from isobrain.tracts.streamlines import density, load_tck, resampled
 from workflows.engine.packing import packed_volume
 
 _TISSUES = {"grey matter": "#e69f00", "white matter": "#f5f5f5", "CSF": "#0072b2"}
+_KINDS_OF_TRACT = {
+    "Association tracts": ("Fasciculus", "Cingulum", "Aslant"),
+    "Projection tracts": ("Corticospinal", "Radiation"),
+    "Corpus callosum": ("Callosum",),
+}
 _SHADES = 6
 # FA at which a fascicle's colour is at its brightest.
 _BRIGHTEST_FA = 0.7
@@ -55,11 +61,7 @@ def tissue(dseg: Path) -> Layer:
 
 def structures(dseg: Path) -> Layer:
     names = _names(dseg)
-    # Both sides of a structure are alike, and neighbours in the list are far apart in colour.
-    kinds = list(dict.fromkeys(name.partition(" ")[2] for name in names))
-    colours = [
-        colormaps["turbo"](kinds.index(name.partition(" ")[2]) * 0.382 % 1) for name in names
-    ]
+    colours = _sides_alike(names)
     return Layer("Atlas", load_volume(dseg), colours, names, [("named under the cursor", None)])
 
 
@@ -91,6 +93,32 @@ def fascicles(peaks: Path, fa: Path) -> Layer:
     key = [("left to right", "red"), ("front to back", "lime"), ("up and down", "blue")]
     labels = series.with_data(shades @ [_SHADES**2, _SHADES, 1])
     return Layer("Fascicles", labels, list(map(tuple, cube[1:])), key=key)
+
+
+def tracts(tractograms: Sequence[Path]) -> list[Layer]:
+    """Each voxel goes to the tract that runs through it most densely. A layer for each kind."""
+    lines = {
+        str(read_json(path.with_suffix(".json"))["Tract"]): resampled(load_tck(path)[::2], 100)
+        for path in tractograms
+    }
+    layers = []
+    for title, words in _KINDS_OF_TRACT.items():
+        if not (names := [name for name in lines if any(word in name for word in words)]):
+            continue
+        points = np.concatenate([lines[name].reshape(-1, 3) for name in names])
+        grid = Grid.spanning(points.min(axis=0), points.max(axis=0), 2.0)
+        counts = np.array([density(lines[name], grid).data / len(lines[name]) for name in names])
+        labels = Volume((1 + counts.argmax(axis=0)) * (counts.max(axis=0) > 0.01), grid.affine)
+        key = [("named under the cursor", None)]
+        layers.append(Layer(title, labels, _sides_alike(names), names, key))
+    return layers
+
+
+def _sides_alike(names: Sequence[str]) -> list[Any]:
+    """Colours that are far apart for neighbours in the list."""
+    plain = [name.removeprefix("Left ").removeprefix("Right ") for name in names]
+    kinds = list(dict.fromkeys(plain))
+    return [colormaps["turbo"]((0.1 + kinds.index(kind) * 0.382) % 1) for kind in plain]
 
 
 def segmentation(path: Path) -> Layer:

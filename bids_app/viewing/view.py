@@ -27,6 +27,8 @@ class View(NamedTuple):
     """None for layers on the T1w itself. A step may have packed it already, by `Page.view`."""
     space: str | None = None
     """The standard space in which they lie, or None for the scan's native space."""
+    in_scan_of: str = ""
+    """The analysis of the same entities on whose scan the layers lie, if they have none here."""
 
 
 @dataclass

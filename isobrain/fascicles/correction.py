@@ -22,6 +22,7 @@ def estimate_transforms(
     brain_in: Callable[[Volume], Array],
     seed: int = 0,
     threads: int = 1,
+    phase_axes: Array | None = None,
 ) -> Array:
     """Each volume's motion and eddy currents, found on a copy that is free of its `fields`."""
     starts, has_parts = np.tile(np.eye(4), (len(part_of), 1, 1)), len(set(part_of)) > 1
@@ -32,4 +33,7 @@ def estimate_transforms(
     if has_parts:
         starts = rough_alignment(series, gradients, part_of)
         gradients = undo_distortions(series, gradients, starts, threads)
-    return starts @ estimate_distortions(series, gradients, brain_in(series), seed, threads)
+    mask = brain_in(series)
+    return starts @ estimate_distortions(
+        series, gradients, mask, seed, threads, part_of, phase_axes
+    )

@@ -126,6 +126,12 @@ class FascicleFit:
         return self._map(self.fascicles.weights / self.kernels.total[:, None])
 
     @property
+    def relative_weights(self) -> Array:
+        """The weights over the unweighted signal. Unlike a share, one does not move another."""
+        whole = np.where(self.s0 > 0, self.s0, self.kernels.total)
+        return self._map(self.fascicles.weights / np.maximum(whole, self.kernels.total)[:, None])
+
+    @property
     def count(self) -> Array:
         return (self.weights > 0).sum(axis=-1)
 

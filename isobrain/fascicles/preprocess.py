@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
 
 import numpy as np
 from scipy import linalg
@@ -9,17 +10,21 @@ from skimage.filters import threshold_otsu
 
 from isobrain.distortion.field import Distortion
 from isobrain.errors import DataError
+from isobrain.fascicles.eddy import separate
 from isobrain.fascicles.gradients import Gradients
 from isobrain.images.morphology import dilate, largest_piece, without_holes
-from isobrain.images.volumes import Volume, transform_points
+from isobrain.images.volumes import Grid, Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.registration.linear import register_linear
-from isobrain.registration.motion import Aligner
+from isobrain.registration.motion import HEAD_RADIUS_MM, Aligner, framewise_displacement_mm
+from isobrain.registration.transforms import mean_distance_mm, rigid_matrix, rigid_parameters
 from isobrain.renamed import formerly
 
 # Averages away the noise of high shells, and an affine needs no finer detail.
 _ALIGNED_MM = 4.0
 _SHADING_MM = 30.0
+# The median framewise displacement, and the most by which registering two shells errs.
+_RESTLESS_MM, _MISLED_MM = 1.0, 2.0
 
 
 def unweighted_mean(series: Volume, gradients: Gradients) -> Volume:
@@ -77,38 +82,71 @@ def denoise(series: Volume, mask: Array) -> tuple[Volume, float]:
 
 
 def estimate_distortions(
-    series: Volume, gradients: Gradients, mask: Array, seed: int = 0, threads: int = 1
+    series: Volume,
+    gradients: Gradients,
+    mask: Array,
+    seed: int = 0,
+    threads: int = 1,
+    part_of: Array | None = None,
+    phase_axes: Array | None = None,
 ) -> Array:
     """For each volume, the affine transform (volumes, 4, 4) that undoes motion and eddy currents.
 
     Contrast changes with direction, so each volume is aligned to what the others of its shell
-    predict for it. Each shell as a whole is then aligned to the unweighted volumes.
+    predict for it. Each shell as a whole is then aligned to the unweighted volumes. `separate`
+    explains the last two parameters.
     """
 
-    def coarse(index: int) -> Volume:
-        return series.with_data(series.data[..., index]).upright(_ALIGNED_MM)
+    def frame(index: int) -> Volume:
+        return series.with_data(series.data[..., index])
 
-    transforms = np.tile(np.eye(4), (len(gradients.b), 1, 1))
+    count, grid = len(gradients.b), series.grid
+    part_of = np.zeros(count, int) if part_of is None else part_of
+    transforms, motion = np.tile(np.eye(4), (2, count, 1, 1))
+    brain, reference = dilate(mask, 8, grid.spacing_mm), None
     with ThreadPoolExecutor(threads) as pool:
-        frames = list(pool.map(coarse, range(len(transforms))))
-        brain = dilate(series.with_data(mask).resampled(frames[0].grid).data > 0.5, 8, _ALIGNED_MM)
-        reference = None
+        coarse = list(pool.map(lambda index: frame(index).upright(_ALIGNED_MM), range(count)))
         for shell in np.unique(gradients.shell_of):
-            in_shell = np.flatnonzero(gradients.shell_of == shell)
-            transforms[in_shell], mean = _align_shell(
-                [frames[i] for i in in_shell], gradients[in_shell], pool
+            volumes = np.flatnonzero(gradients.shell_of == shell)
+            within = _align_shell([coarse[i] for i in volumes], gradients[volumes], pool)
+            found = separate(within, gradients[volumes], grid, part_of[volumes], phase_axes)
+            transforms[volumes], motion[volumes] = found.total, found.motion
+            aligned = (frame(i).resampled(grid, transforms[i], outside=None) for i in volumes)
+            mean = series.with_data(
+                reduce(np.add, (image.data for image in aligned)) / len(volumes)
             )
             if reference:
-                transforms[in_shell] = transforms[in_shell] @ register_linear(
-                    reference, brain, mean, np.eye(4), "Rigid", (30,), seed
-                )
+                offset = register_linear(reference, brain, mean, np.eye(4), "Rigid", (30,), seed)
+                offset = _if_still(offset, motion, gradients.shell_of - shell, part_of, grid)
+                transforms[volumes], motion[volumes] = found.total @ offset, found.motion @ offset
             reference = reference or mean
     return transforms
 
 
-def _align_shell(
-    frames: list[Volume], gradients: Gradients, pool: ThreadPoolExecutor
-) -> tuple[Array, Volume]:
+def _if_still(offset: Array, motion: Array, ranks: Array, part_of: Array, grid: Grid) -> Array:
+    """A shell's offset from the lower ones, whose `ranks` are negative, as its own are 0.
+
+    Fluid is bright in one and dark in the other, which misleads a registration by a millimetre or
+    so. A still head says more: it lay in each volume about as it did in the one before.
+    """
+    parameters = np.array([rigid_parameters(moved, grid.centre_mm) for moved in motion])
+    if np.median(framewise_displacement_mm(parameters[ranks == 0])) > _RESTLESS_MM:
+        return offset
+    joins = [
+        parameters[lower] - parameters[member]
+        for first in np.flatnonzero(np.diff(part_of) == 0)
+        for member, lower in ((first, first + 1), (first + 1, first))
+        if ranks[member] == 0 and ranks[lower] < 0
+    ]
+    if not joins:
+        return offset
+    typical = np.median(joins, axis=0)
+    unbroken = rigid_matrix(typical[:3], typical[3:], grid.centre_mm)
+    cortex = grid.centre_mm[:, None] + HEAD_RADIUS_MM * np.hstack([np.eye(3), -np.eye(3)])
+    return unbroken if mean_distance_mm(unbroken, offset, cortex) < _MISLED_MM else offset
+
+
+def _align_shell(frames: list[Volume], gradients: Gradients, pool: ThreadPoolExecutor) -> Array:
     grid, transforms = frames[0].grid, np.tile(np.eye(4), (len(frames), 1, 1))
 
     def aligned() -> Array:
@@ -132,7 +170,7 @@ def _align_shell(
         transforms = transforms @ np.linalg.inv(
             transforms.mean(axis=0)
         )  # The shell as a whole must not wander.
-    return transforms, Volume(aligned().mean(axis=0), grid.affine)
+    return transforms
 
 
 def predictors_of(gradients: Gradients) -> Array:
@@ -150,12 +188,14 @@ def undo_distortions(
     threads: int = 1,
     fields: Sequence[Distortion] = (),
     anchors: Array | None = None,
+    motion: Array | None = None,
 ) -> Gradients:
     """Resample the series in place, and return the gradients as the unmoved head met them.
 
     `fields` has each volume's susceptibility distortion, which the same resampling undoes. A field
     moves with the head, and the phase direction stays with the scanner. `anchors` has, for each
     volume, the transform to where the head lies in its field, if that is not in the result.
+    `motion` is the head's share of the transforms. Eddy currents turn no gradient.
     """
     points = series.grid.points()
 
@@ -174,5 +214,6 @@ def undo_distortions(
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(resample, range(len(transforms))))
-    rotations = np.array([linalg.polar(transform[:3, :3])[0] for transform in transforms])
+    turns = transforms if motion is None else motion
+    rotations = np.array([linalg.polar(turn[:3, :3])[0] for turn in turns])
     return Gradients(gradients.bvals, np.einsum("nij,ni->nj", rotations, gradients.bvecs))

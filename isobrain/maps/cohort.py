@@ -1,6 +1,6 @@
 """Stacking people's maps, with a stated rule for what is missing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from isobrain.images.morphology import without_holes
 from isobrain.images.nifti import load_volume
 from isobrain.images.volumes import Grid, Volume
 from isobrain.maps.formats import MapFiles, NiftiFormat, format_of
+from isobrain.maps.profiles import ProfileFormat
 from isobrain.maps.tables import TableFormat, TotalsFormat
 from isobrain.numerics.arrays import Array
 
@@ -37,6 +38,8 @@ class Cohort:
     """Each region's flat voxel numbers, if volumes are to be read as their regional means."""
     flat_within: Array | None = None
     """A mask of the flattened locations, of any format."""
+    nodes: Mapping[str, Sequence[int]] | None = None
+    """Each tract's, if the maps are tables of profiles."""
 
     def stack(self, fewest_present: int) -> tuple[Array, Array]:
         """Samples (people, locations), and the flat mask of where at least so many have data."""
@@ -82,6 +85,8 @@ class Cohort:
         return samples, domain, means[domain]
 
     def _layout(self, first: MapFiles) -> Any:
+        if self.nodes:
+            return ProfileFormat(self.nodes, self.column)
         if self.totals:
             return TotalsFormat(self.totals)
         is_table = self.column and not self.regions

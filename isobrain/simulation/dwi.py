@@ -24,10 +24,17 @@ def true_fascicles(head: SimulatedHead, grid: Grid) -> tuple[Array, Array]:
 
 
 def simulate_dwi(
-    head: SimulatedHead, gradients: Gradients, spacing_mm: float, random: np.random.Generator
+    head: SimulatedHead,
+    gradients: Gradients,
+    spacing_mm: float,
+    random: np.random.Generator,
+    fascicles: tuple[Array, Array] | None = None,
+    damage: Array | float = 0.0,
 ) -> Volume:
+    """`fascicles` replace `true_fascicles`. A `damage` of 1 trebles their radial diffusivity."""
     grid = head_grid(spacing_mm)
-    directions, weights = true_fascicles(head, grid)
+    directions, weights = fascicles or true_fascicles(head, grid)
+    gained = 0.6 * np.broadcast_to(damage, grid.shape).reshape(-1, 1)
     grey, fluid = (
         head.scan(standard_image(tissue, spacing_mm), grid).data.ravel()
         for tissue in (_GREY, _FLUID)
@@ -36,8 +43,8 @@ def simulate_dwi(
     kernels = Kernels(
         weights,
         directions.reshape(-1, 2, 3),
-        1.4 + 0 * weights,
-        0.3 + 0 * weights,
+        1.4 - gained + 0 * weights,
+        0.3 + gained + 0 * weights,
         np.column_stack([1.3 * grey, 2.5 * fluid]),
     )
     signal = 1000 * kernels.signal(gradients, np.array([0.85, 3.0])).astype(np.float32)

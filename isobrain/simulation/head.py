@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from isobrain.images.morphology import signed_distance_mm
 from isobrain.images.template import template, template_mask
@@ -68,6 +68,10 @@ class SimulatedHead:
         """Where in the template each voxel of a scan lies; `transform` moves the head."""
         affine = self._affine if transform is None else self._affine @ transform
         return displace(self._field, transform_points(affine, grid.points()))
+
+    def turned(self, directions: Array) -> Array:
+        """The template's unit vectors (..., 3), as they run in this head."""
+        return directions @ linalg.polar(self._affine[:3, :3])[0]
 
     def scan(self, standard: Volume, grid: Grid, order: int = 1) -> Volume:
         return Volume(standard.sample(self.standard_points(grid), order), grid.affine)

@@ -194,6 +194,7 @@ def _publishing(
             atlas=family.atlas,
             totals=list(family.totals),
             rows=list(family.rows),
+            nodes=family.nodes,
             **space_inputs(options),
         )
         regions, results = step_node(table, "regions"), ["table", "values"]

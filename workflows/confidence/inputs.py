@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -55,6 +55,7 @@ class MapSet(NamedTuple):
     frame: Frame = "native"
     totals: str = ""
     """Their names, with tabs between them."""
+    nodes: dict[str, list[int]] = {}  # noqa: RUF012
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,8 @@ class MapFamily:
     totals: tuple[Total, ...] = ()
     statements: tuple[str, ...] = ()
     """Further sentences for the methods text."""
+    nodes: dict[str, list[int]] = field(default_factory=dict)
+    """Each tract's, if the maps are tables of profiles."""
 
     def read_with(self, smoothing_mm: float, mask: Path | None = None) -> MapSet:
         people = [
@@ -117,6 +120,7 @@ class MapFamily:
             self.atlas,
             self.frame,
             "\t".join(total.name for total in self.totals),
+            self.nodes,
         )
 
 

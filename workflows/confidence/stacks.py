@@ -50,6 +50,7 @@ def stack(given: MapSet, needs_everyone: bool, regions: Sequence[Array] = ()) ->
         given.totals.split("\t") if given.totals else (),
         regions,
         _prior_region(Path(given.mask), given.people[0][0]) if given.mask else None,
+        given.nodes,
     )
     fewest = count if needs_everyone else Mean(count).fewest_present
     samples, domain, means = cohort.stack_with_means(fewest)
@@ -60,9 +61,11 @@ def stack(given: MapSet, needs_everyone: bool, regions: Sequence[Array] = ()) ->
         # Resampling would too often draw nothing but zeros, as of lesions in a tract.
         enough = min(ENOUGH_PEOPLE, Mean(count).fewest_present)
         sparse = np.count_nonzero(np.nan_to_num(samples), axis=0) < enough
-        if not given.totals:  # Not everyone need have every kind of scan.
+        if not given.totals and not given.nodes:  # Not everyone has every scan, or tract.
             sparse |= np.isfinite(samples).sum(axis=0) < Mean(count).fewest_present
-        maps = Maps(samples, sparse=sparse, has_gaps=needs_everyone or bool(given.totals))
+        maps = Maps(
+            samples, sparse=sparse, has_gaps=needs_everyone or bool(given.totals or given.nodes)
+        )
     return Stack(maps._replace(value_range=(given.least, given.most)), domain, fewest)
 
 

@@ -77,10 +77,14 @@ def feed(finished: Workflow, users: Sequence[Workflow], files: Mapping[str, Path
     """Give these graphs files in place of another's results, if the files are all they need."""
     inputs = [user.get_node("inputnode").inputs for user in users]
     wanted = [set(spec.copyable_trait_names()) & set(results_of(finished)) for spec in inputs]
-    if not all(fields <= set(files) for fields in wanted):
+    given: dict[str, Any] = {}
+    for result, path in files.items():
+        field, is_keyed, key = result.partition("/")
+        given[field] = {**given.get(field, {}), key: str(path)} if is_keyed else str(path)
+    if not all(fields <= set(given) for fields in wanted):
         return False
     for spec, fields in zip(inputs, wanted, strict=True):
-        spec.trait_set(**{field: str(files[field]) for field in fields})
+        spec.trait_set(**{field: given[field] for field in fields})
     return True
 
 

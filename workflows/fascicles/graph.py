@@ -53,6 +53,7 @@ def init_fascicles_wf(
         denoise=choices.denoise and not run.preprocessed,
         raw=not run.preprocessed,
         mm_per_hz=[list(correction.mm_per_hz) for correction in run.corrections],
+        phase_axes=[list(axis) for axis in run.phase_axes],
         seed=options.seed,
     )
     prepare = step_node(preparing, "prepare", 0.7 + (8 if choices.denoise else 3.5) * size_gb)
@@ -66,7 +67,7 @@ def init_fascicles_wf(
     workflow.connect(
         [(prepare, fit, [(field, field) for field in ("series", "gradients", "mask", "noise")])]
     )
-    results = {field: (prepare, field) for field in ("mask", "mean")}
+    results = {field: (prepare, field) for field in ("mask", "mean", "confounds")}
     results |= {field: (fit, field) for field in ("scalars", "maps", "fixels")}
     results |= {field: (prepare, field) for field in ("corrected", "bval", "bvec", "fieldmap")}
     if fields := field_nodes(run.corrections):

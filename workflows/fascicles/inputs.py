@@ -22,6 +22,8 @@ class DiffusionRun:
     """The files in which the same scan goes on."""
     corrections: tuple[Correction, ...] = ()
     """One for each part, or none."""
+    phase_axes: tuple[tuple[float, ...], ...] = ()
+    """Each part's phase-encoding axis in scanner coordinates, or none if any is unknown."""
 
 
 @dataclass(frozen=True)

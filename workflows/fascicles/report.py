@@ -11,9 +11,9 @@ from workflows.anatomy.report import template_outlines
 from workflows.distortion.report import report_verdict, show_correction
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
-from workflows.fascicles.steps.fit import FitFascicles
+from workflows.fascicles.steps.fit import HIGHEST_TENSOR_B, FitFascicles
 from workflows.fascicles.steps.preparation import PrepareDiffusion
-from workflows.fascicles.steps.standard import LEAST_FA, MapsToStandard, MeasureTracts
+from workflows.fascicles.steps.standard import LEAST_WHITE_MATTER, MapsToStandard, MeasureTracts
 
 _WHITE_MATTER_FA = 0.3
 _MANY_DROPOUTS = 0.02
@@ -36,20 +36,24 @@ def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, pag
         report_verdict(verdict, [given.dwi, *given.further_parts][part].name, page)
     if made.fieldmap:
         show_correction(*made.flip, made.fieldmap.volume, given.mm_per_hz[0], given.label, page)
-    if made.motion is not None:
+    if made.motion is not None and made.eddy_mm is not None:
         fd_mm = framewise_displacement_mm(made.motion)
         page.show(
             motion_plot(made.motion, fd_mm, 0),
-            "Head motion",
-            "Eddy currents add to these shifts.",
-            role="detail",
+            "Head motion in the diffusion scan",
+            "Without the displacements that eddy currents caused.",
+            role="check",
         )
-        page.measures.append(
-            Measure("mean_fd_mm", float(fd_mm[1:].mean()), "Mean framewise displacement", "mm")
-        )
+        page.measures += [
+            Measure("mean_fd_mm", float(fd_mm[1:].mean()), "Mean framewise displacement", "mm"),
+            Measure(
+                "mean_eddy_mm", float(made.eddy_mm.mean()), "Mean eddy-current displacement", "mm"
+            ),
+        ]
         page.methods.append(
-            "Motion and eddy-current correction registered each diffusion volume affinely "
-            "to its prediction from the others, and the b-vectors were rotated to match."
+            "Motion and eddy-current correction registered each diffusion volume to its "
+            "prediction from the others. Eddy currents were modelled as linear along the "
+            "phase-encoding axis, and the b-vectors were rotated with the head alone."
         )
     mean, mask = made.mean.volume.canonical(), made.mask.volume.canonical()
     page.show(
@@ -85,10 +89,20 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
             f"({made.likely_flip}). Nothing was changed. Look at the picture, and correct the "
             ".bvec file."
         )
-    if given.refine and made.max_fascicles < 3:
+    directions = made.gradients.directions
+    if given.refine and made.max_fascicles == 1:
         page.warnings.append(
-            f"{made.gradients.directions} directions support at most {made.max_fascicles} "
-            "fascicle(s) a voxel. Crossings need 20 or more, and are best with 60."
+            f"{directions} directions support one fascicle a voxel, so no crossing is resolved. "
+            "That takes 20 directions or more."
+        )
+    elif given.refine and made.max_fascicles == 2:
+        page.notes.append(
+            f"{directions} directions resolve the crossing of two fascicles. Three take 30."
+        )
+    if (lowest := made.gradients.shells[0]) > 1.05 * HIGHEST_TENSOR_B:
+        page.warnings.append(
+            f"The lowest shell has b = {lowest:.0f} s/mm², at which the signal is no longer a "
+            "tensor's. Diffusivities read low, so compare them and FA only within this protocol."
         )
     if made.has_one_shell:
         page.notes.append(
@@ -108,8 +122,8 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
         count, how = "Fascicles", "as published, from non-negative least squares on a grid"
     page.methods.append(
         f"{count} and an isotropic part were fitted in each voxel (b = {shells} s/mm²) by Elastic "
-        f"Basis Pursuit (Zheng et al. 2014), {how}. FA and MD come from DIPY's weighted "
-        "least-squares tensor."
+        f"Basis Pursuit (Zheng et al. 2014), {how}. FA, MD, AD and RD "
+        "come from DIPY's weighted least-squares tensor."
     )
 
 
@@ -132,7 +146,7 @@ def _standard(made: MapsToStandard.Made, given: MapsToStandard.Given, page: Page
 @describe.register
 def _tracts(made: MeasureTracts.Made, given: MeasureTracts.Given, page: Page) -> None:
     page.methods.append(
-        "FA and MD were averaged in the tracts of the HCP1065 atlas (Yeh 2022), where FA exceeds "
-        f"{LEAST_FA}."
+        "The tensor's measures were averaged in the tracts of the HCP1065 atlas (Yeh 2022), where "
+        f"the template's probability of white matter exceeds {LEAST_WHITE_MATTER}."
     )
     page.methods.append(HCP_ACKNOWLEDGEMENT)

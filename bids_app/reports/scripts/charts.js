@@ -32,6 +32,8 @@ const axis = (x, y) => [line(x.from, y, x.to, y), ...x.ticks.flatMap((tick) => [
   line(x(tick), y, x(tick), y + 3), label(x(tick), y + 14, tickText(tick), "middle", { fill: FAINT, "font-size": 11 }),
 ])];
 
+const upright = (y, x) => [line(x, y.from, x, y.to), ...y.ticks.map((tick) => label(x - 5, y(tick) + 4, tickText(tick), "end", { fill: FAINT, "font-size": 11 }))];
+
 function chart(width, height, title, ...children) {
   const look = { viewBox: `0 0 ${width} ${height}`, "font-family": "system-ui, sans-serif", "font-size": 12, role: "group", "aria-label": title };
   return shape("svg", look, shape("rect", { width, height, fill: "white" }), ...children);
@@ -63,8 +65,7 @@ async function showScatter(figure, band, number, region, caveat = "") {
     cx: x(values[i] + (levels.length ? 0.4 * jitter(i) : 0)), cy: y(means[i]), r: known.length > 200 ? 1.6 : 3, fill: BLUE, opacity: 0.7,
   }, shape("title", {}, `${people[i]}: ${short(means[i])}`)));
   const title = `${region}: ${band.maps}`;
-  const svg = chart(352, 252, title, label(0, 14, clipped(region, 50), "start", { "font-weight": 600 }), line(52, 28, 52, 215),
-    ...y.ticks.map((tick) => label(47, y(tick) + 4, tickText(tick), "end", { fill: FAINT, "font-size": 11 })),
+  const svg = chart(352, 252, title, label(0, 14, clipped(region, 50), "start", { "font-weight": 600 }), ...upright(y, 52),
     label(-121, 11, clipped(band.maps, 34), "middle", { transform: "rotate(-90)" }), label(198, 247, name), ...dots, ...marks);
   figure.replaceChildren(svg, make("figcaption", { className: "hint" }, `A dot is a person, not adjusted for other covariates. ${caveat}`), saveChart(svg, title));
 }

@@ -19,6 +19,29 @@ function make(tag, properties = {}, ...children) {
   return made;
 }
 
+// `texts` are the numbers of the columns that are not numbers. Returns the rows' elements.
+function fillTable(table, headings, rows, texts) {
+  const line = (tag, cells) => make("tr", {}, ...cells.map((cell, at) => make(tag, { className: texts.includes(at) ? "text" : "" }, cell)));
+  table.tHead.replaceChildren(line("th", headings));
+  table.tBodies[0].replaceChildren(...rows.map((row) => line("td", row)));
+  table.hidden = !rows.length;
+  return [...table.tBodies[0].rows];
+}
+
+// Each choice is kept with the page's place in the browser's history, so that Back finds it again.
+const remember = (key, value) => history.replaceState({ ...history.state, [key]: value }, "");
+
+function restore(select) {
+  const kept = [...select.options].findIndex((option) => option.text === history.state?.[select.id]);
+  select.selectedIndex = Math.max(kept, 0);
+}
+
+for (const select of document.querySelectorAll("select")) {
+  select.autocomplete = "off";
+  restore(select);
+  select.addEventListener("change", () => remember(select.id, select.value));
+}
+
 async function unpack({ kind, array }) {
   const text = atob(element(`array${array}`).textContent);
   const bytes = new Uint8Array(text.length);

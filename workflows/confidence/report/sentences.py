@@ -31,6 +31,11 @@ def claim(words: Caption, threshold: float, surely: str = "surely") -> str:
     return f"{words.subject} is {surely} {side} {amount(threshold, words.units)}"
 
 
+def is_description(band: ConfidenceBand, words: Caption) -> bool:
+    """Whether it is the plain mean of an amount, of which "above 0" would be no finding."""
+    return words.subject == words.title and not (band.estimate < 0).any()
+
+
 def corrected_p(band: ConfidenceBand, what: str) -> list[str]:
     """What the permutation test found, and how its claim differs from the band's."""
     tests = {"max-t": band.p_max_t, "TFCE": band.p_tfce}

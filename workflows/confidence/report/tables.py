@@ -8,7 +8,8 @@ from isobrain.figures.scatter import scatter_plots
 from isobrain.numerics.arrays import Array
 from workflows.bands.words import listed, number
 from workflows.confidence.inputs import Caption, Predictor
-from workflows.confidence.report.sentences import claim, corrected_p, says_nothing
+from workflows.confidence.report.profiles import show_profiles
+from workflows.confidence.report.sentences import claim, corrected_p, is_description, says_nothing
 from workflows.confidence.report.viewer import table_viewer
 from workflows.confidence.steps.regions import PublishTable
 from workflows.engine.findings import Headline, Page
@@ -19,6 +20,9 @@ _MOST_DRAWN = 10
 
 @describe.register
 def _table(made: PublishTable.Made, given: PublishTable.Given, page: Page) -> None:
+    if given.nodes:
+        show_profiles(made.found, given, page)
+        return
     band, words, what = made.found, given.words, "measures" if given.totals else "regions"
     if endless := int(band.undetermined.sum()):
         page.notes.append(
@@ -72,7 +76,7 @@ def _headline(
 ) -> Headline:
     if nothing := says_nothing(band, words):
         return Headline(nothing, False)
-    if words.subject == words.title and np.nanmin(band.estimate) >= 0:
+    if is_description(band, words):
         margin = np.median(((band.upper - band.lower) / (2 * band.estimate))[clearest])
         return Headline(
             f"{words.title}: the mean of a typical {what[:-1]} is known to within {margin:.0%}.",

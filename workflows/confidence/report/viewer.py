@@ -41,15 +41,19 @@ def table_viewer(made: PublishTable.Made, given: PublishTable.Given) -> dict[str
     }
 
 
-def _common(given: Banded, band: ConfidenceBand, regions: list[Array]) -> dict[str, Any]:
+def in_words(given: Banded, band: ConfidenceBand) -> dict[str, Any]:
     words = given.words
-    common = {
+    return {
         "confidence": 100 * (1 - band.alpha),
         "title": words.subject.removesuffix(","),
         "maps": words.title,
         "subject": words.subject,
         "units": words.units,
     }
+
+
+def _common(given: Banded, band: ConfidenceBand, regions: list[Array]) -> dict[str, Any]:
+    common = in_words(given, band)
     if not given.predictor or not given.samples:
         return common
     samples, columns = np.load(given.samples, mmap_mode="r"), (band.people > 0).cumsum() - 1

@@ -69,6 +69,7 @@ class EstimateBand(TypedStep):
         atlas: str = ""
         frame: Frame = "native"
         totals: str = ""
+        nodes: dict[str, list[int]] = field(default_factory=dict)
 
         @property
         def maps(self) -> MapSet:

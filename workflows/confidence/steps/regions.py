@@ -12,6 +12,7 @@ import numpy as np
 from isobrain.confidence.band import ConfidenceBand
 from isobrain.confidence.thresholds import is_below
 from isobrain.maps.formats import format_of
+from isobrain.maps.profiles import ProfileFormat
 from isobrain.maps.tables import TableFormat
 from isobrain.numerics.arrays import Array
 from workflows.anatomy.places import SpaceInput, namer_for
@@ -106,6 +107,7 @@ class PublishTable(TypedStep):
         atlas: str = ""
         totals: list[Total] = field(default_factory=list)
         rows: list[str] = field(default_factory=list)
+        nodes: dict[str, list[int]] = field(default_factory=dict)
 
     class Made(StepResult):
         table: Tsv
@@ -133,6 +135,11 @@ class PublishTable(TypedStep):
             "upper": {"Description": f"The upper {bound}"} | units,
             "people": {"Description": "How many people have this region"},
         } | {name: about for name, (_, about) in statistics.items()}
+        if given.nodes:
+            places = ProfileFormat(given.nodes, given.column).places
+            rows = [[*row, *place] for row, place in zip(rows, places, strict=True)]
+            sidecar["tract"] = {"Description": "The tract, which with the node makes the name"}
+            sidecar["node"] = {"Description": "As in the participants' profiles"}
         samples = None
         if given.samples and (given.totals or given.atlas):
             samples = np.full((len(given.rows), len(indices)), np.nan)
@@ -149,6 +156,9 @@ class PublishTable(TypedStep):
 def _indices(given: PublishTable.Given) -> dict[str, str]:
     if given.totals:
         return {total.name: str(index) for index, total in enumerate(given.totals, start=1)}
+    if given.nodes:
+        places = ProfileFormat(given.nodes, given.column).places
+        return {f"{tract} {node}": str(k) for k, (tract, node) in enumerate(places, start=1)}
     if given.atlas:
         names = atlas_called(given.atlas, given).names
         uses = Counter(names.values())

@@ -16,8 +16,9 @@ from workflows.engine.outputs import Image, RoundedImage, Saved
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
 # Above this b-value the signal is no longer a tensor's, so such shells are left out if they can be.
-_HIGHEST_TENSOR_B = 1500
+HIGHEST_TENSOR_B = 1500
 _FEWEST_TENSOR_DIRECTIONS = 12
+_DIFFUSIVITY = {"Units": "mm^2/s"}
 
 
 class FitFascicles(TypedStep):
@@ -76,8 +77,10 @@ class FitFascicles(TypedStep):
         return self.Made(
             scalars={
                 "tensor:fa": Image(fa),
-                "tensor:md": Image(placed(tensor.md / 1000), {"Units": "mm^2/s"}),
+                "tensor:md": Image(placed(tensor.md / 1000), _DIFFUSIVITY),
                 "ebp:isotropic": Image(placed(fit.isotropic_fraction)),
+                "tensor:ad": Image(placed(tensor.eigenvalues[:, 0] / 1000), _DIFFUSIVITY),
+                "tensor:rd": Image(placed(tensor.eigenvalues[:, 1:].mean(1) / 1000), _DIFFUSIVITY),
             },
             maps=maps,
             fixels={name: Saved(save, ".nii") for name, save in fixels.items()},
@@ -91,7 +94,7 @@ class FitFascicles(TypedStep):
 
 
 def _fit_low_shells(gradients: Gradients, signals: Array) -> TensorFit:
-    low = gradients.bvals <= max(_HIGHEST_TENSOR_B, 1.15 * gradients.shells[0])
+    low = gradients.bvals <= max(HIGHEST_TENSOR_B, 1.15 * gradients.shells[0])
     if gradients[low].directions < _FEWEST_TENSOR_DIRECTIONS or gradients.weighted.all():
         low[:] = True
     return fit_tensor(gradients[low], signals[:, low], np.ones(len(signals), bool))
@@ -101,12 +104,14 @@ def _fascicle_maps(fit: FascicleFit, placed: Callable[[Array, float], Volume]) -
     directions, shares = fit.directions.astype(np.float32), fit.shares.astype(np.float32)
     axes = {"ReferenceAxes": "xyz"}
     basis = {"SphericalHarmonicBasis": "MRtrix3", "SphericalHarmonicDegree": mrtrix.HARMONIC_ORDER}
+    weights = {"Description": "Each fascicle's weight, over the voxel's unweighted signal"}
     maps = {
         "ebp:peaks": Image(placed(mrtrix.peaks(directions, shares), np.nan), axes),
         "ebp:fodf": RoundedImage(placed(mrtrix.fodf(directions, shares), 0), axes | basis),
+        "ebp:weights": RoundedImage(placed(fit.relative_weights, 0), weights),
         "ebp:count": Image(placed(fit.count.astype(np.uint8), 0)),
     }
     if fit.only_shell is None:
         for name, values in (("ad", fit.axial_diffusivity), ("rd", fit.radial_diffusivity)):
-            maps[f"ebp:{name}"] = Image(placed(values / 1000, np.nan), {"Units": "mm^2/s"})
+            maps[f"ebp:{name}"] = Image(placed(values / 1000, np.nan), _DIFFUSIVITY)
     return maps

@@ -10,6 +10,7 @@ from isobrain.distortion.checks import Verdict, judge_field
 from isobrain.distortion.field import Field
 from isobrain.fascicles.correction import estimate_transforms
 from isobrain.fascicles.dropouts import refill_dropouts, replace_dropouts
+from isobrain.fascicles.eddy import separate
 from isobrain.fascicles.gradients import Gradients, scanner_to_fsl
 from isobrain.fascicles.parts import join_parts
 from isobrain.fascicles.preprocess import (
@@ -22,10 +23,12 @@ from isobrain.images.nifti import load_mask_on
 from isobrain.images.scans import load_scan
 from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array
-from isobrain.registration.transforms import rigid_parameters
+from isobrain.registration.motion import framewise_displacement_mm
+from isobrain.registration.transforms import mean_distance_mm, rigid_parameters
 from isobrain.renamed import formerly
 from workflows.distortion.steps import IN_HZ
-from workflows.engine.outputs import Image, RoundedImage, Saved
+from workflows.engine.findings import Measure
+from workflows.engine.outputs import Image, RoundedImage, Saved, Tsv
 from workflows.engine.typed_step import StepInput, StepResult, TypedStep
 
 
@@ -50,6 +53,8 @@ class PrepareDiffusion(TypedStep):
         fields: list[Path] = field(default_factory=list)
         """One for each part, or none."""
         mm_per_hz: list[list[float]] = field(default_factory=list)
+        phase_axes: list[list[float]] = field(default_factory=list)
+        """One for each part, or none."""
 
     class Made(StepResult):
         series: Image
@@ -71,6 +76,9 @@ class PrepareDiffusion(TypedStep):
         dropped: Array
         verdicts: dict[int, Verdict] = field(default_factory=dict)
         """On the field of each part."""
+        confounds: Tsv | None = None
+        eddy_mm: Array | None = None
+        """How far eddy currents displaced each volume's brain, on average."""
 
     def compute(self, given: Given) -> Made:
         table = np.array(given.gradients)
@@ -109,6 +117,7 @@ class PrepareDiffusion(TypedStep):
         fields = [verdicts[part].applied for part in part_of if is_applied]
         before = mean_of(part_of[0])
         transforms = np.tile(np.eye(4), (len(part_of), 1, 1))
+        phase_axes = np.array(given.phase_axes) if given.phase_axes else None
         if given.correct:
             transforms = estimate_transforms(
                 series,
@@ -118,11 +127,13 @@ class PrepareDiffusion(TypedStep):
                 lambda image: mask if image is series else brain(image),
                 given.seed,
                 given.threads,
+                phase_axes,
             )
+        moved = separate(transforms, gradients, series.grid, part_of, phase_axes)
         if given.correct or fields:
             anchors = np.array([transforms[in_mean_of(part)].mean(axis=0) for part in part_of])
             gradients = undo_distortions(
-                series, gradients, transforms, given.threads, fields, anchors
+                series, gradients, transforms, given.threads, fields, anchors, moved.motion
             )
             if dropped.any():
                 refill_dropouts(series, gradients, dropped, transforms, across)
@@ -131,8 +142,10 @@ class PrepareDiffusion(TypedStep):
         rows = np.column_stack([gradients.bvecs, gradients.bvals])
         along_axes = scanner_to_fsl(gradients.bvecs, stored).T
         motion = np.array(
-            [rigid_parameters(transform, series.grid.centre_mm) for transform in transforms]
+            [rigid_parameters(transform, series.grid.centre_mm) for transform in moved.motion]
         )
+        some = series.grid.points_in(mask)[:, ::50]
+        eddy_mm = np.array([mean_distance_mm(eddy, np.eye(4), some) for eddy in moved.eddy])
         return self.Made(
             series=Image(series, extension=".nii"),
             gradients=Saved(lambda path: np.savetxt(path, rows), ".b"),
@@ -147,4 +160,22 @@ class PrepareDiffusion(TypedStep):
             flip=(before, mean_of(part_of[0])),
             dropped=dropped,
             verdicts=verdicts,
+            confounds=_confounds(motion, eddy_mm, gradients, dropped) if given.correct else None,
+            eddy_mm=eddy_mm if given.correct else None,
         )
+
+
+def _confounds(motion: Array, eddy_mm: Array, gradients: Gradients, dropped: Array) -> Tsv:
+    """A row for each volume of the corrected series."""
+    described = [
+        *(Measure(f"trans_{axis}", 0, f"The head's shift along {axis}", "mm") for axis in "xyz"),
+        *(Measure(f"rot_{axis}", 0, f"The head's rotation about {axis}", "rad") for axis in "xyz"),
+        Measure("framewise_displacement", 0, "Of the head, from the volume before", "mm"),
+        Measure("eddy_displacement", 0, "Mean displacement of the brain by eddy currents", "mm"),
+        Measure("bval", 0, "Diffusion weighting", "s/mm^2"),
+        Measure("dropped_slices", 0, "Slices that had lost signal, and were replaced"),
+    ]
+    jumps_mm = np.append(np.nan, framewise_displacement_mm(motion)[1:])
+    values = np.column_stack([motion, jumps_mm, eddy_mm, gradients.bvals, dropped.sum(axis=0)])
+    sidecar = {column.name: column.sidecar for column in described}
+    return Tsv(list(sidecar), values.tolist(), sidecar)

@@ -8,14 +8,23 @@ from isobrain.atlases.atlas import Regions
 from isobrain.atlases.measures import mean_rows
 from isobrain.atlases.tracts import tracts
 from isobrain.images.nifti import load_volume
+from isobrain.images.template import template
+from isobrain.numerics.arrays import Array
 from workflows.anatomy.places import SpaceInput
 from workflows.anatomy.steps import scan_warp
 from workflows.engine.findings import Measure
 from workflows.engine.outputs import Image, Tsv, regional_table
 from workflows.engine.typed_step import StepResult, TypedStep
 
-# As in TBSS. An atlas's tract is wider than anyone's own, and would take in grey matter and fluid.
-LEAST_FA = 0.2
+# An atlas's tract is wider than anyone's own, and would take in grey matter and fluid. Voxels are
+# chosen by the template, since choosing them by the person's FA would leave out the damaged ones.
+LEAST_WHITE_MATTER = 0.8
+_MEANS = (
+    Measure("fa", 0, "Mean fractional anisotropy"),
+    Measure("md", 0, "Mean diffusivity", "mm^2/s"),
+    Measure("ad", 0, "Mean axial diffusivity", "mm^2/s"),
+    Measure("rd", 0, "Mean radial diffusivity", "mm^2/s"),
+)
 
 
 class MapsToStandard(TypedStep):
@@ -46,7 +55,7 @@ class MapsToStandard(TypedStep):
 
 
 class MeasureTracts(TypedStep):
-    """FA and MD by tract and by the user's atlases, from the voxels as they were fitted."""
+    """The tensor's measures by tract and by the user's atlases, in the voxels as fitted."""
 
     class Given(SpaceInput):
         scalars: dict[str, Path]
@@ -59,18 +68,23 @@ class MeasureTracts(TypedStep):
         """By the atlas's label."""
 
     def compute(self, given: Given) -> Made:
-        fa, md = (load_volume(given.scalars[f"tensor:{name}"]) for name in ("fa", "md"))
+        means = [mean for mean in _MEANS if f"tensor:{mean.name}" in given.scalars]
+        maps = [load_volume(given.scalars[f"tensor:{mean.name}"]) for mean in means]
         warp = scan_warp(given.transform, given.to_standard, given.to_native)
+        fitted, grid = maps[0].data > 0, maps[0].grid
+        points = warp.standard_points(grid.points_in(fitted))
 
-        def table(regions: Regions, least_fa: float) -> Tsv:
-            used = fa.data > least_fa
-            points = warp.standard_points(fa.grid.points_in(used))
+        def table(regions: Regions, used: Array, what: str) -> Tsv:
+            values = (image.data[fitted][used] for image in maps)
             return regional_table(
-                mean_rows(regions, points, fa.grid.voxel_ml, fa.data[used], md.data[used]),
-                f"Volume in which FA exceeds {least_fa:g}, over which the means were taken",
-                Measure("fa", 0, "Mean fractional anisotropy"),
-                Measure("md", 0, "Mean diffusivity", "mm^2/s"),
+                mean_rows(regions, points[:, used], grid.voxel_ml, *values),
+                f"Volume of the {what} over which the means were taken",
+                *means,
             )
 
-        of_user = {label: table(atlas, 0) for label, atlas in given.load_atlases().items()}
-        return self.Made(regional={"hcp1065": table(tracts(), LEAST_FA)} | of_user)
+        white = template(1.0, "wm").sample(points) > LEAST_WHITE_MATTER
+        of_user = {
+            label: table(atlas, np.ones_like(white), "voxels")
+            for label, atlas in given.load_atlases().items()
+        }
+        return self.Made(regional={"hcp1065": table(tracts(), white, "white matter")} | of_user)
