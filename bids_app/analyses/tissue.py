@@ -1,4 +1,4 @@
-"""Grey matter, white matter and CSF."""
+"""Grey matter, white matter and CSF, cortical thickness, and change between visits."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bids_app.viewing.view import Published, View
 
 _SURFACE_MEASURES = ("thickness", "curv", "sulc", "area", "myelinmap")
+_TOTALS = ("tissue", "volumes"), ("cortex", "stats"), ("change", "stats")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def layers(published: Published) -> View:
 
 
 def is_group_map(name: BidsName) -> bool:
-    suffixes = ("probseg", "density", "volumes", *_SURFACE_MEASURES)
+    suffixes = ("probseg", "density", "volumes", "volumechange", *_SURFACE_MEASURES)
     return name.suffix in suffixes and name.get("label") != "L"
 
 
@@ -67,5 +68,5 @@ ANALYSIS = Analysis(
     layers=layers,
     quality=("contrast_to_noise", "has_skull", "skull_in_view"),
     references=Path(__file__).with_suffix(".toml"),
-    is_totals=lambda name: name.suffix == "volumes" and name.get("desc") == "tissue",
+    is_totals=lambda name: (name.get("desc"), name.suffix) in _TOTALS,
 )

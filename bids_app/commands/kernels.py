@@ -9,6 +9,7 @@ from isobrain.fascicles import FascicleModel
 from isobrain.images.denoising import denoised
 from isobrain.images.volumes import Volume
 from isobrain.simulation.diffusion import brain_voxels, scheme
+from isobrain.thickness import cortical_thickness
 from isobrain.tissue.features import FEATURES
 from isobrain.tissue.model import TissueModel
 from isobrain.tracts import track
@@ -23,6 +24,7 @@ def compile_usual() -> None:
     for order in (1, 3):
         image.resampled(image.grid, order=order)
     track(np.ones((2, 2, 2, 1, 3)), np.ones((2, 2, 2, 1)), np.eye(4), np.ones((2, 2, 2)), 1)
+    cortical_thickness(image.with_data(random.random((6, 6, 6, 3), np.float32)))
     denoised(image, image.data > 0, 0.1)
     estimate_level_set(image.data, image.data[::-1])
     TissueModel.load().predict_proba(np.zeros((2, len(FEATURES))))

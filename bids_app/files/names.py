@@ -81,7 +81,9 @@ class BidsName:
     @property
     def is_regional(self) -> bool:
         """Whether it is a person's table with a row for each region of an atlas."""
-        return bool(self.get("seg")) and self.suffix in ("volumes", "means")
+        if self.suffix == "volumes" and self.get("desc") == "change":
+            return True
+        return bool(self.get("seg")) and self.suffix in ("volumes", "means", "thickness")
 
     def folder(self, datatype: str) -> Path:
         levels = [f"{key}-{label}" for key in ("sub", "ses") if (label := self.get(key))]

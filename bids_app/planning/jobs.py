@@ -54,6 +54,10 @@ class Job:
     needs: tuple[Job, ...] = ()
     fallback: Job | None = None
     """What to run instead if a job fails that this one needs, and that one does not."""
+    prefixes: Mapping[Job, str] = field(default_factory=dict)
+    """What the graph puts before the names of a needed job's results, to tell two jobs apart."""
+    particulars: Mapping[str, Any] = field(default_factory=dict)
+    """Facts that bear on the result as parameters do, but that differ from person to person."""
 
     @property
     def owner(self) -> str:

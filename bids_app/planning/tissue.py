@@ -8,6 +8,7 @@ from pathlib import Path
 from bids_app.discovery.participant import source_of
 from bids_app.files.names import BidsName
 from bids_app.planning.anatomy import by_atlas
+from bids_app.planning.atrophy import plan_atrophy
 from bids_app.planning.jobs import Job, Product
 from bids_app.planning.participant import Planning
 from bids_app.reading.scans import checksum
@@ -16,8 +17,9 @@ from workflows.tissue import init_tissue_wf
 
 
 def plan_tissue(planning: Planning, model: Path | None) -> list[Job]:
-    """One job for each session that has a T1w."""
-    return [_job(planning, session, model) for session in planning.asked_sessions()]
+    """One job for each session that has a T1w, and one for its change since the one before."""
+    jobs = {session: _job(planning, session, model) for session in planning.asked_sessions()}
+    return [*jobs.values(), *plan_atrophy(planning, jobs)]
 
 
 def _job(planning: Planning, session: str | None, model: Path | None) -> Job:
@@ -69,7 +71,19 @@ def _products(source: BidsName, space: str) -> dict[str, Product | Callable[[str
         "structures": by_atlas("anat", source, "dseg.nii.gz"),
         "structure_keys": by_atlas("anat", source, "dseg.tsv"),
         "structure_volumes": by_atlas("anat", source, "volumes.tsv"),
+        "thickness": Product.of("anat", source.with_suffix("thickness.nii.gz")),
+        "surface_thickness": partial(_surface, source.with_entities(space="fsaverage5")),
+        "regional_thickness": by_atlas("anat", source, "thickness.tsv")("cerebra"),
+        "mean_thickness": Product.of(
+            "anat", source.with_entities(desc="cortex").with_suffix("stats.tsv")
+        ),
     }
+
+
+def _surface(stem: BidsName, hemisphere: str) -> Product:
+    return Product.of(
+        "anat", stem.with_entities(hemi=hemisphere).with_suffix("thickness.shape.gii")
+    )
 
 
 def _map_of_class(stem: BidsName, suffix: str, tissue: str) -> Product:

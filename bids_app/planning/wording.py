@@ -17,6 +17,9 @@ _MEASURES = {
     "volumes": "volume",
     "fa": "fractional anisotropy",
     "md": "mean diffusivity",
+    "percentChange": "change of volume by structure",
+    "percentPerYear": "annual change of volume by structure",
+    "volumechange": "change of volume",
     "ad": "axial diffusivity",
     "rd": "radial diffusivity",
     "fascicleWeight": "fascicle weight",
@@ -127,11 +130,13 @@ def _title(family: Family, paired: Sequence[str]) -> str:
         typed = None if family.column else dataset.metadata(path).get("Contrast")
         title = spoken(typed) if isinstance(typed, str) and typed.strip() else _split(contrast)
     else:
-        is_of_column = name.suffix in ("means", "profiles")
+        is_of_column = name.suffix in ("means", "profiles") or name.get("desc") == "change"
         measure = name.get("param") or (name.get("meas") if is_of_column else name.suffix)
         label = name.get("label") or ""
         measure = "effect" if measure == "statmap" else _MEASURES.get(measure or "", measure)
         title = f"{'' if 'label' in pairs else _TISSUES.get(label, label)} {measure}".strip()
+    if name.get("desc") == "annual":
+        title = f"annual {title}"
     if name.suffix == "profiles":
         title += " along the tracts"
     if atlas := name.get("seg"):

@@ -44,7 +44,7 @@ def fingerprint(job: Job, recipe: Recipe) -> str:
         [code_digest(), *sorted(map(digest_of, {"bids_app", *recipe.modules}))],
         [
             replace(recipe.options, threads=1),
-            job.parameters,
+            {**job.parameters, **job.particulars},
             job.checks.warnings,
             job.checks.notes,
         ],

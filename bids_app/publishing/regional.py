@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bids_app.files import atomic
-from bids_app.files.names import BidsName
+from bids_app.files.names import BidsName, file_labels
 from bids_app.files.records import GROUP
 from bids_app.files.text import read_json
 from bids_app.reading.measures import measures_in
@@ -22,7 +22,11 @@ def write_regional_tables(output_dir: Path, tables: Mapping[BidsName, list[Path]
         for measure in measures:
             rows = {BidsName.of(path): column_by_region(path, measure) for path in paths}
             regions = list(dict.fromkeys(region for row in rows.values() for region in row))
-            name = kind.with_entities(meas=measure) if len(measures) > 1 else kind
+            name = (
+                kind.with_entities(meas=file_labels([measure])[measure])
+                if len(measures) > 1
+                else kind
+            )
             table = identifiers(list(rows)) | {
                 region: [row.get(region, math.nan) for row in rows.values()] for region in regions
             }

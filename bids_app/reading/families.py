@@ -1,5 +1,6 @@
 """Finding the maps that the group stage can work on, and sorting them into families."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -157,13 +158,15 @@ def _by_measure(family: Family) -> list[Family]:
         return [family]
     if family.name.is_regional:
         try:
-            columns = measures_in(next(iter(family.datasets)))
+            # Only those whose visits are dated have a rate.
+            tables = [*family.datasets][: None if family.name.get("desc") == "change" else 1]
+            columns = list(dict.fromkeys(chain(*map(measures_in, tables))))
         except DataError as error:
             warn_once(f"{error} Those tables get no band.")
             return []
     else:
         columns = profile_measures(family.datasets)
-    labels = file_labels(column.removesuffix("_ml") for column in columns).values()
+    labels = file_labels(re.sub("_m[lm]$", "", column) for column in columns).values()
     return [
         replace(family, name=family.name.with_entities(meas=label), column=column, notes=[])
         for column, label in zip(columns, labels, strict=True)

@@ -59,5 +59,6 @@ def measures_in(table: Path) -> list[str]:
     """In a table of means, the volume only says how much was averaged."""
     first = next(iter(rows_by_region(table).values()))
     if BidsName.of(table).suffix == "volumes":
-        return [column for column in first if column == "volume_ml"]
+        known = [column for column in ("volume_ml", "percent_change") if column in first]
+        return known + ["percent_per_year"] * (first.get("percent_per_year", "n/a") != "n/a")
     return [column for column in first if column not in ("index", "name", "volume_ml", None)]

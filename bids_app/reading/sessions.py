@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,18 @@ def in_time_order(labels: Sequence[str], participant: Participant, checks: Check
         f"each an acq_time in {folder.name}_sessions.tsv."
     )
     return opening + later
+
+
+def years_between(earlier: str, later: str, participant: Participant) -> float | None:
+    """By `acq_time`. None unless both dates are given, and can be read in only one way."""
+    folder = participant.dataset.root / f"sub-{participant.label}"
+    stated = [Checks().attempt(_time_of, folder, label) for label in (earlier, later)]
+    intervals = set()
+    for day_first in (True, False):
+        first, second = (found and read_date(found[1], day_first) for found in stated)
+        if first and second and second > first:
+            intervals.add((second - first) / timedelta(days=365.25))
+    return intervals.pop() if len(intervals) == 1 else None
 
 
 def _by_dates(stated: dict[str, tuple[Path, str]], checks: Checks) -> list[str] | None:

@@ -78,13 +78,16 @@ def _run(
     # graph, where the cache answers for it if it can.
     due = set(jobs)
     for needed in [job for job in reversed(graphs) if job not in due and not cache.holds(job)]:
-        users = [graph for job, graph in graphs.items() if needed in job.needs]
-        if feed(graphs[needed], users, publisher.files_of(needed)):
+        users = {graphs[job]: job.prefixes.get(needed, "") for job in graphs if needed in job.needs}
+        if feed(graphs[needed], [*users], publisher.files_of(needed), [*users.values()]):
             del graphs[needed]
-    links = [
-        (graphs[needed], graphs[job]) for job in graphs for needed in job.needs if needed in graphs
-    ]
-    whole = join(WHOLE, list(graphs.values()), links)
+    links = {
+        (graphs[needed], graphs[job]): job.prefixes.get(needed, "")
+        for job in graphs
+        for needed in job.needs
+        if needed in graphs
+    }
+    whole = join(WHOLE, list(graphs.values()), list(links), links)
     columns = [
         BarColumn(),
         MofNCompleteColumn(),

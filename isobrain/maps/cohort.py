@@ -61,7 +61,10 @@ class Cohort:
 
         present, total = np.zeros(size, np.int32), np.zeros(size)
         for maps in self.people:
-            if not (known := np.isfinite(values := _mean(read(maps)))).any() and not self.column:
+            if (
+                not (known := np.isfinite(values := self._mean(read(maps)))).any()
+                and not self.column
+            ):
                 path = next(iter(maps[0].values()))
                 raise DataError(f"{path} holds no data. Mend it, or leave that person out.")
             present += known
@@ -81,8 +84,18 @@ class Cohort:
         samples = np.empty((len(self.people), domain.sum()), np.float32)
         for number, maps in enumerate(self.people):
             parts = [values[domain] for values in read(maps)]
-            samples[number] = np.dot(self.weights[number], parts) if self.weights else _mean(parts)
+            samples[number] = (
+                np.dot(self.weights[number], parts) if self.weights else self._mean(parts)
+            )
         return samples, domain, means[domain]
+
+    def _mean(self, maps: list[Array]) -> Array:
+        """A map is missing where any is, so that a person's value means the same everywhere."""
+        if len(maps) == 1:
+            return maps[0]
+        if self.totals or self.nodes:  # A first visit has no change, and one may lack a tract.
+            return np.ma.masked_invalid(maps).mean(axis=0).filled(np.nan)
+        return np.mean(maps, axis=0)
 
     def _layout(self, first: MapFiles) -> Any:
         if self.nodes:
@@ -127,8 +140,3 @@ def smooth_known(volume: Volume, fwhm_mm: float) -> Volume:
         for data in (np.where(known, volume.data, 0), known)
     )
     return volume.with_data(np.where(known, total / np.maximum(weight, 1e-12), np.nan))
-
-
-def _mean(maps: list[Array]) -> Array:
-    """Missing where any is, so that a person's value means the same everywhere."""
-    return maps[0] if len(maps) == 1 else np.mean(maps, axis=0)

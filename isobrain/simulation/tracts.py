@@ -45,7 +45,11 @@ def _standard_fascicles() -> tuple[Volume, Volume]:
 
 def atlas_fascicles(head: SimulatedHead, grid: Grid) -> tuple[Array, Array]:
     """Directions (x, y, z, 2, 3), and weights that sum to a voxel's share of white matter."""
-    axes, second = (head.scan(image, grid, order=0).data for image in _standard_fascicles())
-    directions = np.stack([axes[:3], axes[3:]]).transpose(2, 3, 4, 0, 1)
+    points, (axes, shares) = head.standard_points(grid), _standard_fascicles()
+    indices = np.rint(transform_points(np.linalg.inv(axes.affine), points)).astype(int)
+    at = tuple(
+        along.clip(0, size - 1) for along, size in zip(indices, axes.grid.shape, strict=True)
+    )
+    directions, second = axes.data[at].reshape(*grid.shape, 2, 3), shares.data[at]
     white = head.scan(standard_image(_WHITE, float(grid.spacing_mm[0])), grid).data
     return head.turned(directions), white[..., None] * np.stack([1 - second, second], axis=-1)

@@ -54,37 +54,53 @@ def finish(workflow: Workflow, results: dict[str, tuple[Node, str]], steps: Iter
 
 
 def join(
-    name: str, graphs: Sequence[Workflow], links: Iterable[tuple[Workflow, Workflow]]
+    name: str,
+    graphs: Sequence[Workflow],
+    links: Iterable[tuple[Workflow, Workflow]],
+    prefixes: Mapping[tuple[Workflow, Workflow], str] | None = None,
 ) -> Workflow:
-    """One graph of many. In each link, results feed the inputs that have their names."""
+    """One graph of many. In each link, results feed the inputs of their names, after any prefix."""
     whole = Workflow(name)
     whole.add_nodes(list(graphs))
     fed: dict[Workflow, set[str]] = {graph: set() for graph in graphs}
     for upstream, downstream in links:
         wanted = downstream.get_node("inputnode").inputs.copyable_trait_names()
-        shared = [field for field in results_of(upstream) if field in wanted]
+        prefix = (prefixes or {}).get((upstream, downstream), "")
+        shared = [field for field in results_of(upstream) if prefix + field in wanted]
         if not shared:
             raise ValueError(f"{downstream.name} takes no result of {upstream.name}.")
-        pairs = [(f"outputnode.{field}", f"inputnode.{field}") for field in shared]
+        pairs = [(f"outputnode.{field}", f"inputnode.{prefix}{field}") for field in shared]
         whole.connect([(upstream, downstream, pairs)])
-        fed[downstream].update(shared)
+        fed[downstream].update(prefix + field for field in shared)
     for graph in graphs:
         _require_mandatory_inputs(graph, fed[graph])
     return whole
 
 
-def feed(finished: Workflow, users: Sequence[Workflow], files: Mapping[str, Path]) -> bool:
+def feed(
+    finished: Workflow,
+    users: Sequence[Workflow],
+    files: Mapping[str, Path],
+    prefixes: Sequence[str] = (),
+) -> bool:
     """Give these graphs files in place of another's results, if the files are all they need."""
     inputs = [user.get_node("inputnode").inputs for user in users]
-    wanted = [set(spec.copyable_trait_names()) & set(results_of(finished)) for spec in inputs]
+    wanted = [
+        {
+            prefix + result: result
+            for result in results_of(finished)
+            if prefix + result in spec.copyable_trait_names()
+        }
+        for spec, prefix in zip(inputs, prefixes or [""] * len(users), strict=True)
+    ]
     given: dict[str, Any] = {}
     for result, path in files.items():
         field, is_keyed, key = result.partition("/")
         given[field] = {**given.get(field, {}), key: str(path)} if is_keyed else str(path)
-    if not all(fields <= set(given) for fields in wanted):
+    if not all(set(fields.values()) <= set(given) for fields in wanted):
         return False
     for spec, fields in zip(inputs, wanted, strict=True):
-        spec.trait_set(**{field: given[field] for field in fields})
+        spec.trait_set(**{field: given[result] for field, result in fields.items()})
     return True
 
 

@@ -11,7 +11,7 @@ from isobrain.images.nifti import load_volume
 from isobrain.tissue.model import Tissues
 from workflows.engine.findings import Cell, Page, Table
 from workflows.engine.typed_step import describe
-from workflows.tissue.steps import Parcellate, SegmentTissue
+from workflows.tissue.steps.segment import Parcellate, SegmentTissue
 
 # Wide enough for any adult, young or atrophied, so that only a failure falls outside.
 _PLAUSIBLE_SHARES = {"GM": (0.33, 0.62), "WM": (0.22, 0.48), "CSF": (0.02, 0.38)}
