@@ -18,6 +18,9 @@ from isobrain.registration.motion import HEAD_RADIUS_MM
 _FEWEST_VOLUMES = 10
 # A volume that strays farther from the model has moved, and weighs less in it.
 _STILL_MM = 0.3
+# How large each usually is. A spiral of directions rises steadily with time, just as a drift does,
+# and only these can then tell the two apart.
+_EDDY_MM, _DRIFT_MM = 5.0, 1.0
 
 
 class Displacements(NamedTuple):
@@ -83,12 +86,15 @@ def _follows_gradient(values_mm: Array, gradients: Gradients) -> Array:
     if len(values_mm) < _FEWEST_VOLUMES or not gradients.weighted.any():
         return np.zeros_like(values_mm)
     drift = np.vander(np.linspace(-1, 1, len(values_mm)), 2)
-    design = np.column_stack([gradients.bvecs * np.sqrt(gradients.b)[:, None], drift])
+    strengths = np.sqrt(gradients.b / gradients.b.max())
+    design = np.column_stack([gradients.bvecs * strengths[:, None], drift])
+    ridge = np.diag(_STILL_MM / np.array([*[_EDDY_MM] * 3, _DRIFT_MM, np.inf])) ** 2
     fitted = []
     for values in values_mm.T:
         weights = np.ones(len(values))
         for _ in range(8):
-            terms = np.linalg.lstsq(design * weights[:, None], values * weights)[0]
+            weighted = design.T * weights**2
+            terms = np.linalg.solve(weighted @ design + ridge, weighted @ values)
             weights = 1 / np.hypot(1, (values - design @ terms) / _STILL_MM)
         fitted.append(design[:, :3] @ terms[:3])
     return np.transpose(fitted)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from isobrain.fascicles.eddy import separate
+from isobrain.fascicles.gradients import Gradients
 from isobrain.fascicles.preprocess import diffusion_mask, estimate_distortions
 from isobrain.images.volumes import Grid
 from isobrain.registration.transforms import mean_distance_mm, rigid_matrix
@@ -44,3 +45,12 @@ def test_the_currents_that_a_hemisphere_of_gradients_shares_are_undone_too(rando
     assert (
         np.mean([mean_distance_mm(*pair, points) for pair in zip(found, eddy, strict=True)]) < 0.35
     )
+
+
+def test_a_spiral_of_directions_is_not_confused_with_drift(random):
+    """Its z rises evenly with time, to within the rounding of a .bvec file."""
+    rounded = Gradients(GRADIENTS.bvals, GRADIENTS.bvecs.round(6))
+    grid, transforms = Grid((40, 40, 30), np.diag([4.0, 4, 4, 1])), np.tile(np.eye(4), (25, 1, 1))
+    transforms[:, :3, 3] = random.normal(0, 0.2, (25, 3))
+    found = separate(transforms, rounded, grid, np.zeros(25, int), ALONG_Y)
+    assert np.abs(found.eddy[:, :3, 3]).max() < 0.5
