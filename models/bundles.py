@@ -11,7 +11,7 @@ from isobrain.atlases.atlas import DATA
 from isobrain.atlases.bundles import POINTS, UNITS_PER_MM
 from isobrain.images.template import template
 from isobrain.numerics.arrays import Array
-from isobrain.tracts.streamlines import density, resampled
+from isobrain.tracts.streamlines import density, lengths_mm, resampled
 from models.atlases import fitted_shift_mm
 
 # Our name for each tract that is sought, with the end of the atlas's.
@@ -42,6 +42,8 @@ SOUGHT = {
 }
 # The upper pons. Many scans reach no lower, and would lose the whole corticospinal tract.
 _LOWEST_MM = -30.0
+# Of a tract's median length. The nodes of a shorter streamline would not correspond.
+_SHORTEST = 0.8
 
 
 def oriented(streamlines: Array) -> Array:
@@ -72,9 +74,12 @@ def build(folder: Path) -> None:
             if kind == "ProjectionBrainstem":
                 lines = [line[line[:, 2] > _LOWEST_MM] for line in lines]
             lines = [line for line in lines if len(line) > 1]
-            streamlines.append(oriented(resampled(lines, POINTS)))
-            number = list(SOUGHT.values()).index(name) if name in SOUGHT.values() else -1
-            tract_of += [number] * len(lines)
+            even, number = resampled(lines, POINTS), -1
+            if name in SOUGHT.values():
+                number, lengths = list(SOUGHT.values()).index(name), lengths_mm(even)
+                even = even[lengths > _SHORTEST * np.median(lengths)]
+            streamlines.append(oriented(even))
+            tract_of += [number] * len(even)
     units = np.rint(np.concatenate(streamlines) * UNITS_PER_MM).astype(np.int16)
     np.savez_compressed(
         DATA / "hcp1065_bundles.npz",

@@ -125,11 +125,15 @@ class FascicleFit:
         """The weights over the sum of all the voxel's weights, the isotropic ones included."""
         return self._map(self.fascicles.weights / self.kernels.total[:, None])
 
-    @property
-    def relative_weights(self) -> Array:
-        """The weights over the unweighted signal. Unlike a share, one does not move another."""
-        whole = np.where(self.s0 > 0, self.s0, self.kernels.total)
-        return self._map(self.fascicles.weights / np.maximum(whole, self.kernels.total)[:, None])
+    def relative_weights(self, bval: float) -> Array:
+        """Each fascicle's signal across its axis at this b-value, over the unweighted signal.
+
+        Unlike a share, one does not move another. The highest shell pins it down best.
+        """
+        weights = self.fascicles.weights
+        if self.only_shell is None:
+            weights = weights * np.exp(-bval / 1000 * self.fascicles.radial)
+        return self._map(weights / np.fmax(self.s0, self.kernels.total)[:, None])
 
     @property
     def count(self) -> Array:

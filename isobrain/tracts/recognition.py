@@ -6,6 +6,7 @@ the fascicles do not carry from end to end is not found.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array
 from isobrain.numerics.threads import side_by_side
 from isobrain.registration.transforms import Warp, linear_scale
+from isobrain.tracts.profiles import weight_along
 from isobrain.tracts.streamlines import density, distances_mm, lengths_mm, resampled
 from isobrain.tracts.tracking import Tracker
 
@@ -26,6 +28,10 @@ _SEEDS, _MOST_ROUNDS = 1500, 6
 # may lie on the whole, and by how much another tract's may lie nearer.
 _SCATTER_MM, _REACH_MM, _TOLERANCE_MM, _MARGIN_MM = 3.0, 9.0, 11.0, 1.5
 _ALONG = np.cos(np.radians(40))
+# The share of its length along which a fascicle of the voxel runs its way.
+_LEAST_SUPPORT = 0.7
+# Of the length of its nearest in the atlas.
+_LEAST_LENGTH = 0.7
 # A stray's neighbours lie so many times farther off than is usual in its tract.
 _NEIGHBOURS, _LONELY = 5, 3.0
 # Of the atlas's points at each end. There a tract fans into grey matter, and has no profile.
@@ -101,7 +107,7 @@ def _find(tracker: Tracker, atlas: Bundles, scale: float, seed: int, name: str) 
     kept: list[Array] = []
     for _ in range(_MOST_ROUNDS):
         streamlines = tracker.follow(*_seeds(tracker, dense, scale, random), bounds)
-        kept += _recognised(streamlines, model, rivals, scale)
+        kept += _supported(_recognised(streamlines, model, rivals, scale), tracker)
         if len(kept) >= MOST_STREAMLINES:
             break
     if len(kept := _without_strays(kept[:MOST_STREAMLINES])) < FEWEST_STREAMLINES:
@@ -134,14 +140,23 @@ def _seeds(
 
 def _recognised(streamlines: list[Array], model: Array, rivals: Array, scale: float) -> list[Array]:
     """Each set out the atlas's way from its seed, so none has to be turned round."""
-    shortest_mm = 0.5 * lengths_mm(model).min()
+    shortest_mm = _LEAST_LENGTH * lengths_mm(model).min()
     if not (streamlines := [line for line in streamlines if len(line) > shortest_mm]):
         return []
     lines = resampled(streamlines, POINTS)
-    distances = distances_mm(lines, model).min(axis=1)
-    close = np.flatnonzero(distances < scale * _TOLERANCE_MM)
+    to_model = distances_mm(lines, model)
+    is_whole = lengths_mm(lines) > _LEAST_LENGTH * lengths_mm(model)[to_model.argmin(axis=1)]
+    distances = to_model.min(axis=1)
+    close = np.flatnonzero(is_whole & (distances < scale * _TOLERANCE_MM))
     to_rival = distances_mm(lines[close], rivals).min(axis=1, initial=np.inf)
     return [streamlines[at] for at in close[distances[close] < to_rival + scale * _MARGIN_MM]]
+
+
+def _supported(streamlines: list[Array], tracker: Tracker) -> list[Array]:
+    """Inertia carries a streamline through any jumble, so its own voxels must bear it out."""
+    present = Volume(tracker.weights, tracker.grid.affine)
+    along = weight_along(resampled(streamlines, 2 * POINTS), tracker.directions, present) > 0
+    return list(compress(streamlines, along.mean(axis=1) >= _LEAST_SUPPORT))
 
 
 def _without_strays(streamlines: list[Array]) -> list[Array]:

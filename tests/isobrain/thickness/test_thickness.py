@@ -26,7 +26,8 @@ def test_the_voxels_size_is_allowed_for():
 
 def test_fluid_that_a_classifier_misses_in_a_narrow_sulcus_is_not_counted():
     shares = folded_cortex(2.5, 0.5)
-    labelled = shares.with_data(np.eye(3, dtype=np.float32)[shares.data.argmax(axis=3)])
+    missed = shares.data[..., 2:] * (shares.data[..., 2:] < 0.6)
+    labelled = shares.with_data(shares.data + missed * np.float32([1, 0, -1]))
     t1w = shares.with_data(shares.data @ np.float32([600, 1000, 200]))
     refined = tissue_shares(t1w, labelled, labelled.data[..., 0] > 0)
     assert abs(mean_mm(refined) - 2.5) < 0.15 < mean_mm(labelled) - 2.5

@@ -68,7 +68,7 @@ class FitFascicles(TypedStep):
         principal, fa = tensor.directions[:, 0], placed(tensor.fa)
         directions, shares = placed(fit.directions), placed(fit.shares)
         maps = {"tensor:colorfa": Image(placed(np.abs(principal) * tensor.fa[:, None]))}
-        maps |= _fascicle_maps(fit, placed)
+        maps |= _fascicle_maps(fit, gradients.shells[-1], placed)
         if given.held_out_error:
             for method in ("ebp", "nnls", "tensor"):
                 errors = held_out_rmse(gradients, signals, method, given.threads)
@@ -100,15 +100,19 @@ def _fit_low_shells(gradients: Gradients, signals: Array) -> TensorFit:
     return fit_tensor(gradients[low], signals[:, low], np.ones(len(signals), bool))
 
 
-def _fascicle_maps(fit: FascicleFit, placed: Callable[[Array, float], Volume]) -> dict[str, Image]:
+def _fascicle_maps(
+    fit: FascicleFit, highest_b: float, placed: Callable[[Array, float], Volume]
+) -> dict[str, Image]:
     directions, shares = fit.directions.astype(np.float32), fit.shares.astype(np.float32)
     axes = {"ReferenceAxes": "xyz"}
     basis = {"SphericalHarmonicBasis": "MRtrix3", "SphericalHarmonicDegree": mrtrix.HARMONIC_ORDER}
-    weights = {"Description": "Each fascicle's weight, over the voxel's unweighted signal"}
+    weights = {
+        "Description": "Each fascicle's signal across its axis in the highest shell, over b=0's"
+    }
     maps = {
         "ebp:peaks": Image(placed(mrtrix.peaks(directions, shares), np.nan), axes),
         "ebp:fodf": RoundedImage(placed(mrtrix.fodf(directions, shares), 0), axes | basis),
-        "ebp:weights": RoundedImage(placed(fit.relative_weights, 0), weights),
+        "ebp:weights": RoundedImage(placed(fit.relative_weights(highest_b), 0), weights),
         "ebp:count": Image(placed(fit.count.astype(np.uint8), 0)),
     }
     if fit.only_shell is None:
