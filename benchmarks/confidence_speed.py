@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def ours(samples: Array, bootstrap: Any = "auto", has_model: bool = False) -> fl
 
 
 def model_of_new_maps(people: int) -> None:
-    ours(maps(people, VOXELS), "rademacher", has_model=True)
+    ours(maps(people, VOXELS), has_model=True)
 
 
 def plain_product(samples: Array, block: int) -> None:
@@ -59,6 +60,16 @@ def against_products(samples: Array) -> Iterator[list[Any]]:
         yield [name, ours_s, count, count * product_s / ours_s]
 
 
+def screened_and_not() -> Iterator[list[Any]]:
+    """A thousand people and three covariates, beside the same with a refit at every voxel."""
+    samples = maps(1000, FEWER_VOXELS)
+    for bootstrap in ("auto", "nonparametric"):
+        quantile, seconds = timed(partial(ours, samples, bootstrap, True))
+        with patch("isobrain.confidence.bootstrap.can_screen", return_value=False):
+            exact, exact_s = timed(partial(ours, samples, bootstrap, True))
+        yield [bootstrap, seconds / exact_s, f"{quantile / exact - 1:.1e}"]
+
+
 def growth() -> Iterator[list[Any]]:
     for people in (250, 1000):
         megabytes, seconds = timed(partial(peak_memory_mb, model_of_new_maps, people))
@@ -70,4 +81,5 @@ if __name__ == "__main__":
     print_table(["form", "seconds", "products", "share of their rate"], against_products(samples))
     ours_s, peer_s = (timed(partial(method, samples), 3)[1] for method in (ours, all_at_once))
     print_table(["auto (s)", "all at once (s)", "ratio"], [[ours_s, peer_s, peer_s / ours_s]])
+    print_table(["1,000 people", "share of the time", "quantile's error"], screened_and_not())
     print_table(["people", "seconds", "peak MB"], growth())

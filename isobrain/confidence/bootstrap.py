@@ -16,6 +16,7 @@ from isobrain.confidence.blocks import BlockStatistic, Clustered
 from isobrain.confidence.effect_size import CohensD
 from isobrain.confidence.maxima import RegressionStatistic, ResampledD, mean_t, mean_z, rademacher_t
 from isobrain.confidence.model import Fit, Mean, Model, Regression
+from isobrain.confidence.screening import ScreenedStatistic, can_screen
 from isobrain.numerics.arrays import Array
 
 Bootstrap = Literal["rademacher", "gaussian", "nonparametric"]
@@ -101,6 +102,8 @@ def _statistic(model: Model, draws: Array, variant: tuple[Bootstrap, Standardize
     elif isinstance(model, Clustered):
         return BlockStatistic.of_draws(model, draws, resampled, studentised)
     elif isinstance(model, Regression):
+        if studentised and can_screen(model):
+            return ScreenedStatistic(model, draws, resampled)
         return RegressionStatistic(model, draws, resampled, studentised)
     if not studentised:
         return partial(mean_z, draws)

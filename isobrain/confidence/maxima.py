@@ -80,6 +80,7 @@ class RegressionStatistic:
 
     @staticmethod
     def _tile(model: Regression, draws: Array, resampled: bool) -> tuple[Array, Array, Array]:
+        """Weights (2, terms, draws, people), those of the squares, and which draws are singular."""
         basis, ones = model.basis, np.ones((1, draws.shape[1]))
         counts, scales = (draws, ones) if resampled else (ones, draws / np.sqrt(1 - model.leverage))
         gram = (basis.T * counts[:, None]) @ basis
@@ -91,7 +92,7 @@ class RegressionStatistic:
         coefficients = influence * (counts * scales)[:, None]
         weighted_basis = basis.T * variance_weights[:, None]
         corrections = 2 * weighted_basis * scales[:, None] - weighted_basis @ basis @ coefficients
-        terms = np.stack([coefficients, corrections]).transpose(3, 0, 2, 1)
+        terms = np.stack([coefficients, corrections]).transpose(0, 2, 1, 3)
         squares = (variance_weights * scales**2).T
         if (squares == squares[:, :1]).all():  # As for signs, which saves a product.
             squares = squares[:, :1]
@@ -101,10 +102,11 @@ class RegressionStatistic:
         peaks = []
         for terms, squares, singular in self._tiles:
             if self._studentised:
-                products = (unit @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:])
+                products = unit @ terms.reshape(-1, unit.shape[1]).T
+                products = products.reshape(-1, *terms.shape[:3])
                 largest = np.sqrt(_largest_ratio(products, unit**2 @ squares, self._contrast))
             else:
-                largest = _largest_magnitudes(unit @ (self._contrast @ terms[:, 0]))
+                largest = _largest_magnitudes(unit @ np.tensordot(self._contrast, terms[0], 1).T)
             peaks.append(np.where(singular, np.inf, largest))
         return np.concatenate(peaks)
 
