@@ -14,7 +14,7 @@ from isobrain.fascicles.refinement import (
     refine,
 )
 from isobrain.numerics.arrays import Array
-from isobrain.numerics.compiled import vectorised
+from isobrain.numerics.compiled import innermost, vectorised
 
 
 @vectorised
@@ -39,7 +39,11 @@ def pursue(
     work = new_workspace(problem, most)
     states, deviations = np.zeros((len(signals), len(work.trial))), np.zeros(len(signals))
     state, y = np.zeros(len(work.trial)), np.zeros(volumes, np.float32)
-    projections = np.zeros((len(work.trial) + 2, len(axes)), np.float32)
+    projections = np.zeros((len(work.jacobian), len(axes)), np.float32)
+    padded = np.zeros((2, len(work.residual), len(axes)), np.float32)
+    for a in range(len(axes)):
+        for i in range(volumes):
+            padded[0, i, a], padded[1, i, a] = atoms[i, a], atoms[i, a] ** 2
     for voxel in range(len(signals)):
         scale = signals[voxel].mean()
         if not scale > 0:
@@ -55,7 +59,7 @@ def pursue(
         for attempt in range(most + 2):
             if attempt:
                 evaluate(problem, y, sigma, floor, state, count, work)
-                _add_kernel(problem, sigma, state, count, work, axes, atoms, projections)
+                _add_kernel(problem, sigma, state, count, work, axes, padded, projections)
                 count += 1
             cost = refine(problem, y, sigma, floor, state, count, work)
             count = _prune(state, parts, count)
@@ -93,27 +97,23 @@ def _add_kernel(
     """The oracle: the atom that correlates best with the residual.
 
     Only the part of an atom that the present kernels could not imitate counts, or the second
-    fascicle of a narrow crossing would never be chosen.
+    fascicle of a narrow crossing would never be chosen. `atoms` holds them and their squares,
+    padded as the Jacobian is, which is spent.
     """
     parts, volumes = problem.isotropic.shape
-    size, correlation, novelty = parts + 1 + 4 * count, projections[-1], projections[-2]
+    size = parts + 1 + 4 * count
+    correlation, novelty = projections[size], projections[-1]
     linearise(problem, noise, state, count, work)
     cholesky(work.normal, 1e-5 * volumes, size, work.factor)
-    projections[:] = 0
+    jacobian, slopes = work.jacobian, work.jacobian[-1]
     for i in range(volumes):
-        atom, slope, residual = (
-            atoms[i],
-            np.float32(work.jacobian[-1, i]),
-            np.float32(work.residual[i]),
-        )
-        slope = slope if count or parts else np.float32(1)
-        for a in range(len(axes)):
-            correlation[a] += residual * slope * atom[a]
-            novelty[a] += (slope * atom[a]) ** 2
-        for row in range(size):
-            entry, projection = np.float32(work.jacobian[row, i]) * slope, projections[row]
-            for a in range(len(axes)):
-                projection[a] += entry * atom[a]
+        slopes[i] = slopes[i] if count or parts else 1
+        jacobian[size, i], jacobian[size + 1, i] = work.residual[i], slopes[i]
+    for row in range(size + 2):
+        for i in range(volumes):
+            jacobian[row, i] *= slopes[i]
+    np.dot(jacobian[: size + 1], atoms[0], projections[: size + 1])
+    np.dot(jacobian[size + 1], atoms[1], novelty)
     for row in range(size):
         projection = projections[row]
         for column in range(row):
@@ -138,7 +138,7 @@ def _add_kernel(
     state[at + 2], state[at + 3], state[at + 4] = axes[best, 0], axes[best, 1], axes[best, 2]
 
 
-@vectorised
+@innermost
 def _prune(state: Array, parts: int, count: int) -> int:
     """Drop the kernels of no weight, and return how many are left."""
     for k in range(count - 1, -1, -1):

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isobrain.numerics.arrays import Array
-from isobrain.numerics.compiled import vectorised
+from isobrain.numerics.compiled import innermost, vectorised
 
 _MOST_STEPS = 30
 _LARGEST_TURN = 0.5
+# Rows are padded with zeros to whole vectors, and the normal equations filled four at a time.
+_LANES, _SPARE = 32, 3
 _single = np.float32
 
 
@@ -49,10 +51,11 @@ class Workspace(NamedTuple):
 @vectorised
 def new_workspace(problem: Problem, kernels: int) -> Workspace:
     size, volumes = len(problem.isotropic) + 1 + 5 * kernels, len(problem.b)
-    square, line = np.zeros((size, size)), np.zeros(size)
+    square, line = np.zeros((size + _SPARE, size + _SPARE)), np.zeros(size)
+    padded = -(-volumes // _LANES) * _LANES
     return Workspace(
-        np.zeros((size, volumes), _single),
-        np.zeros(volumes, _single),
+        np.zeros((size + _SPARE, padded), _single),
+        np.zeros(padded, _single),
         square,
         square.copy(),
         line,
@@ -88,7 +91,7 @@ def _tangents(x: float, y: float, z: float) -> tuple[float, float, float, float,
     return p, q, r, y * r - z * q, z * p - x * r, x * q - y * p
 
 
-@vectorised
+@innermost
 def evaluate(
     problem: Problem,
     y: Array,
@@ -103,7 +106,8 @@ def evaluate(
     parts, volumes = problem.isotropic.shape
     radial = _single(state[parts])
     cost = (noise * (radial - problem.radial[2]) / problem.radial[3]) ** 2
-    signal[:] = 0
+    for i in range(volumes):
+        signal[i] = 0
     ridge = noise * noise * problem.weight_ridge
     for k in range(count):
         at, row = parts + 1 + 5 * k, parts + 1 + 4 * k
@@ -153,21 +157,24 @@ def evaluate(
     return cost + squares
 
 
-@vectorised
+@innermost
 def linearise(problem: Problem, noise: float, state: Array, count: int, work: Workspace) -> None:
     """The normal equations at the evaluated state. What presses on a bound is held there."""
     jacobian, normal, gradient = work.jacobian, work.normal, work.gradient
-    parts, volumes = problem.isotropic.shape
+    parts, residual = len(problem.isotropic), work.residual
     for row in range(parts + 1 + 4 * count):
-        total = _single(0)
-        for i in range(volumes):
-            total += jacobian[row, i] * work.residual[i]
-        gradient[row] = total
-        for column in range(row + 1):
-            total = _single(0)
-            for i in range(volumes):
-                total += jacobian[row, i] * jacobian[column, i]
-            normal[row, column] = total
+        for column in range(0, row + 1, 4):
+            along = first = second = third = fourth = _single(0)
+            for i in range(len(residual)):
+                entry = jacobian[row, i]
+                along += entry * residual[i]
+                first += entry * jacobian[column, i]
+                second += entry * jacobian[column + 1, i]
+                third += entry * jacobian[column + 2, i]
+                fourth += entry * jacobian[column + 3, i]
+            gradient[row] = along
+            normal[row, column], normal[row, column + 1] = first, second
+            normal[row, column + 2], normal[row, column + 3] = third, fourth
     for k in range(-1, count):
         row, at = (parts, parts) if k < 0 else (parts + 2 + 4 * k, parts + 2 + 5 * k)
         limits = problem.radial if k < 0 else problem.anisotropy
@@ -187,7 +194,7 @@ def linearise(problem: Problem, noise: float, state: Array, count: int, work: Wo
             normal[row, row] += 1e12
 
 
-@vectorised
+@innermost
 def cholesky(normal: Array, damping: float, size: int, factor: Array) -> None:
     """The lower factor, with the reciprocals on its diagonal."""
     for row in range(size):
@@ -201,7 +208,7 @@ def cholesky(normal: Array, damping: float, size: int, factor: Array) -> None:
                 factor[row, row] = 1 / math.sqrt(max(total + damping, 1e-14))
 
 
-@vectorised
+@innermost
 def _propose(problem: Problem, state: Array, count: int, damping: float, work: Workspace) -> None:
     """Put the damped step's end, clipped to the bounds, into `work.trial`."""
     parts, factor, step, trial = len(problem.isotropic), work.factor, work.step, work.trial
@@ -237,7 +244,7 @@ def _propose(problem: Problem, state: Array, count: int, damping: float, work: W
         trial[at + 4] = unit * (uz + p * pz + q * qz)
 
 
-@vectorised
+@innermost
 def refine(
     problem: Problem,
     y: Array,

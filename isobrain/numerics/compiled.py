@@ -12,6 +12,7 @@ import numba
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_REGROUPED = {"reassoc", "contract", "arcp", "nsz", "nnan"}
 
 
 def compiled(function: Callable[_P, _R], **options: Any) -> Callable[_P, _R]:
@@ -25,4 +26,9 @@ def compiled(function: Callable[_P, _R], **options: Any) -> Callable[_P, _R]:
 
 def vectorised(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile, and let sums be regrouped so that they fill the processor's vector lanes."""
-    return compiled(function, fastmath={"reassoc", "contract", "arcp", "nsz", "nnan"})
+    return compiled(function, fastmath=_REGROUPED)
+
+
+def innermost(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """`vectorised`, for a kernel that makes no array, and so need not count references to any."""
+    return compiled(function, fastmath=_REGROUPED, _nrt=False)
