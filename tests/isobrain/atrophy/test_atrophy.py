@@ -50,3 +50,10 @@ def test_without_a_skull_the_voxel_sizes_are_trusted(scan, random):
     change = measure_change(stripped(scan), stripped(drifted(scan, 0.98, random)))
     assert change.drift_percent is None
     assert change.percent["Brain"] == pytest.approx(-2, abs=0.25)
+
+
+def test_an_artery_that_is_bright_at_one_visit_moves_nothing(scan):
+    x, y, z = scan.t1w.grid.points()
+    artery = (np.hypot(x + 40, z + 2) < 2.5) & (np.abs(y) < 25)
+    later = replace(scan, t1w=scan.t1w.with_data(np.where(artery, 1500, scan.t1w.data)))
+    assert np.abs(measure_change(scan, later).percent_map.data).max() < 1
