@@ -12,7 +12,8 @@ from isobrain.images.volumes import Volume
 from isobrain.numerics.arrays import Array, packed
 from isobrain.numerics.compiled import compiled
 
-THICKEST_MM = 6.0
+# No cortex is thicker. A longer ray has run along it, or into a vessel.
+THICKEST_MM = 5.0
 _FINEST_MM, _COARSEST_MM = 0.8, 1.05
 # The rest are in voxels. A ray has passed the ridge once the distance lags so far behind its path.
 _STEP, _LAG = 0.4, 0.9
