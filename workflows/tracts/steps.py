@@ -116,7 +116,7 @@ def _profiles(tract: Tract, tensor: Volume, directions: Array, weights: Volume) 
 
 def _thinned(tract: Tract) -> list[Array]:
     """Every other point halves the file, and strays from the path by a hair."""
-    return [np.vstack([line[:-1:2], line[-1]]) for line in tract.streamlines]
+    return [line[::2] for line in tract.streamlines]
 
 
 def _summary(tract: Tract, profiles: Array | None, fa: Volume) -> list[Cell]:
