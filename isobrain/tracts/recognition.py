@@ -32,8 +32,6 @@ _ALONG = np.cos(np.radians(40))
 _LEAST_SUPPORT = 0.7
 # Of the length of its nearest in the atlas.
 _LEAST_LENGTH = 0.7
-# One that comes this near both ends of that is preferred.
-_END_MM = 12.0
 # A stray's neighbours lie so many times farther off than is usual in its tract.
 _NEIGHBOURS, _LONELY = 5, 3.0
 # Of the atlas's points at each end. There a tract fans into grey matter, and has no profile.
@@ -114,11 +112,7 @@ def _find(tracker: Tracker, atlas: Bundles, scale: float, seed: int, name: str) 
             break
     if len(kept := _without_strays(kept[:MOST_STREAMLINES])) < FEWEST_STREAMLINES:
         return replace(nothing, missing=NOT_FOUND)
-    nodes, misses_mm = _nodes(kept, model)
-    # Most of the uncinate's end at its bend, and would shift its nodes.
-    if (reach_both_ends := misses_mm < scale * _END_MM).sum() >= 2 * FEWEST_STREAMLINES:
-        return Tract(name, list(compress(kept, reach_both_ends)), nodes[reach_both_ends])
-    return Tract(name, kept, nodes)
+    return Tract(name, kept, _nodes(kept, model))
 
 
 def _rivals(atlas: Bundles, name: str, scale: float) -> Array:
@@ -174,11 +168,10 @@ def _without_strays(streamlines: list[Array]) -> list[Array]:
     return [streamlines[at] for at in np.flatnonzero(apart_mm <= _LONELY * np.median(apart_mm))]
 
 
-def _nodes(streamlines: list[Array], model: Array) -> tuple[Array, Array]:
+def _nodes(streamlines: list[Array], model: Array) -> Array:
     """Between the places where each passes the ends of its nearest streamline in the atlas.
 
     So a node's place does not depend on how far into the cortex a person's streamlines reach.
-    Also returns by how many millimetres each misses the farther of those ends.
     """
     nearest = distances_mm(resampled(streamlines, POINTS), model).argmin(axis=1)
     lines, third = resampled(streamlines, NODES), NODES // 3
@@ -187,5 +180,4 @@ def _nodes(streamlines: list[Array], model: Array) -> tuple[Array, Array]:
     places = np.linspace(to_start.argmin(1), NODES - third + to_end.argmin(1), NODES, axis=1)
     rows, before = np.arange(len(lines))[:, None], np.minimum(places.astype(int), NODES - 2)
     onward = (places - before).astype(np.float32)[..., None]
-    nodes = (1 - onward) * lines[rows, before] + onward * lines[rows, before + 1]
-    return nodes, np.maximum(to_start.min(axis=1), to_end.min(axis=1))
+    return (1 - onward) * lines[rows, before] + onward * lines[rows, before + 1]
