@@ -20,9 +20,9 @@ _X86_64_V3 = {"abm", "avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "movbe", "xsa
 
 
 def use_private_caches() -> None:
-    """Call before either library is imported. Workers inherit the choice."""
+    """Call before either library is imported. Workers and later calls inherit the choice."""
     has_home = os.access(os.environ.get("HOME", ""), os.W_OK)
-    if has_home and not _WARMED.is_dir():
+    if has_home and (not _WARMED.is_dir() or _VARIABLES.keys() <= os.environ.keys()):
         return
     folder = Path(tempfile.mkdtemp(prefix="isobrain-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
