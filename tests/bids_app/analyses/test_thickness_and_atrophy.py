@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
+from tests.bids_app.commands.manual import cohort_from, follow, sections
 from tests.datasets import load, planned, rows, run, said, save, write
 
 STEM = "sub-01/ses-{0}/anat/sub-01_ses-{0}"
@@ -18,12 +19,12 @@ def letters(name):
 @pytest.fixture(scope="module")
 def out(data, tmp_path_factory):
     root = tmp_path_factory.mktemp("rescan")
-    shutil.copytree(data / "experts/sub-01", root / "in/sub-01", copy_function=shutil.copyfile)
-    write(root / "in/dataset_description.json", {"Name": "x", "BIDSVersion": "1.10.0"})
+    shutil.copytree(data / "experts/sub-01", root / "bids/sub-01", copy_function=shutil.copyfile)
+    write(root / "bids/dataset_description.json", {"Name": "x", "BIDSVersion": "1.10.0"})
     dates = "session_id\tacq_time\nses-1\t2020-01-01T09:00:00\nses-2\t2022-01-01T09:00:00\n"
-    write(root / "in/sub-01/sub-01_sessions.tsv", dates)
-    run(root / "in", root / "out", "participant", "--session-label", "1")
-    again = run(root / "in", root / "out", "participant")
+    write(root / "bids/sub-01/sub-01_sessions.tsv", dates)
+    run(root / "bids", root / "out", "participant", "--session-label", "1")
+    again = run(root / "bids", root / "out", "participant")
     assert "ses-1_tissue is up to date" in again
     assert "Finished sub-01_ses-1" not in again
     return root / "out"
@@ -60,6 +61,38 @@ def test_a_rescan_shows_next_to_no_change(out):
     assert abs(float(table["Left Hippocampus"]["percent_change"])) < 1
     change = load(out, f"{STEM.format(2)}_space-*_desc-total_volumechange.nii.gz")
     assert np.nanmean(change) == pytest.approx(brain, abs=0.3)
+
+
+@pytest.mark.slow
+def test_the_recipe_for_thickness(out, tmp_path):
+    person, group = sections("recipes.md")["Cortical thickness"]
+    follow([person], out.parent)
+    made = ["ses-1_hemi-*_thickness.shape.gii", "ses-1_seg-cerebra_thickness.tsv"]
+    study = cohort_from(
+        out, made, tmp_path, lambda ill, name: 1 - 0.15 * ill * ("hemi-R" not in name)
+    )
+    follow([group], study, "--n-boot", 500)
+    left, right = (
+        load(study, f"out/group/*hemi-{side}*threshold0_dseg*.gii") == 3 for side in "LR"
+    )
+    assert left.mean() > 0.8
+    assert not right.any()
+    assert sum(float(row["lower"]) > 0.1 for row in rows(study, "out/group/*band.tsv")) > 55
+
+
+@pytest.mark.slow
+def test_the_recipe_for_atrophy(out, tmp_path):
+    person, group = sections("recipes.md")["Atrophy over time"]
+    follow([person], out.parent)
+    made = ["desc-change_volumes.tsv", "desc-annual_volumechange.nii.gz"]
+    study = cohort_from(out, made, tmp_path, lambda ill, _: 1 + ill)
+    follow([group], study, "--n-boot", 200)
+    (rate,) = (r for r in rows(out, f"{STEM.format(2)}_{made[0]}") if r["name"] == "Brain")
+    (band,) = (r for r in rows(study, "out/group/*band.tsv") if r["name"] == "Brain")
+    assert float(band["lower"]) < float(rate["percent_per_year"]) < float(band["upper"])
+    assert float(band["lower"]) * float(band["upper"]) > 0
+    shrinking = load(study, "out/group/*ThresholdMinus0_dseg.nii.gz") == 3
+    assert np.nanmean(load(out, f"{STEM.format(2)}_*{made[1]}")[shrinking]) < 0
 
 
 def test_another_scanner_is_warned_of(tmp_path, random):

@@ -10,6 +10,7 @@ from dipy.io.streamline import load_tractogram
 
 from benchmarks.tracts import agreement
 from isobrain.images.nifti import load_volume
+from tests.bids_app.commands.manual import cohort_from, follow, sections
 from tests.bids_app.reports.browser import WEBGL, needs_chromium, opened
 from tests.datasets import rows, run, write
 
@@ -60,6 +61,19 @@ def test_a_profile_is_consistent_with_itself(out):
     assert [int(row["node"]) for row in table[:101]] == [*range(100), 0]
     named = {row["name"] for row in rows(out, f"{STEMS[0]}_seg-hcp1065*means.tsv")}
     assert {row["tract"] for row in table} <= named
+
+
+def test_the_recipe_for_tracts(data, out, tmp_path):
+    person, group = sections("recipes.md")["Along the tracts"]
+    (tmp_path / "bids").symlink_to(data / "distortion")
+    (tmp_path / "out").symlink_to(out)
+    follow([person], tmp_path)
+    made = ["dir-AP_desc-tracts_profiles.tsv"]
+    study = cohort_from(out, made, tmp_path, lambda ill, _: 1 - 0.2 * ill)
+    follow([group], study, "--n-boot", 500)
+    band = rows(study, "out/group/*desc-tracts*_band.tsv")
+    assert len(band) == len(rows(out, f"sub-01/dwi/*{made[0]}"))
+    assert np.mean([float(row["upper"]) < 0 for row in band]) > 0.95
 
 
 def profile_dataset(data, root, form):

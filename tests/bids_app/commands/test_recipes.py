@@ -1,6 +1,7 @@
 """Each recipe's commands, on a small study with a planted answer.
 
 The participant stage runs for one person. Noisy copies of what it wrote make up the cohort.
+Those on thickness, atrophy and tracts run beside their analyses' tests, whose results they share.
 """
 
 import shutil
@@ -12,7 +13,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from isobrain.simulation.head import FLAIR, blob, head_grid, rician, standard_image
-from tests.bids_app.commands.manual import follow, sections
+from tests.bids_app.commands.manual import cohort_from, follow, sections
 from tests.datasets import (
     ACTIVE,
     load,
@@ -26,32 +27,6 @@ from tests.datasets import (
 pytestmark = pytest.mark.slow
 RECIPES = sections("recipes.md")
 QUICK = ("--skip-bids-validation", "--nprocs", 1, "--output-resolution", 4, "--n-boot", 500)
-PEOPLE = 24
-
-
-def cohort_from(out, patterns, folder, scale=lambda is_patient, name: 1):
-    """Every other person is a patient. `scale` gives the factor on a person's file."""
-    random, root = np.random.default_rng(0), folder / "cohort/bids"
-    write(root / "dataset_description.json", {"Name": "x", "DatasetType": "derivative"})
-    people = ["participant_id\tgroup\tage\tsex\tintracranial_ml"]
-    for number in range(PEOPLE):
-        label, is_patient = f"sub-{number}", number % 2
-        age, size = random.integers(20, 80), random.normal(1400, 100)
-        group, sex = ("control", "patient")[is_patient], "FM"[number // 2 % 2]
-        people.append(f"{label}\t{group}\t{age}\t{sex}\t{size}")
-        for path in (path for pattern in patterns for path in out.glob(f"sub-01/**/*{pattern}")):
-            copy = root / str(path.relative_to(out)).replace("sub-01", label)
-            factor = scale(is_patient, path.name)
-            if path.suffix == ".tsv":
-                table = pd.read_csv(path, sep="\t")
-                table["volume_ml"] *= factor * random.normal(1, 0.03, len(table))
-                write(copy, table.to_csv(sep="\t", index=False))
-            else:
-                image = nib.load(path)
-                noise = random.normal(1, 0.03, image.shape)
-                save(copy, factor * noise * image.get_fdata(), image.affine)
-    write(root / "participants.tsv", "\n".join(people))
-    return root.parent
 
 
 def with_faces_and_houses(root):
@@ -64,8 +39,8 @@ def inner_set(study, pattern):
     return load(study, f"out/group/{pattern}_dseg.nii.gz") == 3
 
 
-def test_every_recipe_is_run_here():
-    assert [len(commands) for commands in RECIPES.values()] == [2, 2, 3, 1, 1, 1, 2, 2]
+def test_no_recipe_is_added_without_a_test():
+    assert [len(commands) for commands in RECIPES.values()] == [2, 2, 2, 2, 2, 3, 1, 1, 1, 2, 2]
 
 
 def test_a_vbm_study(data, tmp_path):
