@@ -13,9 +13,14 @@ _SPACING_MM = 6.0
 
 def without_bias_field(head: Volume, warp: Warp) -> Volume:
     """The head over the field that its tissue classes show. The brain's brightness is kept."""
-    field = log_bias_field(head, warp)
-    gain = field.with_data(np.exp(-field.data)).resampled(head.grid, outside=None)
-    return head.with_data(head.data * gain.data)
+    return without_field(head, log_bias_field(head, warp))
+
+
+def without_field(head: Volume, log_field: Volume) -> Volume:
+    """The field's logarithm may lie on any grid."""
+    gain = log_field.with_data(np.exp(-log_field.data)).resampled(head.grid, outside=None).data
+    gain *= head.data
+    return head.with_data(gain)
 
 
 def correct_bias(image: Volume, brain: Volume, levels: int = 3) -> Volume:

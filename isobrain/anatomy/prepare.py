@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isobrain.anatomy.background import scanned_part, without_background_noise
-from isobrain.anatomy.bias import without_bias_field
+from isobrain.anatomy.bias import without_field
 from isobrain.anatomy.brain_mask import brain_mask, is_stripped
 from isobrain.anatomy.normalise import (
     affine_to_template,
@@ -15,7 +15,9 @@ from isobrain.anatomy.normalise import (
     warp_to_template,
 )
 from isobrain.anatomy.skull import find_cavity, without_skull
+from isobrain.anatomy.tissue_field import log_bias_field
 from isobrain.errors import DataError, DataWarning
+from isobrain.images.binning import binned, is_fine
 from isobrain.images.morphology import without_holes
 from isobrain.images.template import Contrast
 from isobrain.images.volumes import Volume
@@ -94,29 +96,36 @@ def prepare_anatomy(
     if not np.ptp(head.data):
         raise DataError("The image is blank. Convert the scan again.")
     quiet = without_background_noise(head)
-    head = quiet or head
+    whole = quiet or head
+    head = binned(whole)
     affine = affine_to_template(head, seed, contrast)
-    corrected = without_bias_field(head, Warp.linear(affine))
+    corrected = without_field(head, first_field := log_bias_field(head, Warp.linear(affine)))
     stripped = is_stripped(head, Warp.linear(affine))
     cavity = None if stripped or contrast != "t1" else find_cavity(corrected, affine)
     contents = without_skull(corrected, cavity) if cavity else corrected
     scanned = None if stripped else scanned_part(head)
     affine = refine_affine(contents, affine, seed, contrast)
     warp = warp_to_template(contents, affine, contrast, scanned)
-    corrected = without_bias_field(corrected, warp)
+    corrected = without_field(corrected, last_field := log_bias_field(corrected, warp))
+    agreement = agreement_with_template(corrected, warp, contrast, scanned)
     if custom_mask is not None:
         mask = t1w.with_data(custom_mask).canonical()
     elif stripped:
-        mask = head.with_data(without_holes(head.data > 0))
+        mask = whole.with_data(without_holes(whole.data > 0))
     else:
         mask = brain_mask(corrected, warp, contrast, cavity.shares if cavity else None)
+    if is_fine(whole):
+        if not mask.grid.matches(whole.grid):
+            mask = whole.with_data(mask.resampled(whole.grid, outside=None).data > 0.5)
+        first, last = (f.resampled(head.grid, outside=None) for f in (first_field, last_field))
+        corrected = without_field(whole, head.with_data(first.data + last.data))
     return Anatomy(
         corrected.reoriented_like(t1w.affine),
         mask.reoriented_like(t1w.affine),
         warp,
         stripped,
         quiet is not None,
-        *agreement_with_template(corrected, warp, contrast, scanned),
+        *agreement,
     )
 
 

@@ -8,6 +8,7 @@ from isobrain.anatomy.atlas import priors_at
 from isobrain.anatomy.brain_mask import flattest_end_cm2, flattest_face_cm2
 from isobrain.anatomy.image_quality import cut_cm2, ghosting, inspect_white_matter
 from isobrain.anatomy.prepare import Anatomy
+from isobrain.images.binning import binned
 from isobrain.images.template import template_mask
 from isobrain.images.volumes import Volume
 from isobrain.registration.transforms import jacobian
@@ -44,17 +45,18 @@ class Quality(NamedTuple):
 def assess_anatomy(anatomy: Anatomy, uncorrected: Volume | None = None) -> Quality:
     """With the `uncorrected` T1w, noise that the bias correction has raised is no ghost."""
     warp, brain = anatomy.warp, template_mask(4.0)
-    held = anatomy.mask.sample(warp.native_points(brain.grid.points_in(brain.data)), outside=np.nan)
-    sample = anatomy.mask.grid.points_in(anatomy.mask.data)[:, ::17]
+    head, mask = binned(anatomy.corrected.canonical()), binned(anatomy.mask.canonical())
+    mask = mask.with_data(mask.data > 0.5)
+    held = mask.sample(warp.native_points(brain.grid.points_in(brain.data)), outside=np.nan)
+    sample = mask.grid.points_in(mask.data)[:, ::17]
     depth_mm = priors_at(warp.standard_points(sample)).depth_mm
     grid = warp.forward.grid
     volumes = jacobian(grid.points() + np.moveaxis(warp.forward.data, -1, 0), grid)
     inside = volumes[brain.resampled(grid, order=0).data]
-    head, mask = anatomy.corrected.canonical(), anatomy.mask.canonical()
     white = inspect_white_matter(head, mask.data, warp)
     ghosts = ghosting(head, warp.affine, white.level)
     if uncorrected:
-        scanned = head.with_data(uncorrected.canonical().data * (head.data > 0))
+        scanned = head.with_data(binned(uncorrected.canonical()).data * (head.data > 0))
         ghosts = np.minimum(ghosts, ghosting(scanned, warp.affine, white.level))
     cut = flattest_face_cm2(mask) if anatomy.was_stripped else cut_cm2(head, mask, white.level)
     axis = (white.ringing * (ghosts + 0.01)).argmax()

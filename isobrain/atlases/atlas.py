@@ -35,7 +35,8 @@ class Atlas:
 
     def volume_rows(self) -> list[list[str | float]]:
         """Each region's number, name and volume in mL."""
-        counts = np.bincount(self.labels.data.ravel(), minlength=max(self.names) + 1)
+        labels = self.labels.data
+        counts = np.bincount(labels[labels > 0], minlength=max(self.names) + 1)
         return [[k, name, counts[k] * self.labels.grid.voxel_ml] for k, name in self.names.items()]
 
     def members(self, points: Array) -> Iterator[tuple[int, Array]]:

@@ -16,7 +16,7 @@ from isobrain.atlases.cerebra import (
 )
 from isobrain.images.smoothing import gaussian
 from isobrain.images.volumes import Volume
-from isobrain.numerics.arrays import Array
+from isobrain.numerics.arrays import Array, bounding_box
 from isobrain.registration.transforms import Warp
 
 _GM, _WM, _CSF = 1, 2, 3
@@ -36,7 +36,8 @@ def parcellate(tissue: Volume, warp: Warp) -> Volume:
     A voxel keeps the warped atlas's label if it has that structure's tissue. Each structure then
     spreads through the neighbouring voxels of its tissue, so it never jumps a sulcus.
     """
-    upright = tissue.canonical()
+    whole = tissue.canonical()
+    upright, numbers = whole.cropped_to(whole.data), np.zeros(whole.grid.shape, np.uint8)
     classes = np.pad(upright.data, 1)
     points = _smooth_near_nuclei(warp).standard_points(upright.grid.points_in(upright.data > 0))
     warped, found = cerebra().at(points), classes[classes > 0]
@@ -51,7 +52,8 @@ def parcellate(tissue: Volume, warp: Warp) -> Volume:
     lateral_ml = np.count_nonzero(np.isin(labels[classes == _CSF], lateral)) * upright.grid.voxel_ml
     reach_mm[lateral] = np.interp(lateral_ml, _LATERAL_ML, _LATERAL_REACH_MM)
     _spread(labels, classes, tissue_of, reach_mm, upright.grid.spacing_mm)
-    return upright.with_data(labels[1:-1, 1:-1, 1:-1]).reoriented_like(tissue.affine)
+    numbers[bounding_box(whole.data)] = labels[1:-1, 1:-1, 1:-1]
+    return whole.with_data(numbers).reoriented_like(tissue.affine)
 
 
 def _smooth_near_nuclei(warp: Warp) -> Warp:

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from scipy import linalg
 
 from isobrain.figures.pixels import show_colours, show_grey
+from isobrain.images.binning import binned
 from isobrain.images.volumes import Volume, transform_points
 from isobrain.numerics.arrays import Array, bounding_box
 
@@ -160,6 +161,7 @@ def fullest_cuts(amounts: Array, most: int, apart: int) -> list[int]:
 
 def _ready_to_sample(volume: Volume) -> Volume:
     """Or the whole image would be converted again for each slice."""
+    volume = binned(volume)
     return volume.with_data(np.ascontiguousarray(volume.data, np.float32))
 
 

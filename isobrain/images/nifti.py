@@ -136,8 +136,11 @@ def save_volume(volume: Volume, path: Path | str, bits: int | None = None) -> No
     data: Array = volume.data
     step = None
     if bits and np.isfinite(data).all():
-        step = 2.0 ** (math.ceil(math.log2(np.abs(data).max() or 1)) - bits)
-        data = np.rint(data / step).astype(np.int16)
+        step = 2.0 ** (math.ceil(math.log2(max(float(data.max()), -float(data.min())) or 1)) - bits)
+        exact, data = data, np.empty_like(data, np.int16)
+        slowest = int(np.abs(exact.strides).argmax())
+        for plane, values in zip(*(x.swapaxes(0, slowest) for x in (data, exact)), strict=True):
+            plane[...] = np.rint(values / step)
     elif data.dtype.kind in "bf":
         data = data.astype(np.uint8 if data.dtype == bool else np.float32, copy=False)
     image = nib.Nifti1Image(data, volume.affine, dtype=data.dtype)

@@ -15,6 +15,8 @@ from isobrain.numerics.arrays import Array, bounding_box
 from isobrain.renamed import formerly
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
+# A larger grid is resampled a plane at a time, since its points take ten times its own memory.
+_MOST_POINTS = 4_000_000
 
 
 def transform_points(affine: Array, points: Array) -> Array:
@@ -155,6 +157,14 @@ class Volume:
         if order == 1:
             values = linear_on_grid(self.data, to_indices @ grid.affine, grid.shape, outside)
             return Volume(values, grid.affine)
+        if order == 0 and np.prod(grid.shape) > _MOST_POINTS and grid.shape[0] > 1:
+            whole = np.empty((*grid.shape, *self.data.shape[3:]), self.data.dtype)
+            for x, plane in enumerate(whole):
+                affine = grid.affine.copy()
+                affine[:, 3] += x * affine[:, 0]
+                one = Grid((1, *grid.shape[1:]), affine)
+                plane[:] = self.resampled(one, transform, 0, outside).data[0]
+            return Volume(whole, grid.affine)
         indices = Grid(grid.shape, to_indices @ grid.affine).points()
         return Volume(self._at(indices, order, outside), grid.affine)
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from isobrain.images.volumes import Volume
+from isobrain.images.binning import binned, is_fine
+from isobrain.images.volumes import Volume, transform_points
 from isobrain.models.stored import model_text, read_model, shipped_path
 from isobrain.numerics.arrays import Array
 from isobrain.numerics.compiled import compiled
@@ -200,10 +201,13 @@ class Tissues:
 
     @property
     def labels(self) -> Volume:
-        grey, white, fluid = np.moveaxis(self.probabilities.data, 3, 0)
-        most = np.maximum(np.maximum(grey, white), fluid)
-        first = np.where(grey == most, np.uint8(1), np.uint8(3) - (white == most))
-        return self.probabilities.with_data(first * (most > 0))
+        labels = np.empty(self.probabilities.grid.shape, np.uint8)
+        for plane, chances in zip(labels, self.probabilities.data, strict=True):
+            grey, white, fluid = np.moveaxis(chances, 2, 0)
+            most = np.maximum(np.maximum(grey, white), fluid)
+            first = np.where(grey == most, np.uint8(1), np.uint8(3) - (white == most))
+            plane[:] = first * (most > 0)
+        return self.probabilities.with_data(labels)
 
     def save(self, path: Path | str) -> None:
         inside = self.probabilities.data.any(axis=3)
@@ -221,7 +225,8 @@ class Tissues:
 
     def volumes_ml(self) -> dict[str, float]:
         """Of the labels, so that the table and the picture agree."""
-        counts = np.bincount(self.labels.data.ravel(), minlength=4)[1:]
+        labels = self.labels.data
+        counts = np.bincount(labels[labels > 0], minlength=4)[1:]
         return dict(zip(CLASSES, (counts * self.probabilities.grid.voxel_ml).tolist(), strict=True))
 
 
@@ -250,11 +255,26 @@ def segment_tissue(
     ----------
     Chao, Chen, Lin, Shih and Tsang (2009), on decision trees for brain MRI. Breiman (2001).
     """
+    if is_fine(t1w):
+        inside = t1w.with_data(np.asarray(mask, bool)).canonical()
+        coarse = segment_tissue(binned(t1w.canonical()), binned(inside).data > 0, warp, model)
+        fine = _interpolated(coarse.probabilities, inside)
+        return replace(coarse, probabilities=fine.reoriented_like(t1w.affine))
     described, inside = brain_features(t1w, mask, warp)
     probabilities = np.zeros((*inside.data.shape, 3), np.float32)
     probabilities[inside.data] = (model or TissueModel.load()).predict_proba(described.rows)
     on_source_grid = inside.with_data(probabilities).reoriented_like(t1w.affine)
     return Tissues(on_source_grid, described.contrast_to_noise, described.t1_order)
+
+
+def _interpolated(probabilities: Volume, mask: Volume) -> Volume:
+    """At a mask's voxels, a plane at a time to spare memory."""
+    values = np.zeros((*mask.grid.shape, 3), np.float32)
+    for x in np.flatnonzero(mask.data.any(axis=(1, 2))):
+        indices = np.insert(np.nonzero(mask.data[x]), 0, x, axis=0).astype(np.float32)
+        chances = probabilities.sample(transform_points(mask.affine, indices), outside=None)
+        values[x][mask.data[x]] = (chances / chances.sum(axis=0)).T
+    return mask.with_data(values)
 
 
 @formerly("describe_brain")

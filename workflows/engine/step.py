@@ -23,6 +23,7 @@ from isobrain.images.nifti import save_volume
 from isobrain.images.volumes import Volume
 from workflows.engine.digests import code_digest, digest_of
 from workflows.engine.findings import Cell, Page
+from workflows.engine.memory import release_freed_memory
 from workflows.engine.tables import write_table
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ class Step(SimpleInterface):
             raise DataError(
                 f"{self.inputs.label}: {error}" if self.inputs.label else error
             ) from error
+        release_freed_memory()
         self.findings.save(self.output("findings", ".json"))
         return runtime
 

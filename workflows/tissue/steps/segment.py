@@ -9,6 +9,7 @@ from isobrain.anatomy.skull import Cavity, find_cavity
 from isobrain.atlases.atlas import Atlas
 from isobrain.atlases.cerebra import cerebra
 from isobrain.atlases.parcellation import parcellate
+from isobrain.images.binning import binned
 from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.volumes import Volume
 from isobrain.registration.itk_files import load_warp
@@ -57,6 +58,8 @@ class SegmentTissue(TypedStep):
     def compute(self, given: Given) -> Made:
         t1w, mask = load_volume(given.t1w), load_mask(given.t1w_mask)
         warp, model = load_warp(given.to_standard, given.to_native), TissueModel.load(given.model)
+        head = binned(t1w.canonical())
+        cavity = None if is_stripped(t1w, warp) else find_cavity(head, warp.affine)
         if given.t1w_tissue and not given.model:
             tissues = Tissues.load(given.t1w_tissue)
         else:
@@ -68,7 +71,8 @@ class SegmentTissue(TypedStep):
         points, native, standard = space.native_points(warp), dict[str, Image](), dict[str, Image]()
         for number, name in enumerate(CLASSES):
             probabilities = t1w.with_data(tissues.probabilities.data[..., number])
-            moved = probabilities.antialiased(given.resolution_mm).sample(points).clip(0, 1)
+            brain = probabilities.cropped_to(mask.data, 3 * given.resolution_mm)
+            moved = brain.antialiased(given.resolution_mm).sample(points).clip(0, 1)
             native[name] = RoundedImage(probabilities)
             standard[name] = RoundedImage(space.brain.with_data(moved))
         volumes = jacobian(points, space.grid)
@@ -76,7 +80,6 @@ class SegmentTissue(TypedStep):
             "Description": "The person's volume of this tissue, per volume of the template"
         }
         key: list[list[Cell]] = [[k, NAMES[name], name] for k, name in enumerate(CLASSES, start=1)]
-        cavity = None if is_stripped(t1w, warp) else find_cavity(t1w.canonical(), warp.affine)
         measures = _measures(tissues, cavity)
         return self.Made(
             labels=Image(tissues.labels),
@@ -93,7 +96,7 @@ class SegmentTissue(TypedStep):
             measures=measures,
             tissues=tissues,
             trees=len(model.roots),
-            t1w=t1w,
+            t1w=head,
             mask=mask,
             cavity=cavity.shares if cavity else None,
             skull_in_view=cavity.wall_in_view if cavity else 0.0,

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from isobrain.images.nifti import load_volume
+from isobrain.images.binning import binned, is_fine
+from isobrain.images.nifti import load_grid, load_volume
 from isobrain.images.volumes import Volume
 from isobrain.maps.formats import write_gifti
 from isobrain.numerics.arrays import Array
@@ -42,10 +43,13 @@ class MeasureThickness(TypedStep):
         spacing_mm: Array
 
     def compute(self, given: Given) -> Made:
-        t1w, warp = load_volume(given.t1w), load_warp(given.to_standard, given.to_native)
-        cortex = measure_cortex(
-            t1w, _probabilities(given, t1w), load_volume(given.structures["cerebra"])
-        )
+        grid, warp = load_grid(given.t1w), load_warp(given.to_standard, given.to_native)
+        t1w = _load_binned(given.t1w)
+        chances = np.stack([_load_binned(given.native[name]).data for name in CLASSES], 3)
+        structures = load_volume(given.structures["cerebra"]).canonical()
+        if is_fine(structures):
+            structures = structures.resampled(t1w.grid, order=0, outside=None)
+        cortex = measure_cortex(t1w, t1w.with_data(chances), structures)
         on_surface = {side: cortex.on_surface(side, warp) for side in "LR"}
         measures = [
             Measure(
@@ -62,7 +66,7 @@ class MeasureThickness(TypedStep):
         column = Measure("thickness_mm", 0, "Mean cortical thickness", "mm")
         smoothed = {"Units": "mm", "SmoothingFWHM": SURFACE_FWHM_MM}
         return self.Made(
-            thickness=RoundedImage(cortex.thickness.resampled(t1w.grid, order=0), {"Units": "mm"}),
+            thickness=RoundedImage(cortex.thickness.resampled(grid, order=0), {"Units": "mm"}),
             surface_thickness={
                 side: Saved(partial(write_gifti, values, side), ".shape.gii", smoothed)
                 for side, values in on_surface.items()
@@ -73,9 +77,9 @@ class MeasureThickness(TypedStep):
             mean_thickness=Tsv.of_measures(measures),
             measures=measures,
             on_surface=on_surface,
-            spacing_mm=t1w.grid.spacing_mm,
+            spacing_mm=grid.spacing_mm,
         )
 
 
-def _probabilities(given: MeasureThickness.Given, t1w: Volume) -> Volume:
-    return t1w.with_data(np.stack([load_volume(given.native[name]).data for name in CLASSES], 3))
+def _load_binned(path: Path) -> Volume:
+    return binned(load_volume(path).canonical())
