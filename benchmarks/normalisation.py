@@ -1,10 +1,12 @@
 """Spatial normalisation, scored by how well experts' labels of different people then overlap.
 
 Neither method sees a label. The peer is ANTs' full SyN, which takes over half an hour a person: set
-ISOBRAIN_BENCHMARK_CACHE to keep its results.
+ISOBRAIN_BENCHMARK_CACHE to keep its results. An argument such as 1.5 gives it a coarser template,
+in millimetres, which is several times quicker.
 """
 
 import os
+import sys
 from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,23 +34,27 @@ def by_isobrain(scan: Path) -> Array:
     return prepare_anatomy(t1w).warp.to_standard(labels, template().grid, 0).data.astype(np.uint8)
 
 
-def by_syn(scan: Path) -> Array:
-    """N4, and then the recipe of antsRegistrationSyN.sh: cross-correlation, down to 1 mm."""
+def by_syn(scan: Path, spacing_mm: float) -> Array:
+    """N4, and then the recipe of antsRegistrationSyN.sh: cross-correlation, at four scales."""
     t1w = load_volume(scan)
     box = template().cropped_to(template().data > 0, 5)
-    fixed, moving = to_ants(box), to_ants(t1w)
+    fixed, moving = to_ants(box.upright(spacing_mm)), to_ants(t1w)
     moving = ants.n4_bias_field_correction(moving, to_ants(t1w.with_data(t1w.data > 0)))
     labels = to_ants(t1w.with_data(labels_of(scan, "structures")))
     with TemporaryDirectory() as folder:
         found = ants.registration(fixed, moving, "antsRegistrationSyN[s]", outprefix=f"{folder}/")
-        carried = ants.apply_transforms(fixed, labels, found["fwdtransforms"], "nearestNeighbor")
+        warp = found["fwdtransforms"]
+        carried = ants.apply_transforms(to_ants(box), labels, warp, "nearestNeighbor")
     return box.with_data(carried.numpy()).resampled(template().grid, order=0).data.astype(np.uint8)
 
 
-def timed_syn(scan: Path) -> tuple[Array, float]:
+def timed_syn(scan: Path, spacing_mm: float) -> tuple[Array, float]:
+    def register() -> tuple[Array, float]:
+        return timed(lambda: by_syn(scan, spacing_mm))
+
     if folder := os.environ.get("ISOBRAIN_BENCHMARK_CACHE"):
-        return cached(Path(folder, f"syn_{scan.name[:6]}.pk"), lambda: timed(lambda: by_syn(scan)))
-    return timed(lambda: by_syn(scan))
+        return cached(Path(folder, f"syn_{scan.name[:6]}_{spacing_mm:g}.pk"), register)
+    return register()
 
 
 def overlaps(people: list[Array]) -> tuple[float, float]:
@@ -70,8 +76,9 @@ def overlaps(people: list[Array]) -> tuple[float, float]:
 
 if __name__ == "__main__":
     scans = [next(data(f"experts/{person}/ses-1/anat").glob("*_T1w.nii.gz")) for person in PEOPLE]
+    spacing_mm = float(sys.argv[1]) if sys.argv[1:] else 1.0
     results = {
-        "ANTs, full SyN": [timed_syn(scan) for scan in scans],
+        f"ANTs' SyN, at {spacing_mm:g} mm": [timed_syn(scan, spacing_mm) for scan in scans],
         "isobrain": [timed(lambda scan=scan: by_isobrain(scan)) for scan in scans],
     }
     print_table(

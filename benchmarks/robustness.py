@@ -23,6 +23,7 @@ from isobrain.registration.transforms import linear_scale
 from isobrain.simulation import artefacts
 from isobrain.tissue import segment_tissue
 from workflows.anatomy.quality import anatomy_warnings
+from workflows.engine.resources import available_cpus
 from workflows.tissue.report import tissue_warnings
 
 IN_THE_DESIGN = (
@@ -113,7 +114,7 @@ def scans_of(patterns: tuple[str, ...]) -> list[Path]:
 
 if __name__ == "__main__":
     columns = ["worst GM %", "WM %", "intracranial %", "warp mm", "within 3% and 1 mm", "warned"]
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(available_cpus()) as pool:
         for title, patterns in (("in the design", IN_THE_DESIGN), ("held out", HELD_OUT)):
             if scans := scans_of(patterns):
                 warnings, heads = zip(*pool.map(trials, scans), strict=True)
