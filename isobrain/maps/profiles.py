@@ -10,10 +10,10 @@ from isobrain.errors import DataError
 from isobrain.maps.formats import MapFiles
 from isobrain.numerics.arrays import Array
 
-_KEYS = ("tract", "node"), ("tractID", "nodeID")
+_KEYS = ("tract", "node"), ("tractid", "nodeid")
 # pyAFQ's table begins with the rows' numbers, under no name.
-_NOT_MEASURES = ("", "Unnamed: 0", "subjectID", "sessionID")
-_MISSING = ("", "n/a", "na")
+_NOT_MEASURES = ("", "unnamed: 0", "subjectid", "sessionid")
+_MISSING = ("", "n/a", "na", "nan")
 
 
 class ProfileFormat:
@@ -42,10 +42,11 @@ def read_profiles(path: Path | str) -> tuple[list[str], dict[tuple[str, int], li
     """The measures' names, and their cells by tract and node."""
     try:
         lines = Path(path).read_text(encoding="utf-8-sig").strip("\r\n").splitlines() or [""]
-        header, *rows = csv.reader(lines, delimiter="\t" if "\t" in lines[0] else ",")
+        delimiter = next((mark for mark in "\t;" if mark in lines[0]), ",")
+        header, *rows = csv.reader(lines, delimiter=delimiter)
     except (UnicodeError, csv.Error) as error:
         raise DataError(f"{path} is not a table in UTF-8. Save it as one.") from error
-    header = [name.strip() for name in header]
+    names, header = [name.strip() for name in header], [name.strip().lower() for name in header]
     if not (keys := next((keys for keys in _KEYS if set(keys) <= set(header)), None)):
         raise DataError(f"{path} needs the columns tract and node, or pyAFQ's tractID and nodeID.")
     tract, node = map(header.index, keys)
@@ -57,12 +58,21 @@ def read_profiles(path: Path | str) -> tuple[list[str], dict[tuple[str, int], li
         row += [""] * (len(header) - len(row))
         if not (number := row[node].strip().removesuffix(".0")).isdigit():
             raise DataError(f"{path}, line {line}: the node must be a whole number, from 0 up.")
-        if (place := (row[tract].strip(), int(number))) in cells:
+        if (place := (" ".join(row[tract].split()), int(number))) in cells:
             raise DataError(
                 f"{path}, line {line}: this node of {place[0]} is there twice. Keep one."
             )
-        cells[place] = [row[at] for at in kept]
-    return [header[at] for at in kept], cells
+        cells[place] = row
+    kept = [at for at in kept if not _is_text([row[at] for row in cells.values()])]
+    return [names[at] for at in kept], {
+        place: [row[at] for at in kept] for place, row in cells.items()
+    }
+
+
+def _is_text(cells: Sequence[str]) -> bool:
+    """Whether a column holds remarks, and no number."""
+    known = [cell.strip() for cell in cells if cell.strip().lower() not in _MISSING]
+    return bool(known) and all(cell[0].isalpha() for cell in known)
 
 
 def nodes_of(places: Iterable[tuple[str, int]]) -> dict[str, list[int]]:
