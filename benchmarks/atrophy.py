@@ -42,20 +42,20 @@ def visit(folder: Path) -> SegmentedScan:
 def plantings(scan: SegmentedScan) -> Iterator[tuple[str, str, Array, Array]]:
     """What is planted, the row that should show it, its region, and each voxel's loss."""
     tissue, structures = scan.tissue.data, scan.structures.data
-    brain, grey = np.isin(tissue, (1, 2)), tissue == 1
+    brain = np.isin(tissue, (1, 2))
     yield "the whole brain", "Brain", brain, 0.005 * (tissue > 0)
     yield "the whole brain", "Brain", brain, 0.03 * (tissue > 0)
     hippocampus = structures == numbers_of("Hippocampus")[1]
     yield "one hippocampus", "Left Hippocampus", hippocampus, 0.04 * hippocampus
     ventricles = np.isin(structures, numbers_of(*LATERAL_VENTRICLES))
     yield "the ventricles", BOTH_VENTRICLES, ventricles, -0.04 * ventricles
-    lost, fluid = (scan.tissue.with_data(x).smoothed(14).data for x in (grey, ~brain))
-    yield (
-        "cortex, into the sulci",
-        "Brain",
-        brain,
-        0.025 * (grey - lost / fluid.clip(0.03) * ~brain),
-    )
+    yield "cortex, into the sulci", "Brain", brain, thinning(scan.tissue, ~brain)
+
+
+def thinning(tissue: Volume, fluid: Array) -> Array:
+    """Each voxel's loss, if the fluid nearby gains what grey matter loses."""
+    lost, room = (tissue.with_data(x).smoothed(14).data for x in (tissue.data == 1, fluid))
+    return 0.025 * ((tissue.data == 1) - lost / room.clip(0.03) * fluid)
 
 
 def planted_rows(
@@ -98,12 +98,17 @@ def whole_head_rows() -> Iterator[list[str | float]]:
         scan = SegmentedScan(head.corrected, tissue, parcellate(tissue, head.warp), head.warp)
         inside = tissue.data > 0
         around = tissue.with_data(inside).smoothed(5).data * ~inside
-        points = shrinking(tissue.with_data(0.01 * (inside - around * inside.sum() / around.sum())))
-        shrunk = replace(scan, t1w=tissue.with_data(scan.t1w.sample(points, 3)))
-        truth = planted_percent(points, tissue.with_data(np.isin(tissue.data, (1, 2))))
-        for later, planted in ((scan, 0.0), (shrunk, truth)):
-            found = measure_change(scan, drifted(later, 1.02, np.random.default_rng(0)))
-            yield [path.name, planted, found.percent["Brain"], found.drift_percent or np.nan]
+        losses = {
+            "nothing": np.zeros(inside.shape),
+            "the whole brain": 0.01 * (inside - around * inside.sum() / around.sum()),
+            "cortex, into the sulci": thinning(tissue, tissue.data == 3),
+        }
+        for what, loss in losses.items():
+            points = shrinking(tissue.with_data(loss.astype(np.float32)).smoothed(2))
+            shrunk = replace(scan, t1w=tissue.with_data(scan.t1w.sample(points, 3)))
+            truth = planted_percent(points, tissue.with_data(np.isin(tissue.data, (1, 2))))
+            found = measure_change(scan, drifted(shrunk, 1.02, np.random.default_rng(0)))
+            yield [path.name, what, truth, found.percent["Brain"], found.drift_percent or np.nan]
 
 
 if __name__ == "__main__":
@@ -129,5 +134,6 @@ if __name__ == "__main__":
         (row for name, pair in pairs.items() for row in planted_rows(name, *pair, changes[name])),
     )
     print_table(
-        ["whole head, 2% of drift", "planted %", "measured %", "drift found %"], whole_head_rows()
+        ["whole head, 2% of drift", "planted in", "planted %", "measured %", "drift found %"],
+        whole_head_rows(),
     )
