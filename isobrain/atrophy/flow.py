@@ -18,7 +18,7 @@ _LEVELS = (
     (0, 1.8, 4.0, 4.0, 2),
     (1, 0.7, 2.0, 4.0, 2),
     (0, 0.7, 2.0, 2.0, 6),
-    (0, 0.7, 2.0, 1.0, 3),
+    (1, 0.7, 2.0, 1.0, 3),
 )
 _BROAD, _GAIN_SIGMA = 5.0, 8.0
 # For images in which white matter is 1: a squared slope that is only noise, and an odd difference.
