@@ -16,7 +16,8 @@ from bids_app.user.errors import UserError
 from workflows.engine.findings import Findings, Role
 
 FORMAT_VERSION = 3
-"""Version 1 lacks the findings' headlines and figures, and version 2 the pictures' roles."""
+"""Version 1 lacks the findings' headlines and figures. Version 2 lacks their limits, the pictures'
+roles and the measures' sound ranges."""
 GROUP = "group"
 """The owner, and so the folder, of what belongs to no participant."""
 
@@ -72,8 +73,8 @@ def records_of(output_dir: Path, owner: str) -> list[Record]:
 def _role_by_title(title: str) -> Role:
     """The pictures of formats 1 and 2 are known by how their titles begin."""
     checks = "Brain mask", "Registration", "FA in standard", "Diffusion mask", "Analysed", "Distort"
-    details = "Design of", "Head motion", "z map", "Contrasts of", "Confidence regions of"
-    if title.startswith(checks):
+    details = "Design of", "z map", "Contrasts of", "Confidence regions of"
+    if title.startswith((*checks, "Head motion")):
         return "check"
     return "detail" if title.startswith(details) else "result"
 

@@ -16,6 +16,7 @@ from bids_app.user.errors import UserError
 from isobrain.maps.gifti import require_gifti_within_limits
 
 FRAME_KEYS = ["Resolution", "Density"]
+_MOST_SAID = 3
 
 
 def band_name(kind: BidsName, expression: str | None, effect_size: str) -> BidsName:
@@ -106,12 +107,11 @@ def mask_suits(mask: Path, family: Family, checks: Checks) -> bool:
 def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[str, Any]:
     """What the sidecars must agree on, lest unlike things be averaged."""
     shared: dict[tuple[str, object], tuple[Path, Any]] = {}
-    recipes: dict[str, Path] = {}
+    recipes: dict[Path, dict[str, Any]] = {}
     keys = (*family.paired_keys, *family.modelled_keys)
     for path in files:
         metadata = family.datasets[path].metadata(path)
-        recipe = json.dumps([metadata.get(key) for key in ("Parameters", "SoftwareVersion")])
-        recipes.setdefault("" if family.totals else recipe, path)
+        recipes[path] = _recipe(metadata)
         if isinstance(of_column := metadata.get(family.column), dict):
             metadata |= of_column
         term = labels_of(path, keys)
@@ -123,12 +123,8 @@ def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[s
                 raise UserError(
                     f"{first} and {path} differ in {key}. Compute everyone's map the same way."
                 )
-    if len(recipes) > 1 and "task" not in keys:
-        first, second, *_ = recipes.values()
-        checks.warnings.append(
-            "The maps were not all made alike: "
-            f"compare the Parameters of {first.name} and {second.name}."
-        )
+    if not family.totals and "task" not in keys and (differences := _differences(recipes)):
+        checks.warnings.append(f"The maps were not all made alike. {' '.join(differences)}")
     first_sidecar = family.datasets[files[0]].metadata(files[0])
     frame = {key: first_sidecar[key] for key in FRAME_KEYS if key in first_sidecar}
     agreed = {key: value for (key, term), (_, value) in shared.items() if not term}
@@ -138,6 +134,45 @@ def shared_metadata(family: Family, files: list[Path], checks: Checks) -> dict[s
             for term, weight in pairing.weights.items()
         }
     return dict(sorted(agreed.items())) | frame
+
+
+def _recipe(sidecar: dict[str, Any]) -> dict[str, Any]:
+    stated = sidecar.get("Parameters") or {}
+    parameters = stated if isinstance(stated, dict) else {"Parameters": stated}
+    return {"SoftwareVersion": sidecar.get("SoftwareVersion")} | parameters
+
+
+def _differences(recipes: dict[Path, dict[str, Any]]) -> list[str]:
+    """For each parameter that differs, its commonest values, and whose they are."""
+    sentences = []
+    for key in dict.fromkeys(key for recipe in recipes.values() for key in recipe):
+        files: dict[str, list[Path]] = {}
+        for path, recipe in recipes.items():
+            value = recipe.get(key)
+            said = (
+                "not given"
+                if value is None
+                else json.dumps(value, ensure_ascii=False, sort_keys=True)
+            )
+            files.setdefault(said, []).append(path)
+        values = [
+            f"{said} in {_whose(paths)}"
+            for said, paths in sorted(files.items(), key=lambda item: -len(item[1]))
+        ]
+        if values[1:]:
+            more = [f"and {len(values) - _MOST_SAID} more value(s)"] * (len(values) > _MOST_SAID)
+            sentences.append(f"{key} is {'; '.join(values[:_MOST_SAID] + more)}.")
+    return sentences
+
+
+def _whose(paths: Sequence[Path]) -> str:
+    names = map(BidsName.of, paths)
+    visits = [
+        "_".join(f"{key}-{name.get(key)}" for key in ("sub", "ses") if name.get(key))
+        for name in names
+    ]
+    first, *others = dict.fromkeys(visits)
+    return f"{first} and {len(others)} more" if others[1:] else " and ".join([first, *others])
 
 
 def _product(name: BidsName, extension: str, described: dict[str, Any], key: str) -> Product:

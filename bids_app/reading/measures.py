@@ -27,8 +27,11 @@ def gather_records(selection: Selection, participants: Sequence[str]) -> list[tu
 
 
 def measures_of(record: Record) -> dict[str, Measure]:
-    """Runs each have a number of the same name, and the lowest is the one to look at."""
-    worst_last = sorted(record.findings.measures, key=lambda measure: -measure.value)
+    """Runs each have a number of the same name, and the worst is the one to look at."""
+    worst_last = sorted(
+        record.findings.measures,
+        key=lambda measure: -measure.value if measure.most is None else measure.value,
+    )
     return {measure.name: measure for measure in (*record.findings.measures, *worst_last)}
 
 

@@ -126,6 +126,7 @@ class _Watcher:
         self._publisher, self._cache, self._bar = publisher, cache, bar
         self._unfinished, self._cohort = set(jobs), Cohort(jobs, on_done)
         self._started: dict[tuple[str, str], float] = {}
+        self._limits: set[str] = set()
         self._task = bar.add_task("starting", total=steps)
 
     def step_started(self, graph: str, step: str) -> None:
@@ -140,8 +141,11 @@ class _Watcher:
 
     def graph_ended(self, graph: str, results: dict[str, str]) -> None:
         job = self._jobs[graph]
-        for warning in self._publisher.complete(job, results).warnings:
-            log.warning("%s: %s", job.name, warning)
+        found = self._publisher.complete(job, results)
+        for warning in found.warnings:
+            if warning not in self._limits:  # A protocol's limit is everyone's, and is said once.
+                log.warning("%s: %s", job.name, warning)
+        self._limits.update(found.limits)
         log.info("Finished %s", job.name)
         self._unfinished.remove(job)
         wanted = {needed for other in self._unfinished for needed in (other, *other.needs)}

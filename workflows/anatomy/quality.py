@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from isobrain.anatomy.prepare import Anatomy
 from isobrain.anatomy.quality import Quality
 
-_POOR_CORRELATION = 0.65
+POOR_CORRELATION = 0.65
 _POOR_COVERAGE = 0.95
 # Well above the flattest part of a whole brain.
 _LARGEST_CUT_CM2 = 35
 # Our own masks hold over 0.97. One that is supplied may leave out the fluid at the rim.
-_LEAST_IN_MASK = 0.85
-_MOST_BEYOND_BRAIN = 0.05
-_MOST_STRAIN = 0.63
+LEAST_IN_MASK = 0.85
+MOST_BEYOND_BRAIN = 0.05
+MOST_STRAIN = 0.63
 # Aliasing also brightens the air, and interleaved slices also stripe the brain. Motion does both.
-_MOST_GHOSTING, _MOST_RINGING = 0.05, 0.035
+MOST_GHOSTING, MOST_RINGING = 0.05, 0.035
 # Without air to look at, ringing must stand out from the other axes, or be gross.
 _MOST_RINGING_RATIO, _MOST_UNEVENNESS = 2.2, 0.2
-_MOST_FIELD_LEFT = 0.08
+MOST_FIELD_LEFT = 0.08
 _MOST_SLICE_JUMP = 0.25
 
 
@@ -27,7 +27,7 @@ def anatomy_warnings(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
 
 
 def _of_registration(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
-    if not anatomy.template_correlation >= _POOR_CORRELATION:
+    if not anatomy.template_correlation >= POOR_CORRELATION:
         yield (
             f"The warped brain correlates only {anatomy.template_correlation:.2f} with the "
             "template. Look at the registration, and check that the scan is T1-weighted and "
@@ -44,17 +44,17 @@ def _of_registration(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
             f"The brain ends in a flat face of {quality.cut_cm2:.0f} cm², so the T1w probably cuts "
             "it off, and volumes fall short. If it was defaced or resliced, supply the original."
         )
-    if quality.brain_in_mask < _LEAST_IN_MASK:
+    if quality.brain_in_mask < LEAST_IN_MASK:
         yield (
             f"The brain mask holds only {quality.brain_in_mask:.0%} of the warped template's "
             "brain. Look at it, and if it was supplied, check that it was made for this T1w."
         )
-    if quality.mask_beyond_brain > _MOST_BEYOND_BRAIN:
+    if quality.mask_beyond_brain > MOST_BEYOND_BRAIN:
         yield (
             f"{quality.mask_beyond_brain:.0%} of the brain mask lies well outside the warped "
             "template's brain. Look for skull or scalp in it."
         )
-    if quality.warp_strain > _MOST_STRAIN:
+    if quality.warp_strain > MOST_STRAIN:
         yield (
             f"The warp to the template is strained ({quality.warp_strain:.2f}), as when part of "
             "the brain is gone or its ventricles are very large. Look at the registration."
@@ -62,8 +62,8 @@ def _of_registration(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
 
 
 def _of_artefacts(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
-    ghosts = quality.ghosting > _MOST_GHOSTING or quality.ringing_ratio > _MOST_RINGING_RATIO
-    if ghosts and quality.ringing > _MOST_RINGING:
+    ghosts = quality.ghosting > MOST_GHOSTING or quality.ringing_ratio > _MOST_RINGING_RATIO
+    if ghosts and quality.ringing > MOST_RINGING:
         yield (
             "The T1w shows the ringing of head motion, which turns white matter into grey. "
             "Look at the scan, and use a repeat of it if there is one."
@@ -78,7 +78,7 @@ def _of_artefacts(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
             f"One slice of the T1w differs in brightness from its neighbours by "
             f"{quality.slice_jump:.0%}, and spoils the volumes. Convert the scan again."
         )
-    elif quality.field_left > _MOST_FIELD_LEFT:
+    elif quality.field_left > MOST_FIELD_LEFT:
         yield (
             f"A bias field remains after correction: white matter's brightness ranges over "
             f"{quality.field_left:.0%}. Look at the tissue classes where the T1w is shaded."

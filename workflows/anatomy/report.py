@@ -3,7 +3,7 @@
 from isobrain.anatomy.spaces import Space
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.images.template import SPACE, template, template_mask
-from workflows.anatomy.quality import anatomy_warnings
+from workflows.anatomy import quality
 from workflows.anatomy.steps import PrepareAnatomy, RegisterScan, ShowAnatomy
 from workflows.engine.findings import Measure, Page
 from workflows.engine.typed_step import describe
@@ -31,27 +31,43 @@ def _preparation(made: PrepareAnatomy.Made, given: PrepareAnatomy.Given, page: P
             "template_correlation",
             anatomy.template_correlation,
             "Spatial normalisation: correlation with the template",
+            least=quality.POOR_CORRELATION,
         ),
         Measure(
             "brain_in_mask",
             made.quality.brain_in_mask,
             "Brain extraction: share of the template's brain kept",
+            least=quality.LEAST_IN_MASK,
         ),
         Measure(
             "mask_beyond_brain",
             made.quality.mask_beyond_brain,
             "Brain extraction: share of the mask that is not brain",
+            most=quality.MOST_BEYOND_BRAIN,
         ),
         Measure(
             "warp_strain",
             made.quality.warp_strain,
             "Spatial normalisation: spread of the log Jacobian",
+            most=quality.MOST_STRAIN,
         ),
-        Measure("ghosting", made.quality.ghosting, "Ghost-to-signal ratio"),
-        Measure("ringing", made.quality.ringing, "Motion ringing, relative to grey-white contrast"),
-        Measure("bias_field_left", made.quality.field_left, "Residual bias field"),
+        Measure(
+            "ghosting", made.quality.ghosting, "Ghost-to-signal ratio", most=quality.MOST_GHOSTING
+        ),
+        Measure(
+            "ringing",
+            made.quality.ringing,
+            "Motion ringing, relative to grey-white contrast",
+            most=quality.MOST_RINGING,
+        ),
+        Measure(
+            "bias_field_left",
+            made.quality.field_left,
+            "Residual bias field",
+            most=quality.MOST_FIELD_LEFT,
+        ),
     ]
-    page.warnings += anatomy_warnings(anatomy, made.quality)
+    page.warnings += quality.anatomy_warnings(anatomy, made.quality)
     if given.custom_mask:
         masking = "The brain mask was supplied with the data."
     elif anatomy.was_stripped:
@@ -105,15 +121,16 @@ def _placing(made: RegisterScan.Made, given: RegisterScan.Given, page: Page) -> 
 def report_registration(
     sharpness: float, scan: str, target: str, page: Page, mirror_advantage: float | None = None
 ) -> None:
+    least = _SHARPEST_IN_A_STRANGER if target == "t1w" else _LEAST_SHARPNESS[target]
     page.measures.append(
-        Measure("match_sharpness", sharpness, "Coregistration: sharpness of the optimum")
+        Measure(
+            "match_sharpness", sharpness, "Coregistration: sharpness of the optimum", least=least
+        )
     )
     if mirror_advantage is not None:
         page.measures.append(
             Measure(
-                "mirror_advantage",
-                mirror_advantage,
-                "Left-right flip score (above 1.1 if flipped)",
+                "mirror_advantage", mirror_advantage, "Left-right flip score", most=_MIRRORED_FROM
             )
         )
     if (mirror_advantage or 0) > _MIRRORED_FROM:
@@ -127,7 +144,7 @@ def report_registration(
             f"The registration of {scan} has probably failed: it matches hardly better than it "
             f"would if shifted ({sharpness:.2f} times). Look at its picture, and check its header."
         )
-    elif target == "t1w" and sharpness < _SHARPEST_IN_A_STRANGER:
+    elif sharpness < least:
         page.warnings.append(
             f"The match of {scan} with the T1w is weak (sharpness {sharpness:.2f}). Look at its "
             "picture, and check that both scans are of the same person."

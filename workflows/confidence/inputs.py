@@ -37,6 +37,10 @@ class Total(NamedTuple):
     description: str
     units: str
 
+    @property
+    def title(self) -> str:
+        return self.description + (f" ({self.units})" if self.units else "")
+
 
 class MapSet(NamedTuple):
     """How to read one kind of map. `MapFamily` explains the fields."""

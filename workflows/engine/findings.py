@@ -32,6 +32,18 @@ class Measure(NamedTuple):
     value: float
     description: str
     units: str = ""
+    least: float | None = None
+    most: float | None = None
+    """The ends of the range in which a quality number is sound. None is an open end."""
+
+    @property
+    def has_range(self) -> bool:
+        return self.least is not None or self.most is not None
+
+    @property
+    def is_sound(self) -> bool:
+        is_high_enough = self.least is None or self.value >= self.least
+        return is_high_enough and (self.most is None or self.value <= self.most)
 
     @property
     def sidecar(self) -> dict[str, str]:
@@ -72,6 +84,17 @@ class Findings:
     headlines: list[Headline] = field(default_factory=list)
     figures: list[Picture] = field(default_factory=list)
     """The main pictures again, as files for a paper."""
+    limits: list[str] = field(default_factory=list)
+    """Those of the warnings that follow from the protocol or the design, and are no one's fault."""
+
+    @property
+    def faults(self) -> list[str]:
+        """The other warnings."""
+        return [warning for warning in self.warnings if warning not in self.limits]
+
+    def warn_of_limits(self, *messages: str) -> None:
+        self.warnings += messages
+        self.limits += messages
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Findings:

@@ -6,6 +6,7 @@ from isobrain.atlases.tracts import HCP_ACKNOWLEDGEMENT
 from isobrain.figures.fascicles import fascicle_slices
 from isobrain.figures.series import motion_plot
 from isobrain.figures.slices import Outline, mosaic
+from isobrain.numerics.arrays import Array
 from isobrain.registration.motion import framewise_displacement_mm
 from workflows.anatomy.report import template_outlines
 from workflows.distortion.report import report_verdict, show_correction
@@ -37,19 +38,7 @@ def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, pag
     if made.fieldmap:
         show_correction(*made.flip, made.fieldmap.volume, given.mm_per_hz[0], given.label, page)
     if made.motion is not None and made.eddy_mm is not None:
-        fd_mm = framewise_displacement_mm(made.motion)
-        page.show(
-            motion_plot(made.motion, fd_mm, 0),
-            "Head motion in the diffusion scan",
-            "Without the displacements that eddy currents caused.",
-            role="check",
-        )
-        page.measures += [
-            Measure("mean_fd_mm", float(fd_mm[1:].mean()), "Mean framewise displacement", "mm"),
-            Measure(
-                "mean_eddy_mm", float(made.eddy_mm.mean()), "Mean eddy-current displacement", "mm"
-            ),
-        ]
+        _report_motion(made.motion, made.eddy_mm, made.mean.volume.grid.spacing_mm.max(), page)
         page.methods.append(
             "Motion and eddy-current correction registered each diffusion volume to its "
             "prediction from the others. Eddy currents were modelled as linear along the "
@@ -62,6 +51,35 @@ def _preparation(made: PrepareDiffusion.Made, given: PrepareDiffusion.Given, pag
         "Over the unweighted image.",
         role="check",
     )
+
+
+def _report_motion(motion: Array, eddy_mm: Array, voxel_mm: float, page: Page) -> None:
+    """Both are sound up to a voxel, which is a convention and not a measured limit."""
+    fd_mm, most = framewise_displacement_mm(motion), round(float(voxel_mm), 1)
+    head = Measure(
+        "mean_fd_mm", float(fd_mm[1:].mean()), "Mean framewise displacement", "mm", most=most
+    )
+    eddy = Measure(
+        "mean_eddy_mm", float(eddy_mm.mean()), "Mean eddy-current displacement", "mm", most=most
+    )
+    page.measures += [head, eddy]
+    page.show(
+        motion_plot(motion, fd_mm, 0),
+        "Head motion in the diffusion scan",
+        f"Mean framewise displacement (FD) is {head.value:.3g} mm, without the displacements that "
+        "eddy currents caused.",
+        role="check",
+    )
+    if not head.is_sound:
+        page.warnings.append(
+            f"The head moved {head.value:.3g} mm a volume in the diffusion scan, which is over a "
+            "voxel. Look at the fascicles, and consider leaving this scan out."
+        )
+    if not eddy.is_sound:
+        page.warn_of_limits(
+            "Eddy currents displaced the diffusion volumes by over a voxel, and only their linear "
+            "part is corrected. Look for a bright rim in FA."
+        )
 
 
 @describe.register
@@ -91,16 +109,17 @@ def _fit(made: FitFascicles.Made, given: FitFascicles.Given, page: Page) -> None
         )
     directions = made.gradients.directions
     if given.refine and made.max_fascicles == 1:
-        page.warnings.append(
-            f"{directions} directions support one fascicle a voxel, so no crossing is resolved. "
-            "That takes 20 directions or more."
+        page.warn_of_limits(
+            f"With {directions} directions, one fascicle is fitted in a voxel, so no crossing is "
+            "resolved. A second would need 20 directions or more."
         )
     elif given.refine and made.max_fascicles == 2:
         page.notes.append(
-            f"{directions} directions resolve the crossing of two fascicles. Three take 30."
+            f"With {directions} directions, up to two crossing fascicles are fitted in a voxel. "
+            "A third would need 30 directions or more."
         )
     if (lowest := made.gradients.shells[0]) > 1.05 * HIGHEST_TENSOR_B:
-        page.warnings.append(
+        page.warn_of_limits(
             f"The lowest shell has b = {lowest:.0f} s/mm², at which the signal is no longer a "
             "tensor's. Diffusivities read low, so compare them and FA only within this protocol."
         )

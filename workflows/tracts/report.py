@@ -11,16 +11,13 @@ _ADVICE = {
     OUT_OF_VIEW: "leave the field of view, and are missing: {}.",
     NOT_FOUND: "were not found, and are missing: {}. Look at the fascicles and the registration.",
 }
+# In voxels larger than this, a sound scan may lose a tenth of the tracts.
+_COARSE_MM, _MOST_LOST = 3.0, 0.1
 
 
 @describe.register
 def _tracts(made: FindTracts.Made, given: FindTracts.Given, page: Page) -> None:
-    page.measures.append(
-        Measure("tracts_found", len(made.tractograms), f"Tracts found, of {len(made.tracts)}")
-    )
-    for reason, advice in _ADVICE.items():
-        if names := [tract.name for tract in made.tracts if tract.missing == reason]:
-            page.warnings.append(f"{len(names)} tract(s) {advice.format(', '.join(names))}")
+    _report_missing(made, page)
     page.show(
         tract_gallery({tract.name: tract.nodes[:, ::6] for tract in made.tracts}, made.fa),
         "Tracts",
@@ -44,3 +41,19 @@ def _tracts(made: FindTracts.Made, given: FindTracts.Given, page: Page) -> None:
         f"and profiled at {NODES} nodes (Yeatman et al. 2012).",
         HCP_ACKNOWLEDGEMENT,
     ]
+
+
+def _report_missing(made: FindTracts.Made, page: Page) -> None:
+    voxel_mm, count = made.fa.grid.spacing_mm.max(), len(made.tracts)
+    least = count - int(_MOST_LOST * count) * int(voxel_mm > _COARSE_MM + 0.01)
+    found = Measure("tracts_found", len(made.tractograms), f"Tracts found, of {count}", least=least)
+    page.measures.append(found)
+    for reason, advice in _ADVICE.items():
+        names = [tract.name for tract in made.tracts if tract.missing == reason]
+        if names and reason == NOT_FOUND and found.is_sound:
+            page.warn_of_limits(
+                f"Voxels of {voxel_mm:.1f} mm are coarse for tractography. Not found, and so "
+                f"missing: {', '.join(names)}."
+            )
+        elif names:
+            page.warnings.append(f"{len(names)} tract(s) {advice.format(', '.join(names))}")

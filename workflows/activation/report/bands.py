@@ -53,7 +53,7 @@ def _band(made: BoundContrast.Made, given: BoundContrast.Given, page: Page) -> N
     ends = [0, *np.nanpercentile(band.estimate, [0.1, 99.9]), np.nanmax(band.lower)]
     title = f"Confidence regions of {given.label}"
     viewer = band_viewer(layout, pieces, 0.0, [*ends, np.nanmin(band.upper)])
-    viewer |= {"title": given.label, "subject": given.label, "units": "%", "still": title}
+    viewer |= {"title": given.label, "subject": given.label, "units": "%"}
     if set(layout.parts) == {VOLUME}:
         under = load_volume(given.underlay) if given.underlay else given.load_space().t1w
         viewer["underlay"] = packed_image(under.resampled(layout.analysed.grid), layout.analysed)

@@ -8,6 +8,7 @@ from isobrain.figures.series import design_plot, motion_plot
 from isobrain.figures.slices import Outline, mosaic
 from isobrain.images.nifti import load_grid
 from isobrain.images.volumes import Volume
+from isobrain.numerics.arrays import Array
 from isobrain.registration.motion import framewise_displacement_mm
 from workflows.activation.steps.model import CombineRuns, FitRun
 from workflows.activation.steps.preprocessed import ReadPreprocessed
@@ -22,24 +23,33 @@ _COMBINED = "Echoes were combined, weighted by each voxel's T2* (Posse et al. 19
 @describe.register
 def _motion(made: Realign.Made, given: Realign.Given, page: Page) -> None:
     fd_mm = framewise_displacement_mm(made.motion)
-    mean_mm = fd_mm[1:].mean()
+    mean = _mean_displacement(fd_mm)
     page.show(
         motion_plot(made.motion, fd_mm, made.dropped),
         f"Head motion in {given.label}",
-        f"Mean framewise displacement (FD) is {mean_mm:.2f} mm. "
+        f"Mean framewise displacement (FD) in this run is {mean.value:.3g} mm. "
         f"Dummy scans dropped: {made.dropped}.",
-        role="detail",
+        role="check",
     )
-    if mean_mm > confounds.RESTLESS_MM:
-        page.warnings.append(
-            f"The head moved {mean_mm:.2f} mm a volume in {given.label}. "
-            "Consider leaving this run out."
-        )
+    _warn_of_motion(mean, given.label, page)
     if given.dummy_scans is None:
         opening = "Non-steady-state volumes were detected and dropped."
     else:
         opening = f"The first {made.dropped} volumes of each run were dropped."
     page.methods.append(f"{opening} Motion correction was rigid, by robust least squares.")
+
+
+def _mean_displacement(fd_mm: Array) -> Measure:
+    """Over the confounds' column, so that a caption, a card and the cohort's table agree."""
+    mean_mm, description = float(np.nanmean(fd_mm)), "Mean framewise displacement"
+    return Measure("mean_fd_mm", mean_mm, description, "mm", most=confounds.RESTLESS_MM)
+
+
+def _warn_of_motion(mean: Measure, run: str, page: Page) -> None:
+    if not mean.is_sound:
+        page.warnings.append(
+            f"The head moved {mean.value:.3g} mm a volume in {run}. Consider leaving this run out."
+        )
 
 
 @describe.register
@@ -67,6 +77,8 @@ def _taking_over(made: ReadPreprocessed.Made, given: ReadPreprocessed.Given, pag
         page.methods.append("Runs were aligned rigidly to the first.")
     if given.echoes:
         page.methods.append(_COMBINED)
+    if np.isfinite(fd_mm := np.array(given.confounds.get("framewise_displacement", []))).any():
+        _warn_of_motion(_mean_displacement(fd_mm), given.label, page)
     page.notes.append(f"Dummy scans dropped from {given.label}: {made.dropped}.")
     page.methods.append(f"BOLD runs had been preprocessed by {given.pipeline}.")
 
@@ -74,8 +86,7 @@ def _taking_over(made: ReadPreprocessed.Made, given: ReadPreprocessed.Given, pag
 @describe.register
 def _overlap(made: CombineRuns.Made, given: CombineRuns.Given, page: Page) -> None:
     if np.isfinite(made.fd_mm).any():
-        mean_mm = float(np.nanmean(made.fd_mm))
-        page.measures.append(Measure("mean_fd_mm", mean_mm, "Mean framewise displacement", "mm"))
+        page.measures.append(_mean_displacement(made.fd_mm))
     if made.mask.extension != ".nii.gz":
         return
     grid = load_grid(given.means[0])

@@ -25,7 +25,7 @@ _METHODS = {
 
 @describe.register
 def _band(made: EstimateBand.Made, given: EstimateBand.Given, page: Page) -> None:
-    page.warnings += made.doubts_of_coverage
+    page.warn_of_limits(*made.doubts_of_coverage)
     page.notes += _notes(made.found, given.maps, made.fewest_present)
     page.methods += _methods(given, {given.title or given.label: (made.found, given.maps)})
     page.methods += _permutation_methods(given, made.scheme)
@@ -34,7 +34,7 @@ def _band(made: EstimateBand.Made, given: EstimateBand.Given, page: Page) -> Non
 
 @describe.register
 def _joint(made: EstimateJointBands.Made, given: EstimateJointBands.Given, page: Page) -> None:
-    page.warnings += made.doubts_of_coverage
+    page.warn_of_limits(*made.doubts_of_coverage)
     bands = {
         key: (made.found[band_keys(key, [*given.contrasts])[0]], maps)
         for key, maps in given.maps.items()

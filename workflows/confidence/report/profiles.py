@@ -86,7 +86,7 @@ def _headline(
     if nothing := says_nothing(band, words):
         return Headline(nothing, False)
     if is_description(band, words):
-        return Headline(f"{words.title}: the group's mean profiles of {len(given.nodes)}.", False)
+        return Headline(f"{words.title}: the group's mean in {len(given.nodes)} tracts.", False)
     sentences = []
     for side in dict.fromkeys(stretch.side for stretch in sure):
         alike = [stretch for stretch in sure if stretch.side == side]

@@ -56,10 +56,9 @@ def _show_totals(
     if not (shown := np.flatnonzero(np.isfinite(band.lower))).size:
         return
     titles = [
-        f"{total.description}{f' ({total.units})' if total.units else ''}\n"
+        f"{given.totals[at].title}\n"
         f"{number(band.estimate[at])} ({number(band.lower[at])} to {number(band.upper[at])})"
         for at in shown
-        for total in [given.totals[at]]
     ]
     name, _, x, levels = given.predictor or Predictor("", [], [0.0] * len(samples), ["everyone"])
     page.show(

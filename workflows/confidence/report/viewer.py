@@ -30,11 +30,12 @@ def map_viewer(
 def table_viewer(made: PublishTable.Made, given: PublishTable.Given) -> dict[str, Any]:
     band = made.found
     known = np.flatnonzero(np.isfinite(band.estimate))
+    names = [total.title for total in given.totals] or made.names
     return {
         "kind": "table",
         **_common(given, band, list(known[:, None])),
         "rows": [
-            {"name": made.names[at]}
+            {"name": names[at]}
             | {key: finite(getattr(band, key)[at]) for key in ("estimate", "lower", "upper")}
             for at in known
         ],

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from isobrain.atrophy.change import BOTH_VENTRICLES
 from isobrain.figures.slices import Labels, mosaic
+from isobrain.numerics.arrays import Array
 from workflows.bands.words import number
 from workflows.engine.findings import Headline, Measure, Page, Table
 from workflows.engine.typed_step import describe
@@ -16,11 +17,11 @@ _LEAST_CORRELATION = 0.9
 _MOST_DRIFT_PERCENT = 3.0
 _SHORTEST_YEARS = 0.5
 _EDGES_PERCENT = (-6, -3, 3, 6)
-_SHADES = {
+SHADES = {
     "shrank by 6% or more": "#0072b2",
-    "by 3%": "#56b4e9",
-    "grew by 3%": "#f0e442",
-    "by 6% or more": "#d55e00",
+    "shrank by 3 to 6%": "#56b4e9",
+    "grew by 3 to 6%": "#f0e442",
+    "grew by 6% or more": "#d55e00",
 }
 
 
@@ -30,12 +31,19 @@ def _atrophy(made: MeasureAtrophy.Made, given: MeasureAtrophy.Given, page: Page)
     brain, ventricles = (number(change.percent[name], 2) for name in ("Brain", BOTH_VENTRICLES))
     interval = f", {number(given.years, 2)} years before," if given.years else ""
     sentence = f"Since session {earlier}{interval} the brain's volume changed by {brain}%"
-    page.headlines.append(Headline(f"{sentence}, and the ventricles' by {ventricles}%.", True))
+    rescans = "Rescans differ by about 0.3% in the brain, and by 1 to 2% in a structure."
+    page.headlines.append(
+        Headline(f"{sentence}, and the ventricles' by {ventricles}%. {rescans}", True)
+    )
     page.measures += made.measures
     page.measures.append(
-        Measure("visit_correlation", change.correlation, "Correlation of the aligned visits")
+        Measure(
+            "visit_correlation",
+            change.correlation,
+            "Correlation of the aligned visits",
+            least=_LEAST_CORRELATION,
+        )
     )
-    page.notes.append("Rescans differ by about 0.3% in the brain, and by 1 to 2% in a structure.")
     if change.correlation < _LEAST_CORRELATION:
         page.warnings.append(
             f"The aligned visits correlate only {change.correlation:.2f}, so the change is not to "
@@ -47,7 +55,10 @@ def _atrophy(made: MeasureAtrophy.Made, given: MeasureAtrophy.Given, page: Page)
     if change.drift_percent is not None:
         scale = "The scanner's drift in scale was cancelled by registering the skulls."
         drift = change.drift_percent
-        page.measures.append(Measure("drift_percent", drift, "Scanner drift, in volume", "%"))
+        sound = -_MOST_DRIFT_PERCENT, _MOST_DRIFT_PERCENT
+        page.measures.append(
+            Measure("drift_percent", drift, "Scanner drift, in volume", "%", *sound)
+        )
         if abs(drift) > _MOST_DRIFT_PERCENT:
             page.warnings.append(
                 f"The skull's volume differs by {drift:.1f}% between the visits. That was "
@@ -67,11 +78,10 @@ def _atrophy(made: MeasureAtrophy.Made, given: MeasureAtrophy.Given, page: Page)
         "The picture flips between them. Only the edges of fluid should move.",
     )
     smooth = change.percent_map.smoothed(4).data * change.compared.data
-    shades = np.array([1, 2, 0, 3, 4], np.uint8)[np.digitize(smooth, _EDGES_PERCENT)]
     labels = Labels(
-        change.compared.with_data(shades),
-        [*_SHADES.values()],
-        [*_SHADES],
+        change.compared.with_data(shades_of(smooth)),
+        [*SHADES.values()],
+        [*SHADES],
         change.compared.data,
         0.6,
     )
@@ -83,6 +93,11 @@ def _atrophy(made: MeasureAtrophy.Made, given: MeasureAtrophy.Given, page: Page)
     )
     rows = [list(row[1:]) for row in made.regional.rows]
     page.tables.append(Table("Change of volume", ["region", "percent", "percent a year"], rows))
+
+
+def shades_of(percent: Array) -> Array:
+    """The number of each value's shade, from 1, and 0 where it hardly changed."""
+    return np.array([1, 2, 0, 3, 4], np.uint8)[np.digitize(np.nan_to_num(percent), _EDGES_PERCENT)]
 
 
 def _captioned(figure: Figure, caption: str) -> Figure:

@@ -18,6 +18,11 @@ _PLAUSIBLE_SHARES = {"GM": (0.33, 0.62), "WM": (0.22, 0.48), "CSF": (0.02, 0.38)
 _PLAUSIBLE_ML = (700, 2400)
 # Below this, a quarter of the voxels lie nearer the other tissue's brightness.
 _POOR_CONTRAST_TO_NOISE = 1.5
+_LEAST = {
+    "contrast_to_noise": _POOR_CONTRAST_TO_NOISE,
+    "has_skull": 1,
+    "skull_in_view": LEAST_IN_VIEW,
+}
 _THICKEST_CORTEX_MM = 3.5
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _SHOWN = {
@@ -32,7 +37,7 @@ _SHOWN = {
 
 @describe.register
 def _tissue(made: SegmentTissue.Made, given: SegmentTissue.Given, page: Page) -> None:
-    page.measures += made.measures
+    page.measures += [measure._replace(least=_LEAST.get(measure.name)) for measure in made.measures]
     page.warnings += tissue_warnings(made.tissues)
     ending = ", trained on our own labels." if given.model else "."
     forest = f"a random forest (Breiman 2001) of {made.trees} decision trees"
@@ -60,7 +65,7 @@ def _tissue(made: SegmentTissue.Made, given: SegmentTissue.Given, page: Page) ->
                 "intracranial volume is partly a guess. Be wary of it as a covariate."
             )
     else:
-        page.warnings.append(
+        page.warn_of_limits(
             "The T1w shows no skull, so it cannot give the intracranial volume. That column holds "
             "the volume of the brain mask, which shrinks with the brain: "
             "do not use it as a covariate."

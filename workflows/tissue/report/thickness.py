@@ -13,25 +13,29 @@ from workflows.engine.typed_step import describe
 from workflows.tissue.steps.thickness import MeasureThickness
 
 _COARSEST_MM = 1.5
-_EDGES_MM = (1.8, 2.1, 2.4, 2.7, 3.0, 3.3)
+EDGES_MM = (1.8, 2.1, 2.4, 2.7, 3.0, 3.3)
+_NAMES = [
+    f"under {EDGES_MM[0]}",
+    *(f"{thin} to {thick}" for thin, thick in pairwise(EDGES_MM)),
+    f"over {EDGES_MM[-1]} mm",
+]
+SHADES = dict(zip(_NAMES, heat_colours(len(_NAMES)), strict=True))
 
 
 @describe.register
 def _thickness(made: MeasureThickness.Made, given: MeasureThickness.Given, page: Page) -> None:
     page.measures += made.measures
     if (largest_mm := made.spacing_mm.max()) > _COARSEST_MM + 0.01:
-        page.warnings.append(
+        page.warn_of_limits(
             f"Voxels of {largest_mm:.1f} mm are too coarse for exact cortical thickness, which "
             f"needs {_COARSEST_MM} mm or less. Compare it only between scans of one protocol."
         )
-    names = [f"under {_EDGES_MM[0]}", *(f"{a} to {b}" for a, b in pairwise(_EDGES_MM))]
-    names.append(f"over {_EDGES_MM[-1]} mm")
     hemispheres = {
-        side: (fsaverage5(side), np.isfinite(values) * (1 + np.digitize(values, _EDGES_MM)))
+        side: (fsaverage5(side), np.isfinite(values) * (1 + np.digitize(values, EDGES_MM)))
         for side, values in made.on_surface.items()
     }
     page.show(
-        surface_views(hemispheres, heat_colours(len(names)), names),
+        surface_views(hemispheres, [*SHADES.values()], [*SHADES]),
         "Cortical thickness",
         "On fsaverage5. It should be thinnest in visual and somatosensory cortex, and thickest in "
         "the insula and the temporal pole.",
