@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -61,6 +61,8 @@ class Analysis:
         Whether the table of this name has one row of whole-brain numbers, for ``--maps totals``.
     requires : tuple of str
         Those of `after` without which it cannot run. Asking for it runs them too.
+    other_layers : mapping
+        As `layers`, for its jobs of other suffixes, such as a comparison of visits.
     """
 
     name: str
@@ -75,3 +77,6 @@ class Analysis:
     references: Path | None = None
     is_totals: Callable[[BidsName], bool] = lambda name: False
     requires: tuple[str, ...] = ()
+    other_layers: Mapping[str, Callable[[Published], View | None]] = field(
+        default_factory=dict, hash=False
+    )

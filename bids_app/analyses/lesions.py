@@ -41,11 +41,19 @@ def plan(planning: Planning) -> list[Job]:
 
 
 def layers(published: Published) -> View:
-    from bids_app.viewing import layers
+    from bids_app.viewing.lesions import lesions
     from bids_app.viewing.view import View
 
-    lesions = layers.lesions(published.one("mask.nii.gz", space=None))
-    return View([lesions], "FLAIR", next(iter(published.viewers), None))
+    layer = lesions(published.one("mask.nii.gz", space=None), published.one("regions.tsv"))
+    return View([layer], "FLAIR", next(iter(published.viewers), None))
+
+
+def change_layers(published: Published) -> View:
+    from bids_app.viewing.lesions import change
+    from bids_app.viewing.view import View
+
+    layer = change(published.one("dseg.nii.gz"), published.one("regions.tsv"))
+    return View([layer], in_scan_of="lesions")
 
 
 def is_group_map(name: BidsName) -> bool:
@@ -63,4 +71,5 @@ ANALYSIS = Analysis(
     quality=COREGISTRATION_QUALITY,
     references=Path(__file__).with_suffix(".toml"),
     is_totals=lambda name: name.suffix == "volumes" and name.get("desc") == "lesions",
+    other_layers={"change": change_layers},
 )

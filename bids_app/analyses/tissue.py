@@ -48,7 +48,16 @@ def layers(published: Published) -> View:
     from bids_app.viewing.view import View
 
     classes = layers.tissue(published.one("dseg.nii.gz", seg=None))
-    return View([classes, *map(layers.structures, published.all("dseg.nii.gz", seg="cerebra"))])
+    structures = map(layers.structures, published.all("dseg.nii.gz", seg="cerebra"))
+    return View([classes, *structures, *map(layers.thickness, published.all("thickness.nii.gz"))])
+
+
+def atrophy_layers(published: Published) -> View:
+    from bids_app.viewing import layers
+    from bids_app.viewing.view import View
+
+    path = published.one("volumechange.nii.gz", desc="total")
+    return View([layers.volume_change(path)], space=BidsName.of(path).get("space"))
 
 
 def is_group_map(name: BidsName) -> bool:
@@ -69,4 +78,5 @@ ANALYSIS = Analysis(
     quality=("contrast_to_noise", "has_skull", "skull_in_view"),
     references=Path(__file__).with_suffix(".toml"),
     is_totals=lambda name: (name.get("desc"), name.suffix) in _TOTALS,
+    other_layers={"atrophy": atrophy_layers},
 )

@@ -62,8 +62,12 @@ def priority(name: BidsName) -> tuple[bool, int]:
 
 def analysis_title(name: BidsName) -> str:
     """Of a participant's job, as "Activation (session 1, task faces)"."""
+    return with_job_facts(name.suffix.capitalize(), name)
+
+
+def with_job_facts(title: str, name: BidsName) -> str:
     facts = ", ".join(_facts(name.without("sub"))[1:])
-    return name.suffix.capitalize() + (f" ({facts})" if facts else "")
+    return f"{title} ({facts})" if facts else title
 
 
 def titles(families: Sequence[Family], paired: Sequence[str]) -> list[str]:
@@ -103,7 +107,7 @@ def caption_of(
                 units = ""  # Of an interaction or a transform, they are not the maps'.
     if effect_size == "cohens-d":
         return Caption(title, f"Cohen's d of {within(subject)}", "")
-    return Caption(title, subject, units, slope_of)
+    return Caption(title, subject, units, slope_of, bool(question.paired))
 
 
 def spoken(expression: str) -> str:

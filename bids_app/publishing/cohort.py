@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress, product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from bids_app.files.records import GROUP, Record, record_path, records_of
 from bids_app.planning.question import named
 from bids_app.planning.wording import analysis_title, within
 from bids_app.publishing.regional import identifiers, write_regional_tables
-from bids_app.reading.measures import gather_measures, gather_records, gather_regional
+from bids_app.reading.measures import Rows, gather_measures, gather_records, gather_regional
 from bids_app.reading.participants import read_covariates
 from bids_app.user.errors import UserError
 from isobrain.confidence.model import FEWEST_PEOPLE
@@ -24,6 +25,10 @@ from workflows.engine.tables import table_text
 
 OUTLIERS, PARTICIPANTS = "Outliers", "What the participants' reports say"
 """The titles of the record's tables."""
+SOUND = "sound"
+"""Said of an outlier that is a quality number, and lies within its range all the same."""
+SOUND_RANGE = "SoundRange"
+"""In a column's description: the least and the most that is sound, with null for an open end."""
 
 PILOT_NOTE = f"Confidence regions need {FEWEST_PEOPLE} people, so this pilot has only its tables."
 
@@ -31,6 +36,8 @@ _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
 # Where all are nearly alike, a departure of many deviations may still be a trifle.
 _LEAST_DEPARTURE = 0.02
+# If more people than this differ from the median, they show what a usual departure is.
+_RARE_SHARE = 0.25
 
 
 def write_cohort(
@@ -51,9 +58,10 @@ def write_cohort(
             name: [row[name].value if name in row else math.nan for row in rows.values()]
             for name in sorted(measures, key=quality_of(kind.suffix).__contains__)
         }
-        files += _write(output_dir, kind, list(rows), measures, columns)
+        described = {name: _described(name, rows) for name in measures}
+        files += _write(output_dir, kind, list(rows), described, columns)
         outliers += [
-            [str(job), within(measures[name].description), value, z]
+            [str(job), within(measures[name].description), value, z, _in_range(rows[job][name])]
             for name, values in columns.items()
             for job, value, z in compress(
                 zip(rows, values, robust_z(values), strict=True), is_outlying(values)
@@ -61,7 +69,7 @@ def write_cohort(
         ]
     if outliers:
         findings.tables.append(
-            Table(OUTLIERS, ["analysis", "measure", "value", "robust z"], outliers)
+            Table(OUTLIERS, ["analysis", "measure", "value", "robust z", "range"], outliers)
         )
     if troubles := list(_troubles(selection, participants)):
         findings.tables.append(Table(PARTICIPANTS, ["participant", "level", "message"], troubles))
@@ -75,6 +83,10 @@ def write_cohort(
     Record(str(name), "Cohort", "complete", findings, files=files).save(
         record_path(output_dir, GROUP, name)
     )
+
+
+def _in_range(measure: Measure) -> str:
+    return "n/a" if not measure.has_range else SOUND if measure.is_sound else "not sound"
 
 
 def _who(selection: Selection, participants: Sequence[str]) -> str:
@@ -122,7 +134,7 @@ def _troubles(selection: Selection, participants: Sequence[str]) -> Iterator[lis
                 ending = "failed" if record.errors else "did not finish"
                 yield [owner, "error", f"{analysis_title(name)} {ending}. {said}"]
             for warning in record.findings.warnings:
-                yield [owner, "warning", warning]
+                yield [owner, "note" if warning in record.findings.limits else "warning", warning]
 
 
 def is_outlying(values: Sequence[float]) -> list[bool]:
@@ -137,26 +149,34 @@ def robust_z(values: Sequence[float]) -> list[float]:
     """Iglewicz and Hoaglin's modified z score, and 0 where it cannot be told."""
     deviations = np.array(values) - np.nanmedian(values)
     sizes = np.abs(deviations[np.isfinite(deviations)])
-    # The mean deviation stands in where most values are equal, as counts often are.
-    spread = 1.4826 * np.median(sizes) or 1.2533 * sizes.mean()
+    spread = 1.4826 * np.median(sizes)
+    if not spread:  # Most values are equal, as counts and lesion loads often are.
+        is_common = (sizes > 0).mean() > _RARE_SHARE
+        spread = 1.4826 * np.median(sizes[sizes > 0]) if is_common else 1.2533 * sizes.mean()
     if len(sizes) < _FEWEST_FOR_OUTLIERS or not spread:
         return [0.0] * len(values)
     return np.nan_to_num(deviations / spread).tolist()
+
+
+def _described(name: str, rows: Rows) -> dict[str, Any]:
+    """A range that depends on the protocol is given only if it is everyone's."""
+    measures = [row[name] for row in rows.values() if name in row]
+    ranges = {(measure.least, measure.most) for measure in measures if measure.has_range}
+    return {**measures[-1].sidecar, **({SOUND_RANGE: [*ranges.pop()]} if len(ranges) == 1 else {})}
 
 
 def _write(
     output_dir: Path,
     kind: BidsName,
     jobs: list[BidsName],
-    measures: dict[str, Measure],
+    described: dict[str, dict[str, Any]],
     columns: dict[str, list[float]],
 ) -> list[str]:
     whose = identifiers(jobs)
     dictionary = {
         column: {"Description": f"The BIDS {column.removesuffix('_id')}"} for column in whose
     }
-    dictionary |= {name: measure.sidecar for name, measure in measures.items()}
     table, path = whose | columns, Path(GROUP, f"{kind}.tsv")
     atomic.write_text(output_dir / path, table_text(list(table), zip(*table.values(), strict=True)))
-    atomic.write_json(output_dir / path.with_suffix(".json"), dictionary)
+    atomic.write_json(output_dir / path.with_suffix(".json"), dictionary | described)
     return [path.as_posix()]

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
@@ -15,14 +14,17 @@ from markupsafe import Markup
 from bids_app.files import atomic
 from bids_app.files.records import GROUP, Record, records_of
 from bids_app.reports import group, participant
+from bids_app.reports.numbers import cell_text, sound_range
 from bids_app.reports.references import cited_in
 from bids_app.reports.store import Store
+from bids_app.viewing.lesions import place_of
 from isobrain import __version__
 from isobrain.images.template import nilearn_file
+from workflows.bands.pictures import WASH_SHARES
 from workflows.engine.digests import digest_of
-from workflows.engine.findings import Cell, Findings, Picture
+from workflows.engine.findings import Findings, Picture
 
-_HEADINGS = {"volume_ml": "volume (mL)"}
+_HEADINGS = {f"{name}_ml": f"{name} (mL)" for name in ("volume", "gained", "lost")}
 
 
 def write_report(output_dir: Path, owner: str) -> Path:
@@ -57,6 +59,7 @@ def write_report(output_dir: Path, owner: str) -> Path:
         .render(
             content,
             title="Group" if owner == GROUP else owner,
+            owner=owner,
             stamp=stamp,
             version=__version__,
             records=records,
@@ -130,16 +133,17 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"cell": _cell, "heading": _heading, "filled_columns": _filled_columns}
+    environment.filters |= {
+        "cell": cell_text,
+        "heading": _heading,
+        "filled_columns": _filled_columns,
+    }
+    environment.globals |= {
+        "place_of": place_of,
+        "sound_range": sound_range,
+        "wash_shares": WASH_SHARES,
+    }
     return environment
-
-
-def _cell(value: Cell) -> str:
-    if isinstance(value, str):
-        return "" if value == "n/a" else value
-    if math.isnan(value):
-        return ""
-    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _heading(column: str) -> str:
@@ -147,4 +151,4 @@ def _heading(column: str) -> str:
 
 
 def _filled_columns(rows: Sequence[Sequence[Any]]) -> list[int]:
-    return [at for at, column in enumerate(zip(*rows, strict=True)) if any(map(_cell, column))]
+    return [at for at, column in enumerate(zip(*rows, strict=True)) if any(map(cell_text, column))]

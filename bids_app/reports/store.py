@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bids_app.files.names import BidsName
 from bids_app.files.records import Record
 from bids_app.user.errors import Exit, UserError
 from isobrain.images.template import template, template_mask
@@ -30,6 +31,20 @@ class Store:
             viewer if "kind" in viewer else _of_version_1(viewer, record.title) for viewer in found
         ]
 
+    def bands(self, record: Record) -> list[dict[str, Any]]:
+        """Those of its viewers that hold a band, with what the record's names add."""
+        space = _space_of(record)
+        common = {
+            "fullSpace": space,
+            "space": "MNI" if space.startswith("MNI") else space,
+            "isTotals": BidsName.of(record.name).get("desc") == "totals",
+        }
+        return [
+            common | {"isPlain": _seems_plain(viewer)} | viewer
+            for viewer in self.viewers(record)
+            if viewer["kind"] != "image"
+        ]
+
     def shelved(self, content: Any) -> Any:
         """With each packed array replaced by its number."""
         if isinstance(content, list):
@@ -51,6 +66,19 @@ class Store:
                 f"{self.root / relative} is gone. Run the analysis again.", Exit.INPUT_MISSING
             )
         return (self.root / relative).read_bytes()
+
+
+def _space_of(record: Record) -> str:
+    names = [BidsName.of(file) for file in record.files if file.endswith((".nii.gz", ".nii"))]
+    return next((name.get("space") for name in names if name.get("stat")), None) or "native"
+
+
+def _seems_plain(band: dict[str, Any]) -> bool:
+    """Whether it is the mean of an amount, for the earlier records that do not say."""
+    if band["kind"] == "profile" or band["subject"] != band.get("maps"):
+        return False
+    lows = band["range"] if band["kind"] == "map" else [row["estimate"] for row in band["rows"]]
+    return all(low >= 0 for low in lows)
 
 
 def _of_version_1(stored: dict[str, Any], title: str) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Each kind of result as a layer of the participant's viewer: labels with colours and names."""
 
 import csv
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,12 @@ from isobrain.figures.slices import heat_colours
 from isobrain.images.nifti import load_series, load_volume
 from isobrain.images.volumes import Grid, Volume
 from isobrain.tracts.streamlines import density, load_tck, resampled
+from workflows.engine.findings import Table
 from workflows.engine.packing import packed_volume
+from workflows.tissue.report.atrophy import SHADES as CHANGE_SHADES
+from workflows.tissue.report.atrophy import shades_of
+from workflows.tissue.report.thickness import EDGES_MM
+from workflows.tissue.report.thickness import SHADES as THICKNESS_SHADES
 
 _TISSUES = {"grey matter": "#e69f00", "white matter": "#f5f5f5", "CSF": "#0072b2"}
 _KINDS_OF_TRACT = {
@@ -41,13 +46,24 @@ class Layer:
     """Words for the legend, each with a colour or None."""
     is_finding: bool = False
     """The viewer opens on the largest piece of the first such layer that is not empty."""
+    is_over_scan: bool = False
+    """Whether it is judged on the scan that it came from, which is then shown with it."""
+    shades: Sequence[int] = ()
+    """For each label the number of its colour, from 1, if labels share colours."""
+    table: Table | None = None
+    places: Mapping[str, int] = field(default_factory=dict)
+    """The flat index of the voxel to which a table's row leads, by the row's `place_of`."""
 
     def packed(self, shown: bool) -> dict[str, Any]:
         inside = self.labels.data > 0
+        labels = self.labels.cropped_to(inside, 1) if inside.any() else self.labels
+        points = self.labels.grid.points_at(np.array([*self.places.values()], int))
         return {
             "title": self.title,
             "shown": shown,
-            **packed_volume(self.labels.cropped_to(inside, 1) if inside.any() else self.labels),
+            **packed_volume(labels, "u2" if self.shades else "u1"),
+            "shades": [0, *self.shades] if self.shades else None,
+            "places": dict(zip(self.places, points.T.round(2).tolist(), strict=True)),
             "colours": [_bytes(colour) for colour in self.colours],
             "names": ["", *self.names],
             "key": [(name, colour and _bytes(colour)) for name, colour in self.key],
@@ -65,10 +81,25 @@ def structures(dseg: Path) -> Layer:
     return Layer("Atlas", load_volume(dseg), colours, names, [("named under the cursor", None)])
 
 
-def lesions(mask: Path) -> Layer:
-    return Layer(
-        "Lesions", load_volume(mask), ["#ff3030"], ["lesion"], [("lesion", "#ff3030")], True
+def thickness(path: Path) -> Layer:
+    image, key = load_volume(path), list(THICKNESS_SHADES.items())
+    labels = image.with_data((image.data > 0) * (1 + np.digitize(image.data, EDGES_MM)))
+    names = [f"{name.removesuffix(' mm')} mm thick" for name in THICKNESS_SHADES]
+    return Layer("Cortical thickness", labels, list(THICKNESS_SHADES.values()), names, key)
+
+
+def volume_change(path: Path) -> Layer:
+    image, since = load_volume(path), f"since session {earlier_session(path)}"
+    names, key = (
+        [f"{name} {since}" for name in CHANGE_SHADES],
+        [*CHANGE_SHADES.items(), (since, None)],
     )
+    labels = image.with_data(shades_of(image.data))
+    return Layer("Change of volume", labels, list(CHANGE_SHADES.values()), names, key)
+
+
+def earlier_session(path: Path) -> str:
+    return str(read_json(path.with_name(path.name.replace(".nii.gz", ".json")))["EarlierSession"])
 
 
 def level_sets(dseg: Path) -> Layer:

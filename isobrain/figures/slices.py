@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import to_hex, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -21,6 +22,7 @@ _PIXEL_MM = 1.0
 _SLICES_APART_MM = 6.0
 _MOST_POINTS = 100_000
 _LONE_HEIGHT_INCHES = 4.0
+_LEGEND_POINTS = (9, 8, 7, 6, 5)
 _WIDTH_INCHES = 12.0
 
 
@@ -224,13 +226,22 @@ def annotate(axes: Axes, normal: int, places_mm: Array) -> None:
 
 def add_legend(figure: Figure, entries: Sequence[tuple[str, str]]) -> None:
     """A row of colours and their names, at the foot of a dark figure."""
-    if entries:
-        figure.legend(
+    if not entries:
+        return
+    ruler = RendererAgg(1, 1, figure.dpi)
+    for points in _LEGEND_POINTS:  # The largest letters with which the row fits.
+        legend = figure.legend(
             handles=[Patch(color=colour, label=name) for colour, name in entries],
             loc="lower center",
             ncols=len(entries),
             frameon=False,
             labelcolor="white",
-            fontsize=9,
+            fontsize=points,
             borderaxespad=0.1,
         )
+        if (
+            points == _LEGEND_POINTS[-1]
+            or legend.get_window_extent(ruler).width <= figure.bbox.width
+        ):
+            return
+        legend.remove()

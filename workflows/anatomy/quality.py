@@ -71,7 +71,8 @@ def _of_artefacts(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
     elif quality.unevenness > _MOST_UNEVENNESS:
         yield (
             f"White matter varies by {quality.unevenness:.0%} of its contrast with grey matter, as "
-            "with head motion or heavy noise. Look at the scan before you use its volumes."
+            "with head motion, heavy noise or widespread white-matter disease. Look at the scan "
+            "before you use its volumes."
         )
     if quality.slice_jump > _MOST_SLICE_JUMP:
         yield (

@@ -18,6 +18,8 @@ class Caption(NamedTuple):
     """Of what is estimated, as "The slope of grey-matter density with age"."""
     units: str
     slope_of: str = ""
+    is_difference: bool = False
+    """Whether the maps themselves compare two things, as those of a paired design do."""
 
 
 class Predictor(NamedTuple):

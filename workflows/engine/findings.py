@@ -42,8 +42,9 @@ class Measure(NamedTuple):
 
     @property
     def is_sound(self) -> bool:
-        is_high_enough = self.least is None or self.value >= self.least
-        return is_high_enough and (self.most is None or self.value <= self.most)
+        """So is one that could not be measured."""
+        is_low = self.least is not None and self.value < self.least
+        return not is_low and not (self.most is not None and self.value > self.most)
 
     @property
     def sidecar(self) -> dict[str, str]:

@@ -25,12 +25,12 @@ def unpacked(text: str, kind: str) -> Array:
     return np.frombuffer(gzip.decompress(base64.b64decode(text)), f"<{kind}")
 
 
-def packed_volume(volume: Volume) -> dict[str, Any]:
-    """Of values from 0 to 255, with x running fastest."""
+def packed_volume(volume: Volume, kind: str = "u1") -> dict[str, Any]:
+    """Of whole numbers that fit the `kind`, with x running fastest."""
     return {
         "shape": volume.grid.shape,
         "affine": volume.affine.tolist(),
-        "voxels": packed(volume.data.ravel("F"), "u1"),
+        "voxels": packed(volume.data.ravel("F"), kind),
     }
 
 

@@ -2,14 +2,22 @@
 // A value is held as a code: twice its number of units, plus one if it lies between two units.
 
 const ENDLESS = 2 ** 27 - 1;
+const SETS = ["outer", "estimate", "inner"];
+const WASH_SHARES = stored("#wash-shares");
+
+const isDrawable = (part) => Boolean(part?.shape || part?.points);
 
 async function loadBand(band) {
-  for (const part of Object.values(band.parts)) {
+  band.analysed = 0;
+  for (const [name, part] of Object.entries(band.parts)) {
     for (const [key, value] of Object.entries(part)) {
       if (value.array !== undefined) part[key] = await unpack(value);
     }
-    Object.assign(part, decode(part), { labels: new Uint8Array(part.known.length) });
+    const [labels, painted] = [0, 1].map(() => new Uint8Array(part.known.length));
+    Object.assign(part, decode(part), { name, labels, painted });
+    band.analysed += part.ties.length / 3;
   }
+  band.locations = !band.parts.volume ? "vertices" : Object.keys(band.parts).length > 1 ? "grayordinates" : "voxels";
   return band;
 }
 
@@ -47,4 +55,10 @@ function applyThreshold({ known, estimate, lower, upper, labels }, units, below)
     counts[labels[i]]++;
   }
   return { inner: counts[3], estimate: counts[3] + counts[2], outer: counts[3] + counts[2] + counts[1] };
+}
+
+// The sets that would wash over the map, as in workflows/bands/pictures.py.
+function washingSets(sizes, analysed) {
+  const washes = (set) => sizes[set] - sizes.inner > WASH_SHARES[set] * analysed;
+  return washes("estimate") ? ["outer", "estimate"] : ["outer"].filter(washes);
 }

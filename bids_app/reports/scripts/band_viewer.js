@@ -1,10 +1,10 @@
-// Ties the band viewer's controls to the band and the stage.
+// Ties the band viewer's controls to the band, the stage, the table and the figure.
 {
-  const SETS = ["outer", "estimate", "inner"];
   const COLOURS = [[86, 180, 233], [240, 228, 66], [213, 94, 0]];
   const FOR_GREY_PRINT = [[59, 82, 139], [33, 145, 140], [253, 231, 37]];
+  const KEY = { inner: "Surely (inner set)", estimate: "Best guess (estimate)", outer: "Possibly (outer set)" };
   // The anatomy shows through all but the inner set.
-  const VEIL = 0.45;
+  const OPACITIES = [0.45, 0.45, 1];
   const VIEWS = [
     { name: "Slices", parts: ["volume"] },
     { name: "Both hemispheres", parts: ["L", "R"], azimuth: 90 },
@@ -12,7 +12,12 @@
     { name: "Right hemisphere", parts: ["R"], azimuth: 270 },
   ];
   const inTurn = turns(element("viewer"));
-  let band, stage, overlays = [], backdrop, shown = [];
+  let band, stage, underlay, overlays = [], shown = [], regions = [], cursor;
+  // What the sets on the screen were made from, and what the reader chose in place of a default.
+  let asked, chosen;
+
+  const colours = () => element("colour-blind").checked ? FOR_GREY_PRINT : COLOURS;
+  const isDrawn = (set) => set === "inner" || element(`draw-${set}`).checked;
 
   function describe(part, index, place) {
     if (index < 0 || !part.known[index]) return `At ${place}: not analysed.`;
@@ -23,142 +28,172 @@
 
   function showCursor(mm) {
     if (!shown.length) return;
-    const [side, vertex] = shown[0].shape ? [] : stage.vertexAt(mm);
-    element("cursor").textContent = shown[0].shape
-      ? describe(shown[0], voxelAt(shown[0], mm), placeText(mm))
-      : describe(shown[side], vertex, `vertex ${vertex}`);
+    if (shown[0].shape) element("cursor").textContent = describe(shown[0], voxelAt(shown[0], cursor = mm), placeText(mm, band.space));
+    else {
+      const [side, vertex] = stage.vertexAt(mm);
+      element("cursor").textContent = describe(shown[side], vertex, `${shown[side].name} vertex ${vertex}`);
+    }
   }
 
-  function setThreshold(threshold, below) {
-    element("slider").value = element("threshold").value = threshold;
+  // Until the reader touches the direction's menu, the sign decides, as it does in --thresholds.
+  function showChoices() {
+    const { threshold = band.start, below = threshold ? threshold < 0 : band.below } = chosen;
+    for (const id of ["slider", "threshold"]) if (element(id).valueAsNumber !== threshold) element(id).value = threshold;
     element("direction").selectedIndex = Number(below);
   }
 
   async function chooseMap() {
-    band = await loadBand(stored("script.band", element("map").selectedIndex));
-    const drawable = (name) => band.parts[name]?.shape || band.parts[name]?.points;
-    const views = VIEWS.filter((view) => view.parts.every(drawable));
+    const index = element("map").selectedIndex, next = await loadBand(stored("script.band", index));
+    const image = next.underlay && { ...next.underlay, values: await unpack(next.underlay.voxels) }, { volume } = next.parts;
+    [band, shown, asked] = [next, [], null];
+    underlay = image ?? (volume && { ...volume, values: volume.known.map((known) => 150 * known) });
+    cursor = volume && extentOf(volume).map(([low, high]) => (low + high) / 2);
+    const views = VIEWS.filter((view) => view.parts.every((name) => isDrawable(band.parts[name])));
     element("view").replaceChildren(...views.map((view) => new Option(view.name)));
     element("views").hidden = views.length < 2;
+    restore(element("view"));
     const step = Number((10 * band.unit).toPrecision(1)), [low, high] = band.range;
     const onStep = (count) => Number((count * step).toPrecision(12));
     Object.assign(element("slider"), { step, min: onStep(Math.floor(low / step)), max: onStep(Math.ceil(high / step)) });
     element("units").textContent = band.units;
-    const stills = document.querySelectorAll(`#record${band.record} img, img[data-record='${band.record}']`);
-    const still = [...stills].find((picture) => picture.alt === band.still) ?? stills[stills.length - 1];
-    element("still").hidden = !still;
-    if (still) element("still").src = still.src;
-    setThreshold(band.start, band.below);
-    listRegions();
+    const map = `${index} ${band.title}`;
+    chosen = choices.band?.map === map ? choices.band : { map };
+    showChoices();
     await chooseView();
-    if (band.rows.length) await visit(0, false);
+    const first = regions.find(({ part }) => shown.includes(part));
+    if (first) goTo(first);
+    else if (shown[0]?.shape) stage?.goTo(cursor);
   }
 
   async function chooseView() {
     const view = VIEWS.find(({ name }) => name === element("view").value);
-    const drawn = Boolean(stage && view);
-    element("stage").hidden = element("save-view").hidden = !drawn;
-    element("no-picture").hidden = drawn;
-    element("no-picture").textContent = stage
-      ? "These maps have no mesh to be drawn on. Name one with --meshes."
-      : "This browser lacks WebGL 2, so the picture stays at the first threshold. The sizes follow the slider.";
-    element("cursor").textContent = drawn ? "Click the brain to read the band there." : "";
+    element("stage").hidden = !stage || !view;
+    element("save-view").hidden = element("still").hidden = !view;
+    element("no-picture").hidden = Boolean(stage && view);
+    element("no-picture").textContent = view
+      ? "This browser lacks WebGL 2, so a figure stands in for the viewer. It follows the threshold and the chosen row."
+      : "These maps have no mesh to be drawn on. Name one with --meshes.";
+    element("cursor").textContent = stage && view ? "Click the brain to read the band there." : "";
     shown = [];
-    const parts = drawn ? view.parts.map((name) => band.parts[name]) : [];
-    if (parts[0]?.shape) await showSlices(parts[0]);
-    else if (drawn) stage.showMeshes(parts, view.azimuth);
+    const parts = view?.parts.map((name) => band.parts[name]) ?? [];
+    if (stage && parts[0]?.shape) await showSlices(parts[0]);
+    else if (stage && view) stage.showMeshes(parts, view.azimuth);
     shown = parts;
-    update();
+    await update();
+    paint();
   }
 
   async function showSlices(part) {
-    const underlay = band.underlay;
-    if (underlay && underlay.voxels.array === backdrop && stage.nv.volumes.length) overlays.forEach((old) => stage.nv.removeVolume(old));
-    else await stage.showVolume(underlay ?? part, underlay ? await unpack(underlay.voxels) : part.known.map((known) => 150 * known));
-    backdrop = underlay?.voxels.array;
-    overlays = [await stage.add(part, part.labels), await stage.add(part, part.labels)];
-    overlays[0].opacity = VEIL;
+    const isKept = underlay.voxels && stage.nv.volumes[0]?.array === underlay.voxels.array;
+    if (isKept) overlays.forEach((old) => stage.nv.removeVolume(old));
+    else await stage.showVolume(underlay, underlay.values);
+    stage.nv.volumes[0].array = underlay.voxels?.array;
+    overlays = [await stage.add(part, part.painted), await stage.add(part, part.painted)];
+    overlays[0].opacity = OPACITIES[0];
   }
 
-  function update() {
-    if (Number.isNaN(element("threshold").valueAsNumber)) return;
-    const units = Math.round(element("threshold").valueAsNumber / band.unit), below = element("direction").selectedIndex === 1;
-    const colours = element("colour-blind").checked ? FOR_GREY_PRINT : COLOURS;
-    const sizes = Object.values(band.parts).map((part) => applyThreshold(part, units, below));
-    const kind = !band.parts.volume ? "vertices" : sizes.length > 1 ? "grayordinates" : "voxels";
-    SETS.forEach((set, rank) => {
-      const count = sizes.reduce((total, size) => total + size[set], 0);
-      const volume = kind === "voxels" ? ` (${short(count * band.parts.volume.voxelMl)} mL)` : "";
-      element(`size-${set}`).textContent = `${count.toLocaleString("en")} ${kind}${volume}`;
-      element(`swatch-${set}`).style.background = `rgb(${colours[rank]})`;
-    });
-    const threshold = withUnits(short(units * band.unit, 8), band.units);
-    element("conclusion").textContent = `${band.subject} is ${element("direction").value} ${threshold} in all of the inner set, `
+  // Returns whether anything changed. A dragged slider queues many calls, of which few have work.
+  async function update() {
+    const units = Math.round((chosen.threshold ?? band.start) / band.unit), below = element("direction").selectedIndex === 1;
+    const state = JSON.stringify([units, below, chosen.outer, chosen.estimate, element("all-regions").checked]);
+    if (state === asked?.state) return false;
+    const threshold = Number((units * band.unit).toPrecision(8));
+    const words = `${element("direction").value} ${withUnits(short(threshold, 8), band.units)}`;
+    asked = { state, threshold, below, words, sizes: showSizes(units, below) };
+    element("conclusion").textContent = `${band.subject} is ${words} in all of the inner set, `
       + `and nowhere outside the outer set, with ${short(band.confidence, 4)}% confidence. `
       + "That holds at every threshold at once, so you may choose one after looking.";
-    if (shown[0]?.shape) {
-      const { labels } = shown[0], [veil, solid] = overlays.map((overlay) => overlay.img);
-      for (let i = 0; i < labels.length; i++) {
-        solid[i] = labels[i] === 3 ? 3 : 0;
-        veil[i] = labels[i] - solid[i];
-      }
-      overlays.forEach((overlay) => stage.colour(overlay, colours));
-      stage.nv.updateGLVolume();
-    } else if (shown.length) stage.paintMeshes(shown, colours, [VEIL, VEIL, 1]);
+    // A set that is not drawn takes the colour of the next wider one that is.
+    const shades = [0, 1, 2, 3].map((label) => SETS.findLastIndex((set, rank) => rank < label && isDrawn(set)) + 1);
+    for (const { labels, painted } of Object.values(band.parts)) for (let i = 0; i < labels.length; i++) painted[i] = shades[labels[i]];
+    regions = listRegions(band, asked, ["inner", "estimate"].filter(isDrawn), (region) => inTurn(() => visit(region)));
+    await showPeople(band, regions[0], asked);
+    return true;
   }
 
-  function listRegions() {
-    const columns = [
-      ["Region", (row) => row.name === "n/a" ? "Unnamed" : row.name, "text"],
-      ["Claim", (row) => `${row.set === "inner" ? "surely" : "best guess"} ${row.below ? "≤" : "≥"} ${short(row.threshold, 8)}`, "text"],
-      ["Size", (row) => row.volume_ml === null ? `${row.size} vertices` : `${short(row.volume_ml)} mL`],
-      ["Peak (band)", (row) => `${short(row.peak, 2)} (${short(row.peak_lower ?? -Infinity, 2)} to ${short(row.peak_upper ?? Infinity, 2)})`],
-      ["Place", (row) => row.vertex === null ? placeText([row.x, row.y, row.z]) : `${row.part} vertex ${row.vertex}`],
-    ];
-    const line = (tag, text) => make("tr", {}, ...columns.map((column) => make(tag, { className: column[2] ?? "" }, text(column))));
-    const table = element("region-table");
-    table.tHead.replaceChildren(line("th", ([heading]) => heading));
-    table.tBodies[0].replaceChildren(...band.rows.map((row, number) => {
-      const made = line("td", ([, cell]) => cell(row));
-      if (row.also_covers !== "n/a") made.cells[0].append(make("div", { className: "hint" }, `also ${row.also_covers}`));
-      onChoice(made, () => inTurn(() => visit(number, true)));
-      return made;
+  // Returns each set's size in words.
+  function showSizes(units, below) {
+    const parts = Object.values(band.parts).map((part) => applyThreshold(part, units, below));
+    const counts = Object.fromEntries(SETS.map((set) => [set, parts.reduce((total, sizes) => total + sizes[set], 0)]));
+    const washes = washingSets(counts, band.analysed);
+    return Object.fromEntries(SETS.map((set) => {
+      if (set !== "inner") element(`draw-${set}`).checked = chosen[set] ?? !washes.includes(set);
+      const volume = band.locations === "voxels" ? ` (${short(counts[set] * band.parts.volume.voxelMl)} mL)` : "";
+      const undrawn = isDrawn(set) ? "" : `: ${Math.round(100 * counts[set] / band.analysed)}% of the map, not drawn`;
+      return [set, element(`size-${set}`).textContent = `${counts[set].toLocaleString("en")} ${band.locations}${volume}${undrawn}`];
     }));
-    table.hidden = !band.rows.length;
-    element("map-scatter").hidden = !band.predictor || !band.rows.length;
   }
 
-  async function visit(number, isChosen) {
-    const row = band.rows[number], part = band.parts[row.part];
-    if (isChosen) {
-      setThreshold(row.threshold, row.below);
-      if (shown.length === 1 && shown[0] === part) update();
-      else {
-        element("view").value = VIEWS.find((view) => String(view.parts) === row.part).name;
-        await chooseView();
+  function paint() {
+    SETS.forEach((set, rank) => { element(`swatch-${set}`).style.background = `rgb(${colours()[rank]})`; });
+    if (!stage) drawStill();
+    else if (shown[0]?.shape) {
+      const { painted } = shown[0], [veil, solid] = overlays.map((overlay) => overlay.img);
+      for (let i = 0; i < painted.length; i++) {
+        solid[i] = painted[i] === 3 ? 3 : 0;
+        veil[i] = painted[i] - solid[i];
       }
-    }
-    const mm = part.shape ? [row.x, row.y, row.z] : [...part.points.slice(3 * row.vertex, 3 * row.vertex + 3)];
-    if (shown.includes(part)) stage.goTo(mm);
-    else if (!stage) element("cursor").textContent = describe(part, row.vertex ?? voxelAt(part, mm), row.vertex === null ? placeText(mm) : `vertex ${row.vertex}`);
-    if (band.predictor) {
-      await showScatter(element("map-scatter"), band, number, row.name === "n/a" ? "This region" : row.name,
-        "These data chose the region, so it flatters the effect.");
-    }
+      overlays.forEach((overlay) => stage.colour(overlay, colours()));
+      stage.nv.updateGLVolume();
+    } else if (shown.length) stage.paintMeshes(shown, surfaceShades(colours(), OPACITIES));
   }
 
-  for (const [moved, follower] of [["slider", "threshold"], ["threshold", "slider"]]) {
-    element(moved).addEventListener("input", () => {
-      element(follower).value = element(moved).value;
-      const threshold = element(moved).valueAsNumber;
-      if (threshold) element("direction").selectedIndex = Number(threshold < 0);
-      inTurn(update);
+  function drawStill() {
+    if (!shown.length) return null;
+    const [part] = shown, sets = { ...part, values: part.painted, colours: colours(), opacities: OPACITIES };
+    const place = part.shape ? ` Coordinates are in mm, in ${band.fullSpace} space.` : "";
+    return drawFigure(element("still"), {
+      title: `${band.subject} is ${asked.words}`,
+      rows: part.shape ? [slicePanels([{ ...underlay, opacities: [1] }, sets], cursor)]
+        : shown.map((side) => surfacePanels(side, surfaceShades(colours(), OPACITIES))),
+      key: SETS.map((set, rank) => [`${KEY[set]}, ${asked.sizes[set]}`, isDrawn(set) ? colours()[rank] : null]).reverse(),
+      footnote: `Simultaneous ${short(band.confidence, 4)}% confidence regions.${place}`,
     });
   }
-  for (const [id, task] of Object.entries({ "colour-blind": update, direction: update, view: chooseView, map: chooseMap })) {
+
+  function goTo({ part, peak }) {
+    const mm = part.shape ? pointOf(part, peak) : [...part.points.subarray(3 * peak, 3 * peak + 3)];
+    if (stage) return stage.goTo(mm);
+    if (part.shape) showCursor(mm);
+    else element("cursor").textContent = describe(part, peak, `${part.name} vertex ${peak}`);
+    drawStill();
+  }
+
+  async function visit(region) {
+    if (!shown.includes(region.part)) {
+      element("view").value = VIEWS.find((view) => String(view.parts) === region.part.name).name;
+      await chooseView();
+    }
+    goTo(region);
+    await showPeople(band, region, asked);
+  }
+
+  const refresh = () => inTurn(async () => await update() && paint());
+
+  function onInput(id, choice) {
+    element(id).addEventListener("input", (event) => {
+      const made = choice(event.target);
+      if (!band || Number.isNaN(made.threshold)) return;
+      Object.assign(chosen, made);
+      showChoices();
+      // Browsers ration changes of the history, so a dragged slider waits until it is let go.
+      if (id !== "slider") remember("band", chosen);
+      refresh();
+    });
+  }
+
+  for (const id of ["slider", "threshold"]) onInput(id, (input) => ({ threshold: input.valueAsNumber }));
+  for (const set of ["outer", "estimate"]) onInput(`draw-${set}`, (box) => ({ [set]: box.checked }));
+  onInput("direction", (select) => ({ below: select.selectedIndex === 1 }));
+  // To choose what a menu already shows is no input.
+  element("direction").onfocus = ({ target }) => chosen && (chosen.below = target.selectedIndex === 1);
+  element("slider").onchange = () => remember("band", chosen);
+  element("all-regions").onchange = refresh;
+  for (const [id, task] of Object.entries({ "colour-blind": paint, view: chooseView, map: chooseMap })) {
     element(id).addEventListener("change", () => inTurn(task));
   }
-  element("save-view").onclick = () => inTurn(() => stage.save(`${band.title} ${element("direction").value} ${element("threshold").value}`));
+  element("save-view").onclick = () => inTurn(() => saveCanvas(drawStill(), fileName(band.title, asked.words)));
+  beforePrinting(() => asked && drawStill());
   inTurn(async () => { stage = await Stage.open(element("canvas"), showCursor); });
   inTurn(chooseMap);
 }

@@ -11,7 +11,6 @@ function shape(tag, attributes = {}, ...children) {
 
 const label = (x, y, text, anchor = "middle", more = {}) => shape("text", { x, y, "text-anchor": anchor, fill: INK, ...more }, text);
 const line = (x1, y1, x2, y2, stroke = FAINT, width = 1) => shape("line", { x1, y1, x2, y2, stroke, "stroke-width": width });
-const clipped = (text, most) => text.length > most ? `${text.slice(0, most - 1)}…` : text;
 // The same on every opening, and evenly spread.
 const jitter = (index) => (index * 0.618034) % 1 - 0.5;
 
@@ -39,33 +38,45 @@ function chart(width, height, title, ...children) {
   return shape("svg", look, shape("rect", { width, height, fill: "white" }), ...children);
 }
 
-const saveChart = (svg, title) => saveButton("Save as SVG", title,
-  () => download(new Blob([new XMLSerializer().serializeToString(svg)], { type: "image/svg+xml" }), title, "svg"));
+// A chart is laid out before it is on the page, and may be saved for a program with wider letters.
+const ruler = Object.assign(make("canvas").getContext("2d"), { font: "12px system-ui, sans-serif" });
+const textWidth = (text) => 1.05 * ruler.measureText(text).width;
+const linesOf = (text, width) => wrapped(text, (trial) => textWidth(trial) <= width);
+
+function heading(text, width, more = {}) {
+  const lines = linesOf(text, width - 4).map((words, at) => label(2, 13 + 14 * at, words, "start", more));
+  return { lines, height: 6 + 14 * lines.length };
+}
+
+const saveSvg = (svg, title) => saveText(new XMLSerializer().serializeToString(svg), `${fileName(title)}.svg`, "image/svg+xml");
+const saveChart = (svg, title, words = "Save as SVG") => tools(saveButton(words, title, () => saveSvg(svg, title)));
 
 // Each person's value in the band's region of this number, against the predictor.
 async function showScatter(figure, band, number, region, caveat = "") {
   const { name, people, values, levels } = band.predictor;
   const means = (await unpack(band.means)).subarray(number * people.length, (number + 1) * people.length);
   const known = people.map((_, i) => i).filter((i) => Number.isFinite(means[i]));
-  const x = scale(levels.length ? [-0.5, levels.length - 0.5] : values, 52, 345), y = scale(known.map((i) => means[i]), 215, 28);
+  const title = band.isTotals ? region : `${region}: ${band.maps}`, head = heading(title, 352), bottom = head.height + 190;
+  const x = scale(levels.length ? [-0.5, levels.length - 0.5] : values, 58, 340), y = scale(known.map((i) => means[i]), bottom, head.height + 4);
+  const captions = levels.map((level) => linesOf(level, 270 / levels.length)), foot = bottom + 14 * Math.max(1, ...captions.map((lines) => lines.length));
   const mean = (rows, of) => rows.reduce((total, i) => total + of(i), 0) / rows.length;
   const marks = [];
   if (levels.length) {
     levels.forEach((level, at) => {
       const height = y(mean(known.filter((i) => values[i] === at), (i) => means[i]));
-      marks.push(line(x(at - 0.3), height, x(at + 0.3), height, ORANGE, 2), label(x(at), 230, clipped(level, 40 / levels.length)));
+      marks.push(line(x(at - 0.3), height, x(at + 0.3), height, ORANGE, 2),
+        ...captions[at].map((words, row) => label(x(at), bottom + 14 * (row + 1), words)));
     });
   } else {
     const [centre, middle] = [values, means].map((series) => mean(known, (i) => series[i]));
     const slope = mean(known, (i) => (values[i] - centre) * means[i]) / mean(known, (i) => (values[i] - centre) ** 2);
     const ends = [Math.min(...values), Math.max(...values)].flatMap((end) => [x(end), y(middle + slope * (end - centre))]);
-    marks.push(...axis(x, 215), line(...ends, ORANGE, 2));
+    marks.push(...axis(x, bottom), line(...ends, ORANGE, 2));
   }
   const dots = known.map((i) => shape("circle", {
     cx: x(values[i] + (levels.length ? 0.4 * jitter(i) : 0)), cy: y(means[i]), r: known.length > 200 ? 1.6 : 3, fill: BLUE, opacity: 0.7,
   }, shape("title", {}, `${people[i]}: ${short(means[i])}`)));
-  const title = `${region}: ${band.maps}`;
-  const svg = chart(352, 252, title, label(0, 14, clipped(region, 50), "start", { "font-weight": 600 }), ...upright(y, 52),
-    label(-121, 11, clipped(band.maps, 34), "middle", { transform: "rotate(-90)" }), label(198, 247, name), ...dots, ...marks);
-  figure.replaceChildren(svg, make("figcaption", { className: "hint" }, `A dot is a person, not adjusted for other covariates. ${caveat}`), saveChart(svg, title));
+  const svg = chart(352, foot + 22, title, ...head.lines, ...upright(y, 58), label(199, foot + 17, name), ...dots, ...marks);
+  const dot = new Set(people).size < people.length ? "one of a person's several values" : "a person";
+  figure.replaceChildren(svg, make("figcaption", { className: "hint" }, `A dot is ${dot}, not adjusted for other covariates. ${caveat}`), saveChart(svg, title));
 }

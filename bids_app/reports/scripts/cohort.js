@@ -3,10 +3,11 @@
   const { tables, pages } = stored("#cohort-data");
   const hasPage = new Set(pages);
 
-  function strip({ title, values, median, outliers }, people) {
+  function strip({ title, sound, values, median, outliers }, people) {
     const known = values.flatMap((value, i) => value === null ? [] : [i]), isOutlier = new Set(outliers);
-    const x = scale(known.map((i) => values[i]), 10, 290), isCrowded = known.length > 200;
-    const place = (i) => [x(values[i]), 38 + 22 * jitter(i)];
+    const x = scale(known.map((i) => values[i]), 20, 280), isCrowded = known.length > 200;
+    const head = heading(sound ? `${title} (${sound.replaceAll(" ", "\u00a0")})` : title, 300), bottom = head.height + 34;
+    const place = (i) => [x(values[i]), bottom - 18 + 22 * jitter(i)];
     const linked = (i, mark) => {
       const person = people[i].split("_")[0], title = shape("title", {}, `${people[i]}: ${short(values[i], 4)}`);
       if (!hasPage.has(person)) return shape("g", {}, title, ...mark);
@@ -22,13 +23,13 @@
       const name = outliers.length > 3 ? [] : [label(left + (isRight ? -8 : 8), top + 4, people[i], isRight ? "end" : "start", { fill: ORANGE, "font-size": 11 })];
       return linked(i, [shape("path", { d: `M${left} ${top - 6}l6 6l-6 6l-6 -6z`, fill: ORANGE, class: "outlier" }), ...name]);
     });
-    const svg = chart(300, 76, title, label(2, 14, clipped(title, 50), "start"), line(x(median), 22, x(median), 56, INK), ...axis(x, 56), ...dots, ...diamonds);
-    return make("figure", { className: "chart", title }, svg, saveChart(svg, title));
+    const svg = chart(300, bottom + 18, title, ...head.lines, line(x(median), head.height, x(median), bottom, INK), ...axis(x, bottom), ...dots, ...diamonds);
+    return make("figure", { className: "chart" }, svg, saveChart(svg, title, "SVG"));
   }
 
   for (const { title, people, measures } of tables) {
     const varies = ({ values, median }) => values.some((value) => value !== null && value !== median);
-    const alike = measures.filter((measure) => !varies(measure)).map((measure) => `${measure.title} is ${short(measure.median)} for everyone.`);
+    const alike = measures.filter((measure) => !varies(measure)).map((measure) => `${measure.title} is ${short(measure.median)} for everyone${measure.sound && ` (${measure.sound})`}.`);
     element("strips").append(make("h3", {}, title),
       make("div", { className: "strips" }, ...measures.filter(varies).map((measure) => strip(measure, people))),
       make("div", { className: "hint" }, alike.join(" ")));

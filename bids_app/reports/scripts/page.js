@@ -1,7 +1,6 @@
-// What both pages share: stored arrays, small helpers, saving figures, and printing.
+// What all the scripts share: stored arrays, numbers as text, elements, and printing.
 
-const PRINT_PIXELS = 2100;
-const ARRAY_TYPES = { u1: Uint8Array, u4: Uint32Array, f4: Float32Array };
+const ARRAY_TYPES = { u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, f4: Float32Array };
 const element = (id) => document.getElementById(id);
 const stored = (selector, index = 0) => JSON.parse(document.querySelectorAll(selector)[index].textContent);
 
@@ -10,7 +9,24 @@ function short(value, digits = 3) {
   return String(Number(value.toPrecision(digits))).replace("-", "−");
 }
 
+// With a hyphen for the minus, so that a spreadsheet reads a table's cell as a number.
+const cellOf = (value) => value === null ? "n/a" : short(value).replace("−", "-");
 const withUnits = (text, units) => !units ? text : units.startsWith("%") ? text + units : `${text} ${units}`;
+const withinSentence = (title) => title.replace(/^\p{Lu}(?=\p{Ll})/u, (letter) => letter.toLowerCase());
+const titled = (title, units) => units ? `${title} (${units})` : title;
+
+// Breaks at spaces, and inside a word only if that alone is too long.
+function wrapped(text, fits) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    if (lines.length && fits(`${lines.at(-1)} ${word}`)) lines.push(`${lines.pop()} ${word}`);
+    else {
+      lines.push("");
+      for (const letter of word) lines.push(fits(lines.at(-1) + letter) ? lines.pop() + letter : letter);
+    }
+  }
+  return lines;
+}
 
 // Text is only ever appended as text, so that nothing of the user's can become markup.
 function make(tag, properties = {}, ...children) {
@@ -19,27 +35,17 @@ function make(tag, properties = {}, ...children) {
   return made;
 }
 
-// `texts` are the numbers of the columns that are not numbers. Returns the rows' elements.
-function fillTable(table, headings, rows, texts) {
-  const line = (tag, cells) => make("tr", {}, ...cells.map((cell, at) => make(tag, { className: texts.includes(at) ? "text" : "" }, cell)));
-  table.tHead.replaceChildren(line("th", headings));
-  table.tBodies[0].replaceChildren(...rows.map((row) => line("td", row)));
-  table.hidden = !rows.length;
+// Each column is [heading, a function from a row to its cell, class]. Returns the rows' elements.
+function fillTable(table, caption, columns, rows) {
+  table.createCaption().textContent = caption;
+  table.tHead.replaceChildren(make("tr", {}, ...columns.map(([heading, , className = ""]) => make("th", { className }, heading))));
+  table.tBodies[0].replaceChildren(...rows.map((row) => make("tr", {}, ...columns.map(([heading, cell, className = ""]) => {
+    const made = make("td", { className }, cell(row));
+    if (typeof heading === "string") made.dataset.heading = heading;
+    return made;
+  }))));
+  table.closest(".table").classList.toggle("empty", !rows.length);
   return [...table.tBodies[0].rows];
-}
-
-// Each choice is kept with the page's place in the browser's history, so that Back finds it again.
-const remember = (key, value) => history.replaceState({ ...history.state, [key]: value }, "");
-
-function restore(select) {
-  const kept = [...select.options].findIndex((option) => option.text === history.state?.[select.id]);
-  select.selectedIndex = Math.max(kept, 0);
-}
-
-for (const select of document.querySelectorAll("select")) {
-  select.autocomplete = "off";
-  restore(select);
-  select.addEventListener("change", () => remember(select.id, select.value));
 }
 
 async function unpack({ kind, array }) {
@@ -62,12 +68,17 @@ function turns(section) {
   };
 }
 
+function markChosen(target) {
+  target.parentNode.querySelector("[aria-current]")?.removeAttribute("aria-current");
+  target.setAttribute("aria-current", "true");
+}
+
 // Also calls it at Enter or the space bar.
 function onChoice(target, choose) {
   target.setAttribute("tabindex", 0);
+  target.classList.add("choice");
   const chosen = () => {
-    target.parentNode.querySelector("[aria-current]")?.removeAttribute("aria-current");
-    target.setAttribute("aria-current", "true");
+    markChosen(target);
     choose();
   };
   target.addEventListener("click", chosen);
@@ -78,34 +89,27 @@ function onChoice(target, choose) {
   });
 }
 
-function download(blob, title, extension) {
-  const name = title.replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 80);
-  make("a", { href: URL.createObjectURL(blob), download: `${name}.${extension}` }).click();
+// The browser does not wait, so `prepare` must not be asynchronous.
+function beforePrinting(prepare) {
+  addEventListener("beforeprint", prepare);
+  matchMedia("print").addEventListener("change", ({ matches }) => matches && prepare());
 }
 
-function savePixels(source, width, height, title) {
-  const canvas = make("canvas", { width, height });
-  canvas.getContext("2d").drawImage(source, 0, 0, width, height);
-  canvas.toBlob((blob) => download(blob, title, "png"));
+function afterPrinting(undo) {
+  addEventListener("afterprint", undo);
+  matchMedia("print").addEventListener("change", ({ matches }) => matches || undo());
 }
 
-const saveButton = (label, title, onclick) => make("button", { className: "save", ariaLabel: `${label}: ${title}`, onclick }, label);
+beforePrinting(() => document.querySelectorAll("details.printed:not([open])").forEach((details) => {
+  details.open = true;
+  details.classList.add("unfolded");
+}));
 
-for (const image of document.querySelectorAll("figure > img")) {
-  const save = () => image.decode().then(() => savePixels(image, image.naturalWidth, image.naturalHeight, image.alt));
-  image.after(saveButton("Save as PNG", image.alt, save));
-}
+afterPrinting(() => document.querySelectorAll("details.unfolded").forEach((details) => {
+  details.open = false;
+  details.classList.remove("unfolded");
+}));
 
 for (const link of document.querySelectorAll("a[href^='#record']")) {
   link.addEventListener("click", () => { document.querySelector(link.hash).open = true; });
 }
-
-for (const link of document.querySelectorAll("a[data-choose]")) {
-  link.addEventListener("click", () => {
-    const select = document.querySelector(`${link.hash} select`);
-    select.selectedIndex = link.dataset.choose;
-    select.dispatchEvent(new Event("change"));
-  });
-}
-
-addEventListener("beforeprint", () => document.querySelectorAll("details.printed").forEach((details) => { details.open = true; }));

@@ -1,6 +1,5 @@
 // Draws volumes of labels over an image, or labels on hemispheres, with NiiVue.
 
-const GREYS = [[200, 200, 200], [150, 150, 150]];
 const MOVES = {
   ArrowLeft: [-1, 0, 0], ArrowRight: [1, 0, 0], ArrowDown: [0, -1, 0], ArrowUp: [0, 1, 0],
   PageDown: [0, 0, -1], PageUp: [0, 0, 1],
@@ -24,16 +23,6 @@ function niftiFile({ shape, affine }, voxels) {
   return file.buffer;
 }
 
-// Solved from the affine itself, because NiiVue numbers voxels in an order of its own. -1 is outside.
-function voxelAt({ shape, affine }, [x, y, z]) {
-  const matrix = new DOMMatrix([0, 1, 2, 3].flatMap((column) => affine.map((row) => row[column])));
-  const point = matrix.inverse().transformPoint({ x, y, z });
-  const at = [point.x, point.y, point.z].map(Math.round);
-  return at.every((index, axis) => index >= 0 && index < shape[axis]) ? at[0] + shape[0] * (at[1] + shape[1] * at[2]) : -1;
-}
-
-const placeText = (mm) => `(${mm.map(Math.round).join(", ")}) mm`;
-
 class Stage {
   // onCursor(mm) hears where the user points. Null without WebGL.
   static async open(canvas, onCursor) {
@@ -43,8 +32,13 @@ class Stage {
       backColor: [0, 0, 0, 1], crosshairColor: [1, 1, 1, 0.5], crosshairWidth: 0.7, crosshairWidthUnit: "mm", crosshairGap: 8,
       isNearestInterpolation: true, multiplanarShowRender: niivue.SHOW_RENDER.NEVER,
       showAllOrientationMarkers: true, scrollRequiresFocus: true, dragAndDropEnabled: false, loadingText: "",
-      showLegend: false, fontColor: [1, 1, 1, 1], multiplanarPadPixels: 14,
+      showLegend: false, fontColor: [1, 1, 1, 1], tileMargin: -1,
     });
+    // NiiVue writes the sides' letters on the slice, where they are white on white. So it is told of a larger one.
+    nv.drawSliceOrientationText = ([left, top, width, height], axis) => {
+      const margin = nv.fontPx;
+      niivue.Niivue.prototype.drawSliceOrientationText.call(nv, [left - margin, top - margin, width + 2 * margin, height + 2 * margin], axis);
+    };
     await nv.attachToCanvas(canvas, false);
     nv.onLocationChange = ({ mm }) => stage.isReady && onCursor(stage.mm = [...mm].slice(0, 3));
     // On a surface NiiVue moves the cursor only at a double click.
@@ -115,11 +109,10 @@ class Stage {
     this.isReady = true;
   }
 
-  paintMeshes(parts, colours, opacities) {
+  paintMeshes(parts, shades) {
     parts.forEach((part, number) => {
       const mesh = this.nv.meshes[number];
-      const shades = GREYS.map((grey) => [grey, ...colours.map((colour, rank) => grey.map((under, i) => under + (colour[i] - under) * opacities[rank]))]);
-      part.labels.forEach((label, i) => mesh.rgba255.set(shades[part.sulci[i]][label], 4 * i));
+      part.painted.forEach((label, i) => mesh.rgba255.set(shades[part.sulci[i]][label], 4 * i));
       mesh.updateMesh(this.nv.gl);
     });
     this.nv.drawScene();
@@ -136,15 +129,5 @@ class Stage {
     this.nv.scene.crosshairPos = this.nv.mm2frac(mm);
     this.nv.drawScene();
     this.onCursor(this.mm = mm);
-  }
-
-  save(title) {
-    const { nv, canvas } = this, usual = nv.opts.forceDevicePixelRatio;
-    nv.opts.forceDevicePixelRatio = PRINT_PIXELS / canvas.offsetWidth + 0.01;
-    nv.resizeListener();
-    nv.drawScene();
-    savePixels(canvas, canvas.width, canvas.height, title);
-    nv.opts.forceDevicePixelRatio = usual;
-    nv.resizeListener();
   }
 }

@@ -94,6 +94,8 @@ def test_unlike_contrasts_are_refused(tmp_path, maps):
 def test_outliers_stand_out_even_among_equal_counts():
     assert np.flatnonzero(np.abs(robust_z([1, 2, 3, 2, np.nan, 30])) > 3.5).tolist() == [5]
     assert np.flatnonzero(np.abs(robust_z([0] * 9 + [12])) > 3.5).tolist() == [9]
+    assert np.abs(robust_z([0] * 6 + [0.7, 0.9, 1.5, 2.7])).max() < 3.5
+    assert np.flatnonzero(np.abs(robust_z([0] * 6 + [0.7, 0.9, 1.5, 27])) > 3.5).tolist() == [9]
 
 
 def test_thickness_with_age_gives_both_hemispheres_one_quantile(data, tmp_path):

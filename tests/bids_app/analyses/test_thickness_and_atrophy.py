@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.bids_app.commands.manual import cohort_from, follow, sections
+from tests.bids_app.reports.browser import covered_or_cut, needs_chromium, opened, settled
 from tests.datasets import load, planned, rows, run, said, save, write
 
 STEM = "sub-01/ses-{0}/anat/sub-01_ses-{0}"
@@ -93,6 +94,20 @@ def test_the_recipe_for_atrophy(out, tmp_path):
     assert float(band["lower"]) * float(band["upper"]) > 0
     shrinking = load(study, "out/group/*ThresholdMinus0_dseg.nii.gz") == 3
     assert np.nanmean(load(out, f"{STEM.format(2)}_*{made[1]}")[shrinking]) < 0
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_the_page_tells_the_visits_apart_and_lays_the_change_on_the_later(out):
+    with opened(out / "sub-01.html", "--disable-3d-apis") as page:
+        titles = page.locator("#results figcaption b").all_inner_texts()
+        assert len(set(titles)) == len(titles) > 6
+        assert "Cortical thickness (session 1)" in page.inner_text("#layers")
+        assert "Change of volume" not in page.inner_text("#layers")
+        page.select_option("#scene", "T1w (session 2)")
+        settled(page).get_by_label("Change of volume (session 2)").check()
+        assert "grew by 6% or more" in settled(page).get_attribute("#layer-still", "aria-label")
+        assert covered_or_cut(page) == []
 
 
 def test_another_scanner_is_warned_of(tmp_path, random):

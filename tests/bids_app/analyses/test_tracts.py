@@ -11,7 +11,7 @@ from dipy.io.streamline import load_tractogram
 from benchmarks.tracts import agreement
 from isobrain.images.nifti import load_volume
 from tests.bids_app.commands.manual import cohort_from, follow, sections
-from tests.bids_app.reports.browser import WEBGL, needs_chromium, opened
+from tests.bids_app.reports.browser import WEBGL, covered_or_cut, needs_chromium, opened
 from tests.datasets import rows, run, write
 
 pytestmark = pytest.mark.slow
@@ -121,5 +121,6 @@ def test_the_pages_draw_the_profile_and_the_tracts(data, out, tmp_path):
         assert page.locator("#stretch-table tbody tr").count() > 0
         page.select_option("#tract", "rcst")
         assert page.locator("#profile-plot svg").get_attribute("aria-label").startswith("rcst")
+        assert covered_or_cut(page) == []
     with opened(out / "sub-01.html", *WEBGL) as page:
         assert "Projection tracts" in page.inner_text("#layers")

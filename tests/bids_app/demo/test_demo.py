@@ -12,7 +12,15 @@ from bids import BIDSLayout
 from bids_app.demo.scores import score
 from bids_app.reading.validator import validator_issues
 from isobrain.images.nifti import load_volume
-from tests.bids_app.reports.browser import WEBGL, needs_chromium, opened, saved, settled
+from tests.bids_app.reports.browser import (
+    WEBGL,
+    covered_or_cut,
+    downloaded,
+    needs_chromium,
+    opened,
+    saved,
+    settled,
+)
 from tests.datasets import load, rows, run
 from tests.promises import interface
 
@@ -111,21 +119,45 @@ def test_the_groups_page_opens_on_its_finding_and_leads_to_each_person(demo):
         assert page.locator("#forest circle").count() == 102
         assert "<svg" in saved(page, "#forest .save").read_text()
         assert page.locator("#strips figure").first.locator("a[href='sub-03.html']").count() == 1
+        assert page.locator("#summary .warning:has-text('Voxels'), #summary .error").count() == 0
+        assert page.locator(".card:has-text('anisotropy')").count() == 0
+        assert covered_or_cut(page) == []
 
 
 @needs_chromium
 def test_a_participants_layers_lie_where_their_files_do(demo):
     with opened(demo / "results/sub-01.html", *WEBGL) as page:
-        assert page.locator(".verdict").count() == 5
+        assert page.locator(".verdict").count() == 6
         said = page.inner_text("#layer-cursor")
-        assert said.endswith("white matter · lesion")
+        assert page.locator(".verdict .sound").count() == page.locator(".verdict").count()
+        largest = rows(demo, "results/sub-01/anat/*label-L_regions.tsv")[0]
+        assert "mm in the T1w's scanner space · white matter · lesion 1:" in said
+        assert f"centred in {largest['name']}" in said
+        assert (
+            downloaded(page, "#save-layers").suggested_filename == "sub-01_Lesions-over-FLAIR.png"
+        )
         truth = load_volume(demo / "truth/sub-01/anat/sub-01_label-L_mask.nii.gz")
-        assert truth.sample(np.array(re.findall(r"-?\d+", said), float)[:, None])[0] > 0.5
+        assert truth.sample(np.array(re.findall(r"-?\d+", said)[:3], float)[:, None])[0] > 0.5
         pictures = {page.locator("#layer-canvas").screenshot()}
         for layer in ("Tissue", "Atlas", "Fascicles", "Activation: listening"):
             page.locator("#layers label", has_text=layer).locator("input").check()
             pictures.add(settled(page).locator("#layer-canvas").screenshot())
         assert len(pictures) >= 4
+
+
+@needs_chromium
+def test_a_participants_page_gives_each_number_once_and_prints_whole(demo):
+    with opened(demo / "results/sub-01.html", "--disable-3d-apis") as page:
+        card = page.inner_text(".verdict[data-job$=activation]")
+        assert card.count(" mL") == 1
+        (motion,) = re.findall(r"framewise displacement \(sound: ≤ 0.5\)\s+([\d.]+) mm", card)
+        assert f"in this run is {motion} mm" in page.inner_text("#checks")
+        page.locator("[data-layer-of] tbody tr").last.click()
+        assert re.search("lesion [2-9]:", settled(page).inner_text("#layer-cursor"))
+        assert covered_or_cut(page) == []
+        for shown in ("img[alt^='Head motion']", "#layer-still", "[data-layer-of] td"):
+            assert page.locator(shown).first.is_visible()
+        assert "For research only" in page.inner_text("#details")
 
 
 def test_evaluate_against_two_raters(demo, tmp_path):

@@ -13,3 +13,13 @@ def test_a_mosaic_cuts_through_a_speck_and_shows_no_slice_twice():
         captions = [text.get_text() for text in axes.texts if text.get_text() not in "LR"]
         assert f"{name} = 8" in captions
         assert len(set(captions)) == len(captions) == 6
+
+
+def test_a_long_legend_stays_within_its_figure():
+    frame = Volume(np.ones((30, 30, 30), bool), np.eye(4))
+    names = ["possibly: 100%, not drawn", "best guess: 53%, not drawn", "surely (inner set)"]
+    figure = mosaic(
+        frame, frame, labels=Labels(frame.with_data(1 * frame.data), "rgb", names), cuts=1
+    )
+    (legend,) = figure.legends
+    assert 0.8 < legend.get_window_extent().width / figure.bbox.width <= 1

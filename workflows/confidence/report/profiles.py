@@ -56,8 +56,7 @@ def show_profiles(band: ConfidenceBand, given: PublishTable.Given, page: Page) -
         main=True,
     )
     tracts = [_for_viewer(tract, given.nodes[tract], bounds[tract]) for tract in order]
-    content = {"kind": "profile", "isPlain": is_plain, "tracts": tracts}
-    page.view(words.title, content | in_words(given, band))
+    page.view(words.title, {"kind": "profile", "tracts": tracts} | in_words(given, band))
 
 
 def _sure(bounds: dict[str, Any], given: PublishTable.Given) -> Iterator[_Stretch]:

@@ -33,7 +33,9 @@ def claim(words: Caption, threshold: float, surely: str = "surely") -> str:
 
 def is_description(band: ConfidenceBand, words: Caption) -> bool:
     """Whether it is the plain mean of an amount, of which "above 0" would be no finding."""
-    return words.subject == words.title and not (band.estimate < 0).any()
+    return (
+        words.subject == words.title and not words.is_difference and not (band.estimate < 0).any()
+    )
 
 
 def corrected_p(band: ConfidenceBand, what: str) -> list[str]:
@@ -55,7 +57,7 @@ def says_nothing(band: ConfidenceBand, words: Caption) -> str | None:
     if (needed := band.people_needed(words.subject != words.title)) is None:
         return None
     count = int(band.people.max())
-    opening = f"{words.subject}: nothing is sure with {count} people"
+    opening = f"{words.subject.removesuffix(',')}: nothing is sure with {count} people"
     if not np.isfinite(band.lower).any():
         return f"{opening}, since too few of them have a value, or differ from the rest."
     why = _WHY.get(band.method, "the effect is small beside the differences between people")

@@ -38,9 +38,9 @@ def _table(made: PublishTable.Made, given: PublishTable.Given, page: Page) -> No
         _show_totals(made.samples, band, given, page)
     elif (drawn := clearest[:_MOST_DRAWN]).size:
         bounds = band.estimate[drawn], band.lower[drawn], band.upper[drawn]
-        units = f" ({words.units})" if words.units else ""
+        label = words.subject.removesuffix(",") + (f" ({words.units})" if words.units else "")
         page.show(
-            forest([made.names[region] for region in drawn], *bounds, f"{words.subject}{units}"),
+            forest([made.names[region] for region in drawn], *bounds, label),
             words.title,
             f"The clearest regions. With {100 * (1 - band.alpha):g}% confidence, all the bars "
             "hold their true values.",

@@ -8,6 +8,7 @@ from isobrain.confidence.band import ConfidenceBand
 from isobrain.numerics.arrays import Array
 from workflows.bands.layout import Piece
 from workflows.bands.viewer import band_viewer, finite
+from workflows.confidence.report.sentences import is_description
 from workflows.confidence.steps.regions import Banded, PublishRegions, PublishTable
 from workflows.engine.packing import packed
 
@@ -50,6 +51,7 @@ def in_words(given: Banded, band: ConfidenceBand) -> dict[str, Any]:
         "maps": words.title,
         "subject": words.subject,
         "units": words.units,
+        "isPlain": is_description(band, words),
     }
 
 
