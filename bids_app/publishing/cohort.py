@@ -32,6 +32,11 @@ SOUND_RANGE = "SoundRange"
 
 PILOT_NOTE = f"Confidence regions need {FEWEST_PEOPLE} people, so this pilot has only its tables."
 
+# These keep their places, whatever an analysis has come to measure between them.
+_RELEASED_COLUMNS = {
+    "tissue": ("gm_ml", "wm_ml", "csf_ml", "intracranial_ml", "contrast_to_noise", "has_skull"),
+    "fascicles": ("mean_fd_mm", "white_matter_fa", "crossing_share", "match_sharpness"),
+}
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
 # Where all are nearly alike, a departure of many deviations may still be a trifle.
@@ -56,7 +61,7 @@ def write_cohort(
         measures = {name: measure for row in rows.values() for name, measure in row.items()}
         columns = {
             name: [row[name].value if name in row else math.nan for row in rows.values()]
-            for name in sorted(measures, key=quality_of(kind.suffix).__contains__)
+            for name in _in_order(list(measures), kind.suffix, quality_of(kind.suffix))
         }
         described = {name: _described(name, rows) for name in measures}
         files += _write(output_dir, kind, list(rows), described, columns)
@@ -83,6 +88,11 @@ def write_cohort(
     Record(str(name), "Cohort", "complete", findings, files=files).save(
         record_path(output_dir, GROUP, name)
     )
+
+
+def _in_order(names: list[str], analysis: str, quality: Sequence[str]) -> list[str]:
+    released = [name for name in _RELEASED_COLUMNS.get(analysis, ()) if name in names]
+    return list(dict.fromkeys([*released, *sorted(names, key=quality.__contains__)]))
 
 
 def _in_range(measure: Measure) -> str:

@@ -29,7 +29,12 @@ group
 *_regions.*
 *_volumes.*
 *_means.*
+*_stats.*
+*_profiles.*
 *_density.*
+*_thickness.*
+*_volumechange.*
+*_tractogram.*
 *_fieldmap.*
 *_desc-preproc_dwi.*
 *_dwimap.*
