@@ -43,8 +43,8 @@ function listRegions(band, asked, sets, onChosen) {
 
 async function showPeople(band, region, { threshold, below }) {
   const figure = element("map-scatter");
-  figure.hidden = !band.predictor || !region;
-  if (figure.hidden) return;
+  figure.hidden = !band.predictor;
+  if (figure.hidden || !region) return figure.replaceChildren();
   const number = publishedAround(band, region, threshold, below), row = band.rows[number];
   if (!row) {
     return figure.replaceChildren(make("figcaption", { className: "hint" },
