@@ -1,5 +1,6 @@
 """The participant's viewer: each T1w with all that was registered to it, and the other scans."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -119,6 +120,7 @@ class Scenes:
     def __init__(self, records: Sequence[Record], store: Store) -> None:
         self.gaps: list[str] = []
         self._scenes: list[_Scene] = []
+        self._counts = Counter(record.analysis for record in records)
         self._hosts: dict[str, _Host] = {}
         views = {analysis.name: analysis.layers or default_view for analysis in all_analyses()}
         for analysis in all_analyses():
@@ -155,8 +157,9 @@ class Scenes:
     def _add_view(self, files: Published, view: View, number: int) -> None:
         """On the T1w if the scan was registered to one, and else on the scan itself."""
         scene, transforms = self._anatomy_of(files), files.all("xfm.txt", to="T1w")
-        title = _title(files, view.scan_name)
-        layers = [replace(layer, title=_title(files, layer.title)) for layer in view.layers]
+        title, layers = _title(files, view.scan_name), view.layers
+        if self._counts[files.record.analysis] > 1 or BidsName.of(files.record.name).get("ses"):
+            layers = [replace(layer, title=_title(files, layer.title)) for layer in layers]
         host = self._hosts.get(str(BidsName.of(files.record.name).with_suffix(view.in_scan_of)))
         if host:
             host.add(layers, number)

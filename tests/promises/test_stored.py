@@ -9,10 +9,12 @@ import pytest
 
 from bids_app.commands.app import main
 from bids_app.files.records import records_of
+from bids_app.reports import write_report
 from isobrain.lesions import LesionModel
 from isobrain.lesions.features import FEATURES as LESION_FEATURES
 from isobrain.tissue import TissueModel
 from isobrain.tissue.features import FEATURES
+from tests.bids_app.reports.browser import needs_chromium, opened, settled
 from tests.datasets import load, preprocessed_dataset, run
 
 
@@ -85,3 +87,14 @@ def test_a_stored_study_gives_its_band_again_and_takes_a_rerun(release, tmp_path
     run(given, out, "participant", *first)
     assert stored <= set(out.rglob("*.*"))
     assert json.loads(next(out.glob("sub-01/log/*.json")).read_text())["outdated"] == []
+
+
+@pytest.mark.slow
+@needs_chromium
+@releases("results.tar.xz")
+def test_a_stored_band_gets_its_table_at_any_threshold(release, tmp_path):
+    out = unpacked(release, tmp_path)[1]
+    with opened(write_report(out, "group"), "--disable-3d-apis") as page:
+        page.fill("#threshold", "1.23")
+        assert "surely ≥ 1.23" in settled(page).inner_text("#region-table")
+        assert page.locator(".card").count() > 0
