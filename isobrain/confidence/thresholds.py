@@ -25,7 +25,11 @@ def suggest(estimate: Array, lower: Array, upper: Array) -> list[float]:
     if not estimate.size:
         return [0.0]
     if not _has_signs(estimate):
-        return _sure(lower, upper, (15, 50), (70, 95)) or _dividing(estimate, upper) or [0.0]
+        found = _sure(lower, upper, (15, 50), (70, 95)) or _dividing(estimate, upper) or [0.0]
+        # Few people share a lesion at any voxel, and the map would open with nothing in it.
+        if 0 < (highest := float(estimate.max())) <= found[0]:
+            found.insert(0, _roundest(highest / 4, highest / 2))
+        return found
     sides = {1: (estimate, lower, upper), -1: (-estimate, -upper, -lower)}
     main = max(sides, key=lambda sign: ((sides[sign][1] > 0).sum(), sides[sign][0].max()))
     found = [sign * threshold for sign in sides for threshold in _sure(*sides[sign][1:], (30, 70))]

@@ -104,6 +104,11 @@ def test_suggested_thresholds_divide_the_map(random, low, high):
     assert band.people_needed() is None
 
 
+def test_a_frequency_map_opens_at_a_threshold_that_it_reaches(random):
+    band = confidence_band(random.random((10, 20_000)) < 0.02)
+    assert 0 < band.suggested_thresholds()[0] < np.nanmax(band.estimate)
+
+
 def test_the_people_that_a_silent_band_asks_for_suffice(random):
     def cohort(people):
         masks = np.zeros((people, 20_000), bool)
