@@ -16,12 +16,14 @@ from bids_app.discovery.participant import find_participants
 from bids_app.discovery.selection import Selection
 from bids_app.files.names import BidsName
 from bids_app.planning.confidence import plan_bands
+from bids_app.planning.edits import Edits
 from bids_app.planning.jobs import Job
 from bids_app.planning.model_group import Asked, questions_of, require_sessions
 from bids_app.planning.participant import Planning
 from bids_app.planning.question import read_question
 from bids_app.planning.unused import UnusedScan, announce_unused, unused_scans
 from bids_app.reading.derived_families import TOTALS, regional_families, totals_family
+from bids_app.reading.edits import find_edits
 from bids_app.reading.families import Family, choose_families, find_families
 from bids_app.reading.masks import check_prior_region
 from bids_app.reading.pairs import pair_families
@@ -64,11 +66,14 @@ def plan_and_account(
     chosen = [analysis for analysis in in_planning_order(all_analyses()) if analysis.name in names]
     kinds = {kind for analysis in chosen for kind in analysis.scans}
     checked = {analysis.name: analysis.check(settings.part(analysis.flags)) for analysis in chosen}
-    jobs, unused = [], []
+    jobs, unused, edits = [], [], find_edits(selection)
     for participant in find_participants(selection, labels):
-        planning = Planning(participant, selection, options, settings.part, checked=checked)
+        planning = Planning(
+            participant, selection, options, settings.part, checked=checked, edits=Edits(edits)
+        )
         for analysis in chosen:
             planning.jobs += analysis.plan(planning)
+        planning.edits.account_for(participant)
         if not planning.jobs:
             log.warning("sub-%s has no scan for these analyses.", participant.label)
         jobs += planning.all_jobs

@@ -17,11 +17,13 @@ from bids_app.files.records import GROUP
 from bids_app.planning.jobs import Job
 from bids_app.planning.unused import UnusedScan
 from bids_app.plans import plan_and_account, plan_group
+from bids_app.publishing.changed import hold_back
 from bids_app.publishing.cohort import PILOT_NOTE, write_cohort
 from bids_app.publishing.output_folder import check_output_folder
 from bids_app.publishing.provenance import Recipe
 from bids_app.publishing.publisher import Publisher
 from bids_app.reading.atlases import read_atlases
+from bids_app.reading.edits import require_applied
 from bids_app.reading.measures import gather_measures, gather_records
 from bids_app.reading.templates import read_output_space
 from bids_app.reading.validator import validate
@@ -96,6 +98,7 @@ def _plan(
             for line in validate(settings.bids_dir, participants):
                 log.warning("%s", line)
         return plan_and_account(settings, options, participants)
+    require_applied(selection, participants)
     if len(participants) < FEWEST_PEOPLE and gather_measures(
         gather_records(selection, participants)
     ):
@@ -152,7 +155,9 @@ def _carry_out(
             if not selection.is_group:
                 update_report(output_dir, owner)
 
-        failed = execute(jobs, settings.part(Resources), cache, publisher, report_early)
+        failed = hold_back(jobs, output_dir, publisher.is_current)
+        free = [job for job in jobs if job not in failed]
+        failed |= execute(free, settings.part(Resources), cache, publisher, report_early)
         if selection.is_group:
             write_cohort(selection, participants, quality_measures)
         for owner in owners:

@@ -67,6 +67,7 @@ class Settings:
     verbose: int = 0
     output_space: str | None = None
     atlas: tuple[Path, ...] = ()
+    edits: Path | None = field(default=None, kw_only=True)
 
     more: tuple[tuple[str, Any], ...] = ()
     """The flags of other packages' analyses, by name."""

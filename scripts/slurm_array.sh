@@ -36,7 +36,7 @@ take() {
         path=$(realpath -m -- "$1")
         written+=("$path") options+=("$path")
         ;;
-    --atlas | --bids-filter-file | --derivatives | --lesion-model | --mask | --meshes | --model | --tissue-model | --use-plugin)
+    --atlas | --bids-filter-file | --derivatives | --edits | --lesion-model | --mask | --meshes | --model | --tissue-model | --use-plugin)
         path=$(realpath -e -- "$1") || refuse "$flag names $1, which does not exist."
         options+=("$path")
         [[ $flag == --atlas || $flag == --mask ]] && path=$(dirname "$path") # Its table, or its other hemisphere, lies beside it.

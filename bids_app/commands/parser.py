@@ -86,6 +86,12 @@ def _add_choosing(group: argparse._ArgumentGroup) -> None:
         "or your own brain masks; for the group, more maps",
     )
     group.add_argument(
+        "--edits",
+        type=kind.path,
+        metavar="DIR",
+        help="corrected lesion masks and T1w brain masks, named as ours are, to use in their place",
+    )
+    group.add_argument(
         "--analyses",
         nargs="+",
         action="extend",

@@ -26,6 +26,7 @@ class Selection:
     pool: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
+    edits: Path | None = None
 
     @property
     def is_group(self) -> bool:

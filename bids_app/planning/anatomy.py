@@ -7,6 +7,7 @@ from pathlib import Path
 from bids_app.discovery.anatomical_choice import choose_scan
 from bids_app.discovery.participant import Participant, source_of
 from bids_app.files.names import BidsName
+from bids_app.planning.edits import Edits, brain_mask_name
 from bids_app.planning.jobs import Job, Product
 from bids_app.reading.masks import find_brain_mask
 from bids_app.reading.scans import check_head, check_scan
@@ -28,18 +29,19 @@ def transform_name(source: BidsName, start: str, end: str, extension: str) -> Bi
     )
 
 
-def plan_anatomy(candidates: list[Path], participant: Participant, options: Options) -> Job:
+def plan_anatomy(
+    candidates: list[Path], participant: Participant, options: Options, edits: Edits | None = None
+) -> Job:
     path = choose_scan(candidates, participant, checks := Checks())
     name, title = session_job_name(path, "anatomy"), f"Anatomy from {path.name}"
-    mask = checks.attempt(find_brain_mask, path, participant, checks)
-    t1w, supplied = (
-        checks.attempt(check_head, path, checks),
-        mask and checks.attempt(check_scan, mask, checks),
-    )
+    t1w = checks.attempt(check_head, path, checks)
+    supplied = edit = edits.take(brain_mask_name(path), t1w, checks) if edits else None
+    if not edit and (found := checks.attempt(find_brain_mask, path, participant, checks)):
+        supplied = checks.attempt(check_scan, found, checks)
     if not t1w or checks.problems:
         return Job(name, title, checks)
-    if mask:
-        checks.notes.append(f"The brain mask is {mask}.")
+    if mask := supplied.path if supplied else None:
+        checks.notes.append(f"The brain mask {'was edited: it ' if edit else ''}is {mask}.")
     sources = {scan.path: scan.checksum for scan in (t1w, supplied) if scan}
     return Job(
         name,
@@ -51,10 +53,12 @@ def plan_anatomy(candidates: list[Path], participant: Participant, options: Opti
             mask=mask,
             checksum=" ".join(sources.values()),
             options=options,
+            is_edited=bool(edit),
         ),
         _products(source_of(path), options.space_name),
         sources,
         {"template": SPACE, "resolution_mm": options.resolution_mm},
+        edits=(edit.path,) if edit else (),
     )
 
 

@@ -58,6 +58,10 @@ class Job:
     """What the graph puts before the names of a needed job's results, to tell two jobs apart."""
     particulars: Mapping[str, Any] = field(default_factory=dict)
     """Facts that bear on the result as parameters do, but that differ from person to person."""
+    edits: tuple[Path, ...] = ()
+    """Those of its sources that are the user's corrections of its results."""
+    lends_sources: bool = True
+    """Whether the jobs that need it count its sources as theirs."""
 
     @property
     def owner(self) -> str:
@@ -79,5 +83,10 @@ class Job:
         return planned(key) if callable(planned) else planned
 
     def all_sources(self) -> dict[Path, str]:
-        needed = {path: digest for job in self.needs for path, digest in job.all_sources().items()}
+        lenders = [job for job in self.needs if job.lends_sources]
+        needed = {path: digest for job in lenders for path, digest in job.all_sources().items()}
         return {**self.sources, **needed}
+
+    def all_edits(self) -> list[Path]:
+        needed = [path for job in self.needs for path in job.all_edits()]
+        return list(dict.fromkeys([*self.edits, *needed]))

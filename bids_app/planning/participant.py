@@ -11,6 +11,7 @@ from bids_app.discovery.participant import Participant, by_session
 from bids_app.discovery.selection import Selection, is_asked_for
 from bids_app.files.names import BidsName
 from bids_app.planning.anatomy import plan_anatomy
+from bids_app.planning.edits import Edits
 from bids_app.planning.jobs import Job
 from bids_app.reading.fieldmaps.finding import FieldMaps
 from bids_app.reading.scans import SMALLEST_BRAIN_VIEW_MM
@@ -42,6 +43,7 @@ class Planning:
     """The scans of which no job is made, each with the reason."""
     checked: Mapping[str, Any] = field(default_factory=dict)
     """What each analysis's `check` returned. It is read once for all participants."""
+    edits: Edits = field(default_factory=Edits)
 
     @property
     def all_jobs(self) -> list[Job]:
@@ -78,7 +80,9 @@ class Planning:
             return None
         used = session if session in self.t1ws else next(iter(self.t1ws))
         if used not in self.anatomies:
-            self.anatomies[used] = plan_anatomy(self.t1ws[used], self.participant, self.options)
+            self.anatomies[used] = plan_anatomy(
+                self.t1ws[used], self.participant, self.options, self.edits
+            )
         job = self.anatomies[used]
         if used != session:
             checks.notes.append(

@@ -34,6 +34,7 @@ def provenance_of(job: Job, recipe: Recipe, links: Mapping[str, str]) -> dict[st
         "versions": library_versions(),
         "settings": recipe.settings,
         "inputs": inputs,
+        "edits": [path.name for path in job.edits],
         "fingerprint": fingerprint(job, recipe),
     }
 

@@ -11,8 +11,12 @@ from bids_app.files.names import BidsName
 from bids_app.files.records import Record, Status, record_path
 from bids_app.planning.jobs import Job
 from bids_app.planning.unused import UnusedScan
+from bids_app.publishing.changed import keep_copies, masks_newer_than
 from bids_app.publishing.output_folder import describe_output
 from bids_app.publishing.provenance import Recipe, bids_uri, fingerprint, provenance_of
+from bids_app.reading.results import changed_results, stamp
+from bids_app.reading.scans import checksum
+from bids_app.user.messages import log
 from isobrain import __version__
 from workflows.engine.findings import Cell, Findings, Table
 from workflows.engine.step import metadata_path
@@ -48,6 +52,14 @@ class Publisher:
 
     def begin(self, job: Job) -> None:
         """From here until `complete`, whatever the job published before counts as outdated."""
+        if (path := record_path(self._root, job.owner, job.name)).exists():
+            keep_copies(job, self._root, masks_newer_than(path, self._root))
+            if not job.edits and (edits := Record.load(path).provenance.get("edits")):
+                log.warning(
+                    "%s was made from the edit %s, and is now made without it. "
+                    "Pass --edits to use it again.",
+                    *(job.name, ", ".join(edits)),
+                )
         status: Status = "unfinished" if job.graph else "skipped"
         if job.checks.problems:
             status = "failed"
@@ -61,11 +73,14 @@ class Publisher:
         """Publish a graph's results, and return what its steps found."""
         products = {field: product for field in results if (product := job.product(field))}
         files = sorted(product.path for product in products.values())
-        common = {
+        common: dict[str, Any] = {
             "Sources": [bids_uri(path, self._links) for path in job.all_sources()],
             "Parameters": {**job.parameters, "random_seed": self._recipe.options.seed},
             "SoftwareVersion": __version__,
         }
+        if edits := job.all_edits():
+            common["EditedMasks"] = [bids_uri(path, self._links) for path in edits]
+        self._make_way(job, [path.as_posix() for path in files])
         sidecars: dict[Path, dict[str, Any]] = {}
         for field, product in products.items():
             atomic.copy(results[field], self._root / product.path)
@@ -88,8 +103,23 @@ class Publisher:
         findings = Findings.merged([_checked(job), found])
         record = Record(str(job.name), job.title, "complete", findings)
         record.files, record.provenance = [p.as_posix() for p in files], {"results": [*products]}
+        record.provenance["outputs"] = {
+            file: {"sha256": checksum(self._root / file), "stamp": stamp(self._root / file)}
+            for file in record.files
+        }
         self._save(job, record)
         return found
+
+    def _make_way(self, job: Job, files: Sequence[str]) -> None:
+        """Their checksums are dropped first, or a killed run's files would pass for the user's."""
+        if not (path := record_path(self._root, job.owner, job.name)).exists():
+            return
+        record = Record.load(path)
+        published = record.provenance.get("outputs", {})
+        replaced = {file: published.pop(file) for file in files if file in published}
+        earlier = replace(record, provenance={"outputs": replaced})
+        keep_copies(job, self._root, changed_results(earlier, self._root))
+        record.save(path)
 
     def list_unused(self, owner: str, unused: Sequence[UnusedScan]) -> None:
         """For the report. Each run's list replaces the last one's."""
@@ -109,6 +139,8 @@ class Publisher:
         self._adopt_record_of_other_spelling(path, job.name)
         earlier = Record.load(path) if path.exists() else record
         record.outdated = sorted({*earlier.files, *earlier.outdated} - {*record.files})
+        # An unfinished or failed run leaves the earlier files, which may yet be changed.
+        record.provenance.setdefault("outputs", earlier.provenance.get("outputs", {}))
         record.provenance |= provenance_of(job, self._recipe, self._links)
         record.save(path)
 

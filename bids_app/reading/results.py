@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from bids_app.discovery.dataset import Dataset
@@ -45,16 +46,35 @@ def current_records(root: Path, participants: Sequence[str]) -> Iterator[Record]
                 "Run that participant again."
             )
         else:
+            for path in changed_results(record, root):
+                warn_once(changed_advice(path))
             yield record
 
 
 def changed_input(record: Record, links: Mapping[str, str]) -> Path | None:
     """An input that is no longer what the record was made from. One out of reach is trusted."""
     for uri, then in record.provenance.get("inputs", {}).items():
-        path = _resolve(uri, links)
-        if path.is_file() and stamp(path) != then["stamp"] and checksum(path) != then["sha256"]:
+        if _differs(path := _resolve(uri, links), then):
             return path
     return None
+
+
+def changed_results(record: Record, root: Path) -> list[Path]:
+    """The files that are no longer as they were published."""
+    published = record.provenance.get("outputs", {})
+    return [root / file for file, then in published.items() if _differs(root / file, then)]
+
+
+def changed_advice(path: Path) -> str:
+    return (
+        f"{path} was changed after isobrain wrote it. It is kept, but the tables and the other "
+        "results do not reflect it. To use a corrected lesion mask or T1w brain mask, copy it to "
+        "a folder of your own, and pass that with --edits. To have the file made again, delete it."
+    )
+
+
+def _differs(path: Path, then: Mapping[str, Any]) -> bool:
+    return path.is_file() and stamp(path) != then["stamp"] and checksum(path) != then["sha256"]
 
 
 def _resolve(uri: str, links: Mapping[str, str]) -> Path:

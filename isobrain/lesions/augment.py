@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from isobrain.images.morphology import dilate
 from isobrain.lesions.landmarks import Landmarks
+from isobrain.lesions.normal_brightness import normally_bright
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.numerics.arrays import Array
 from isobrain.simulation.t1w import smooth_noise
@@ -19,11 +20,14 @@ def augmented(
     scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
 ) -> Iterator[Labelled]:
     """Four variants: with fainter lesions, healed, with new lesions, and badly registered."""
-    healthy = _healed(scan, truth, marks, random)
+    healed, nothing = _healed(scan, truth, marks, random)
+    sown, more = _sown(scan, truth, marks, random)
+    thin_sown = _sown(healed, nothing, marks, random)
     for variant, thickness_mm in (
         ((_faded(scan, truth, marks, random), truth), 3),
-        (healthy, 1),
-        (_sown(scan, truth, marks, random), 5),
+        ((_normally_bright(healed, nothing, marks, random), nothing), 1),
+        ((_normally_bright(sown, more, marks, random), more), 5),
+        ((_normally_bright(*thin_sown, marks, random), thin_sown[1]), 1),
         ((_misregistered(scan, random), truth), 1),
     ):
         yield _rescanned(*_thickened(*variant, thickness_mm), random)
@@ -66,6 +70,34 @@ def _healed(
     return _with_t1w_scaled(healed, wound, 1.0, 1.0), np.zeros_like(truth)
 
 
+def _normally_bright(
+    scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
+) -> PreparedFlair:
+    """With the corticospinal tracts, the choroid plexus and the caps as a 3-D FLAIR shows them."""
+    grid, places, level = scan.flair.grid, normally_bright(marks.points), _white_level(scan, marks)
+    rough_mm = 1.5 * smooth_noise(grid, 6, random)
+    plexus = (places["atlas_plexus"] < random.uniform(4, 7) + rough_mm) & (
+        marks.to_ventricles_mm < 1.1
+    )
+    lining = (marks.to_ventricles_mm < random.uniform(1.1, 3)) & ~marks.fluid
+    caps = lining & (places["atlas_caps"] < 7 + rough_mm)
+    thin = (marks.to_ventricles_mm < 1.5) & ~marks.fluid & (smooth_noise(grid, 25, random) > -0.3)
+    septum = (
+        (np.abs(marks.points[0]) < 3)
+        & (marks.to_ventricles_mm < 3)
+        & (marks.priors.white < 0.7)
+        & ~marks.fluid
+    )
+    image = scan.flair.data / level + random.uniform(0.12, 0.32) * places["atlas_corticospinal"]
+    for where in (plexus, caps | thin | septum):
+        peak = marks.cortex + random.uniform(0, 0.3) + 0.08 * smooth_noise(grid, 3, random)
+        image += scan.flair.with_data(where).smoothed(1.5).data * np.maximum(peak - image, 0)
+    bright = np.where(truth | ~scan.mask, scan.flair.data, level * image)
+    return _with_t1w_scaled(
+        replace(scan, flair=scan.flair.with_data(bright)), plexus & ~truth, 0.6, 0
+    )
+
+
 def _sown(
     scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
 ) -> Labelled:
@@ -73,10 +105,16 @@ def _sown(
     grid = scan.flair.grid
     reach_mm = random.uniform(0, 7) + 5 * smooth_noise(grid, 20, random)
     confluent = (
-        (marks.to_ventricles_mm < reach_mm) & (np.abs(marks.points[0]) > 12) & (marks.points[2] > 0)
+        (marks.to_ventricles_mm < reach_mm)
+        & (reach_mm > 4)
+        & (np.abs(marks.points[0]) > 12)
+        & (marks.points[2] > 0)
     )
     spots = smooth_noise(grid, 6, random) > 2.7
     new = (confluent | spots) & (marks.priors.white > 0.7) & (marks.to_sulci_mm > 4)
+    # Small ones also lie under the cortex, and in the brainstem and the cerebellum.
+    white = marks.priors.white > 0.6 if scan.white is None else scan.white > 0.8
+    new |= (smooth_noise(grid, 4, random) > 3.0) & white & (marks.to_sulci_mm > 2.5)
     new &= scan.mask & ~marks.fluid
     peak = marks.cortex + random.uniform(0.12, 0.45) + 0.05 * smooth_noise(grid, 8, random)
     peak = np.where(confluent, peak, (peak + 1.25) / 2)

@@ -62,21 +62,21 @@ def find_candidates(
     volume_ml: Array, probabilities: Array, edges: Array, cutoff: float
 ) -> Candidates:
     """From the segments' volumes and probabilities, and the pairs that are `touching`."""
-    peaks = _greatest(
-        probabilities, faint := _joined(probabilities >= min(_FAINTEST, cutoff), edges)
+    peaks = greatest_of(
+        probabilities, faint := joined(probabilities >= min(_FAINTEST, cutoff), edges)
     )
     cutoffs = np.clip(_SHARE_OF_PEAK * np.append(peaks, 1)[faint], _FAINTEST, cutoff)
-    pieces = _joined(probabilities >= cutoffs, edges)
+    pieces = joined(probabilities >= cutoffs, edges)
     size, total = (
         np.bincount(pieces + 1, weights)[1:] for weights in (volume_ml, volume_ml * probabilities)
     )
-    odds = special.logit(np.clip([_greatest(probabilities, pieces), total / size], 0.01, 0.99))
+    odds = special.logit(np.clip([greatest_of(probabilities, pieces), total / size], 0.01, 0.99))
     large = np.append(size >= SMALLEST_ML, False)
     numbers = np.where(large, large.cumsum() - 1, -1)[pieces]
     return Candidates(numbers, cutoffs, np.column_stack([np.log(size), *odds])[large[:-1]])
 
 
-def _joined(chosen: Array, edges: Array) -> Array:
+def joined(chosen: Array, edges: Array) -> Array:
     """The piece of each chosen segment, counted from 0, and -1 for the others."""
     edges = edges[chosen[edges[:, 0]] & chosen[edges[:, 1]]]
     graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), (len(chosen),) * 2)
@@ -86,7 +86,7 @@ def _joined(chosen: Array, edges: Array) -> Array:
     return pieces
 
 
-def _greatest(values: Array, pieces: Array) -> Array:
+def greatest_of(values: Array, pieces: Array) -> Array:
     greatest = np.zeros(pieces.max(initial=-1) + 1)
     np.maximum.at(greatest, pieces[pieces >= 0], values[pieces >= 0])
     return greatest

@@ -10,6 +10,8 @@ from isobrain.anatomy.atlas import ventricle_distance_mm
 from isobrain.atlases.cerebra import NUCLEI, distance_to, distance_to_grey
 from isobrain.lesions.hierarchy import hierarchical_level_set
 from isobrain.lesions.landmarks import Landmarks
+from isobrain.lesions.normal_brightness import normally_bright
+from isobrain.lesions.own_contrast import flair_maps, over_t1w_peers
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.numerics.arrays import Array, unmask
 from isobrain.renamed import formerly
@@ -35,8 +37,20 @@ FLAIR_FEATURES = (
     *("isolation", "isolation_in_plane", "spot_in_white"),
     *("lateral", "volume", "deviation", "entropy", "spread"),
     *("over_mirror", "mirror", "atlas_ventricles", "atlas_grey", *_STRUCTURES),
+    *("atlas_corticospinal", "atlas_plexus", "atlas_caps", "over_normal"),
+    *(
+        "share_of_cortex",
+        "over_near_cortex",
+        "roundness_small",
+        "ridge_small",
+        "roundness_large",
+        "ridge_large",
+        "enclosed",
+        "share_beyond_lining",
+        "over_lining",
+    ),
 )
-T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far")
+T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far", "over_t1w_peers")
 FEATURES = FLAIR_FEATURES + T1W_FEATURES
 
 # In units of white matter. Finer steps would split a quiet scan without end.
@@ -148,6 +162,7 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
     # The other two coordinates would only learn where a few people happened to have lesions.
     yield "lateral", np.abs(marks.points[0])
     yield from _by_atlas(scan, marks, smooth)
+    yield from flair_maps(scan, marks)
 
     if scan.t1w is not None and scan.white is not None:
         t1w = scan.t1w / np.median(scan.t1w[scan.mask & (priors.white > 0.9)])
@@ -156,6 +171,7 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
         yield "white", scan.white
         yield "white_near", around(scan.white, 4)
         yield "white_far", around(scan.white, 9)
+        yield "over_t1w_peers", over_t1w_peers(t1w, scan, marks)
 
 
 def _by_atlas(scan: PreparedFlair, marks: Landmarks, smooth: Array) -> Iterator[tuple[str, Array]]:
@@ -170,6 +186,14 @@ def _by_atlas(scan: PreparedFlair, marks: Landmarks, smooth: Array) -> Iterator[
         "atlas_ventricles": ventricle_distance_mm(points),
         "atlas_grey": distance_to_grey().sample(points, outside=None),
     }
+    maps |= normally_bright(points)
+    allowed = np.maximum.reduce(
+        [
+            0.3 * maps["atlas_corticospinal"],
+            *(0.5 * np.clip(2 - maps[name] / 4, 0, 1) for name in ("atlas_plexus", "atlas_caps")),
+        ]
+    )
+    maps["over_normal"] = (smooth[marks.region] - allowed - centre) / deviation
     for name, structures in _STRUCTURES.items():
         maps[name] = distance_to(*structures).sample(points, outside=None)
     return ((name, unmask(values, marks.region)) for name, values in maps.items())

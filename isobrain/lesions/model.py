@@ -14,14 +14,16 @@ from isobrain.images.volumes import Grid, Volume
 from isobrain.lesions.candidates import SMALLEST_ML, CandidateModel, find_candidates, touching
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, segment_features
 from isobrain.lesions.landmarks import Landmarks, find_landmarks
+from isobrain.lesions.normal_brightness import are_normal
+from isobrain.lesions.outline import outlined
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.lesions.trees import Trees
 from isobrain.models.stored import model_text, read_model, shipped_path
 from isobrain.numerics.arrays import Array
 from isobrain.renamed import formerly
 
-# Version 3 added the candidate model.
-_FORMAT_VERSION = 3
+# Version 3 added the candidate model, and version 4 the outline by the scan's own contrast.
+_FORMAT_VERSION = 4
 _STORED_AS = {"prefilter": "sieve", "candidate_model": "second_look"}
 
 
@@ -36,11 +38,18 @@ class SegmentClassifier(NamedTuple):
     cutoff: float
     """The probability from which a segment is a lesion."""
     candidate_model: CandidateModel | None = None
+    follows_contrast: bool = False
+    """Whether normal brightness is then set aside, and lesions outlined by the scan's contrast."""
 
     def probability(self, rows: Array) -> Array:
         probabilities, doubtful = np.zeros(len(rows)), self.prefilter.score(rows) >= 0
         probabilities[doubtful] = expit(self.slope * self.trees.score(rows[doubtful]) + self.offset)
         return probabilities
+
+    def load_range_ml(self, mask: Volume) -> tuple[float, float]:
+        if not self.candidate_model:
+            return np.nan, np.nan
+        return self.candidate_model.load_range_ml(float(mask.data.sum() * mask.grid.voxel_ml))
 
     def judge(self, rows: Array, edges: Array | None) -> tuple[Array, Array]:
         """Each segment's probability after the candidate model, and its candidate's confidence.
@@ -53,6 +62,12 @@ class SegmentClassifier(NamedTuple):
         volume_ml = rows[:, FEATURES.index("volume")] / 1000
         found = find_candidates(volume_ml, probabilities, edges, self.cutoff)
         confidence = found.by_segment(candidate_model.confidence(found))
+        if self.follows_contrast:
+            confidence[are_normal(lambda name: rows[:, FEATURES.index(name)], found.of_segment)] = 0
+            lesion_of = np.where(confidence >= candidate_model.least, found.of_segment, -1)
+            over_white = rows[:, FEATURES.index("over_white")]
+            final = outlined(over_white, volume_ml, probabilities, edges, lesion_of, self.cutoff)
+            return final, confidence
         raised = np.minimum(probabilities * (self.cutoff / found.cutoffs) + 1e-6, 1)
         return np.where(
             confidence >= candidate_model.least,
@@ -133,7 +148,8 @@ def _checked(stored: dict[str, Any], columns: Array) -> SegmentClassifier:
     ).all():
         raise ValueError("its calibration is unsound")
     prefilter, trees = (_checked_trees(stored[name], columns) for name in ("sieve", "trees"))
-    return SegmentClassifier(prefilter, trees, slope, offset, cutoff, candidate_model)
+    follows = bool(stored.get("follows_contrast"))
+    return SegmentClassifier(prefilter, trees, slope, offset, cutoff, candidate_model, follows)
 
 
 def _checked_trees(stored: dict[str, Any], columns: Array) -> Trees:
@@ -231,15 +247,9 @@ def score_lesions(
     distance = scan.flair.with_data(marks.to_ventricles_mm).resampled(placed.grid, outside=None)
     deep_fluid = scan.mask & (marks.priors.fluid > 0.8) & (marks.priors.depth_mm > 20)
     dark = bool(2 * (marks.relative.data[deep_fluid] < 1).sum() >= deep_fluid.sum())
-    mask, candidate_model = lesion_mask(placed, classifier.cutoff), classifier.candidate_model
-    return ScoredLesions(
-        Lesions(placed, mask, distance, classifier.cutoff, dark),
-        confidence,
-        marks,
-        candidate_model.load_range_ml(float(mask.data.sum() * mask.grid.voxel_ml))
-        if candidate_model
-        else (np.nan, np.nan),
-    )
+    mask = lesion_mask(placed, classifier.cutoff)
+    lesions = Lesions(placed, mask, distance, classifier.cutoff, dark)
+    return ScoredLesions(lesions, confidence, marks, classifier.load_range_ml(mask))
 
 
 def lesion_mask(probability: Volume, cutoff: float) -> Volume:

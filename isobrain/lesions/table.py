@@ -16,6 +16,8 @@ PERIVENTRICULAR_MM = 3.0
 TOPOGRAPHIES = ("periventricular", "juxtacortical", "infratentorial", "deep")
 # From the fluid of a sulcus, through the cortex, to the first white voxel.
 _CORTEX_MM = 4.0
+PERIVENTRICULAR_ZONE_MM = 10.0
+"""The usual depth at which a confluent lesion's volume is divided."""
 
 
 class Lesion(NamedTuple):
@@ -79,13 +81,26 @@ def lesion_topography(judged: ScoredLesions) -> list[tuple[str, float]]:
     for region in find_regions(label_voxels(lesions.mask.data), lesions.probability.data):
         points = lesions.mask.grid.points_at(region.members)
         places = np.array([coordinate.sample(points, 0, None) for coordinate in standard])
-        lobe, to_sulci_mm = lobes().at(places), image.with_data(marks.to_sulci_mm).sample(points, 0)
-        in_cortex = (distance_to_grey().sample(places, outside=None) < 0) & ~np.isin(lobe, deep)
+        lobe, to_grey_mm = lobes().at(places), distance_to_grey().sample(places, outside=None)
+        # Iron darkens the nuclei as fluid does a sulcus, so the atlas must have cortex there too.
+        by_sulcus = image.with_data(marks.to_sulci_mm).sample(points, 0, None) <= _CORTEX_MM
+        by_cortex = (to_grey_mm < np.where(by_sulcus, _CORTEX_MM, 0)) & ~np.isin(lobe, deep + below)
         if np.isin(lobe, below).mean() > 0.5:
             kind = "infratentorial"
         elif lesions.to_ventricles_mm.data.flat[region.members].min() <= PERIVENTRICULAR_MM:
             kind = "periventricular"
         else:
-            kind = "juxtacortical" if in_cortex.any() or to_sulci_mm.min() <= _CORTEX_MM else "deep"
-        rows.append((kind, float(image.sample(points, 0).max())))
+            kind = "juxtacortical" if by_cortex.any() else "deep"
+        rows.append((kind, float(image.sample(points, 0, None).max())))
     return rows
+
+
+def volumes_by_depth(lesions: Lesions) -> list[tuple[float, float]]:
+    """Each one's mL within 10 mm of the ventricles and beyond, in the order of `list_lesions`."""
+    near, voxel_ml = (
+        lesions.to_ventricles_mm.data <= PERIVENTRICULAR_ZONE_MM,
+        lesions.mask.grid.voxel_ml,
+    )
+    regions = find_regions(label_voxels(lesions.mask.data), lesions.probability.data)
+    counts = [(int(near.flat[region.members].sum()), region.size) for region in regions]
+    return [(within * voxel_ml, (size - within) * voxel_ml) for within, size in counts]

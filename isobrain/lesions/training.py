@@ -131,7 +131,7 @@ def fit_classifier(
         )
     cutoff, _, committee, probabilities, k = max(options, key=lambda trial: trial[1])
     cutoff, model = fit_candidate_model([scan for _, scan in real], probabilities) or (cutoff, None)
-    return SegmentClassifier(prefilter, *committee[:3], cutoff, model), k
+    return SegmentClassifier(prefilter, *committee[:3], cutoff, model, follows_contrast=True), k
 
 
 def _as_met(scans: Sequence[Examples], features: int) -> list[Examples]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from isobrain.renamed import formerly
 
 _HALFWAY_MM = 1.0
 _SHADING_FWHM_MM = 25.0
+_LINING_MM, _CORTEX_MM = 2.0, 3.0
 _QUANTILES = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -32,21 +34,39 @@ class Visit:
     """Each lesion's row in the visit's table, counted from 1, on the source's grid."""
     from_standard: Array
     """The affine part of its warp."""
+    white: Volume | None = None
+    """The probability of white matter, away from the fluid of the ventricles."""
+    is_final: bool = False
+    """Whether its mask was made with the other visits', or edited, and so is not to be changed."""
+    labels: Sequence[tuple[str, str]] = ()
+    """The anatomical name and the topography of each row of its table, if they were given."""
 
     @classmethod
-    def of(cls, scan: PreparedFlair, judged: ScoredLesions) -> Visit:
-        lesions = judged.lesions
-        numbers = np.zeros(lesions.mask.grid.shape, np.int32)
-        regions = find_regions(label_voxels(lesions.mask.data), lesions.probability.data)
-        for number, region in enumerate(regions, start=1):
-            numbers.flat[region.members] = number
-        flair = judged.marks.relative
+    def of(cls, scan: PreparedFlair, judged: ScoredLesions, is_final: bool = False) -> Visit:
+        lesions, marks = judged.lesions, judged.marks
+        flair = marks.relative
+        white = (
+            marks.priors.white
+            * (marks.to_ventricles_mm > _LINING_MM)
+            * (marks.to_sulci_mm > _CORTEX_MM)
+        )
         return cls(
             flair.with_data(flair.data * scan.mask),
             lesions.probability.resampled(flair.grid),
-            lesions.mask.with_data(numbers),
+            numbered(lesions.mask, lesions.probability.data),
             scan.warp.affine,
+            flair.with_data(white.astype(np.float32)),
+            is_final,
         )
+
+    @property
+    def mask(self) -> Volume:
+        return self.numbers.with_data(self.numbers.data > 0)
+
+    def seen_at(self, points: Array) -> Array:
+        """Whether world points (3, n) lie in this scan's brain, or just beside it."""
+        brain = dilate(self.flair.data > 0, 2.0, self.flair.grid.spacing_mm)
+        return self.flair.with_data(brain).sample(points, order=0)
 
     def save(self, path: Path) -> None:
         images = (self.flair, self.probability, self.numbers)
@@ -54,14 +74,27 @@ class Visit:
             path,
             *(part for image in images for part in (image.data, image.affine)),
             self.from_standard,
+            is_final=self.is_final,
+            labels=np.array(self.labels, str),
+            white=self.white.data if self.white else np.zeros_like(self.flair.data),
         )
 
     @classmethod
     def load(cls, path: Path) -> Visit:
         with np.load(path) as stored:
-            parts = list(stored.values())
-        flair, probability, numbers = map(Volume, parts[:6:2], parts[1:6:2])
-        return cls(flair, probability, numbers, parts[6])
+            parts = [stored[f"arr_{at}"] for at in range(7)]
+            flair, probability, numbers = map(Volume, parts[:6:2], parts[1:6:2])
+            white = flair.with_data(stored["white"])
+            is_final, labels = bool(stored["is_final"]), list(map(tuple, stored["labels"].tolist()))
+        return cls(flair, probability, numbers, parts[6], white, is_final, labels)
+
+
+def numbered(mask: Volume, probability: Array) -> Volume:
+    """Each lesion by its row in the table."""
+    numbers = np.zeros(mask.grid.shape, np.int32)
+    for number, region in enumerate(find_regions(label_voxels(mask.data), probability), start=1):
+        numbers.flat[region.members] = number
+    return mask.with_data(numbers)
 
 
 @formerly(pulls="transforms")
@@ -74,6 +107,10 @@ class Halfway(NamedTuple):
     images: tuple[Array, Array]
     brain: Array
     """What both saw."""
+
+    def placed(self, image: Volume, visit: int) -> Array:
+        """An image of the earlier (0) or the later (1) visit, on this grid."""
+        return image.resampled(self.grid, self.transforms[visit]).data
 
 
 @formerly("meet_halfway")
@@ -93,13 +130,12 @@ def register_halfway(before: Visit, after: Visit) -> Halfway:
     for visit, other, transform, back in zip(
         visits, visits[::-1], transforms, transforms[::-1], strict=True
     ):
-        # Along each of the grid's axes, how far one of the other's voxels reaches.
-        reach_mm = np.linalg.norm((np.linalg.inv(back) @ other.flair.affine)[:3, :3], axis=1)
-        images.append(visit.flair.resampled(grid, transform, 3).smoothed(reach_mm).data)
+        blur_mm = reach_mm(other.flair.grid, back)
+        images.append(visit.flair.resampled(grid, transform, 3).smoothed(blur_mm).data)
         seen.append(
             visit.flair.with_data(visit.flair.data > 0)
             .resampled(grid, transform)
-            .smoothed(reach_mm)
+            .smoothed(blur_mm)
             .data
             > 0.95
         )
@@ -108,6 +144,11 @@ def register_halfway(before: Visit, after: Visit) -> Halfway:
     marked += after.probability.resampled(grid, transforms[1]).data
     normal = brain & ~dilate(marked > 0.2, 2, _HALFWAY_MM)
     return Halfway(grid, transforms, _matched(images, normal, grid), brain)
+
+
+def reach_mm(grid: Grid, to_grid: Array) -> Array:
+    """How far one of a grid's voxels reaches along each axis of another world."""
+    return np.linalg.norm((np.linalg.inv(to_grid) @ grid.affine)[:3, :3], axis=1)
 
 
 def _between(before: Visit, after: Visit) -> Array:

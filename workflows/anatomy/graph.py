@@ -14,7 +14,12 @@ STANDARD_FIELDS = ("standard_t1w", "standard_mask")
 
 
 def init_anatomy_wf(
-    name: str, t1w: Scan, mask: Path | None, checksum: str, options: Options
+    name: str,
+    t1w: Scan,
+    mask: Path | None,
+    checksum: str,
+    options: Options,
+    is_edited: bool = False,
 ) -> Workflow:
     """Build bias field correction, brain extraction and spatial normalisation.
 
@@ -30,6 +35,8 @@ def init_anatomy_wf(
         A digest of the user's files, for the cache.
     options : Options
         The seed, the threads and the output space.
+    is_edited : bool
+        Whether `mask` is the user's correction of ours, on the T1w's grid.
 
     Returns
     -------
@@ -43,6 +50,7 @@ def init_anatomy_wf(
             checksum=checksum,
             label=t1w.path.name,
             seed=options.seed,
+            is_edited=is_edited,
         ),
         "prepare",
         memory_gb=0.7 + 12 * t1w.size_gb,

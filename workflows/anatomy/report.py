@@ -52,7 +52,9 @@ def _preparation(made: PrepareAnatomy.Made, given: PrepareAnatomy.Given, page: P
         Measure("bias_field_left", made.quality.field_left, "Residual bias field"),
     ]
     page.warnings += anatomy_warnings(anatomy, made.quality)
-    if given.custom_mask:
+    if given.is_edited:
+        masking = "The brain mask was edited by hand."
+    elif given.custom_mask:
         masking = "The brain mask was supplied with the data."
     elif anatomy.was_stripped:
         masking = "It came without a skull, so its own outline was kept as the brain mask."

@@ -34,6 +34,8 @@ class PrepareAnatomy(TypedStep):
         t1w: Path
         custom_mask: Path | None = None
         seed: int = 0
+        is_edited: bool = False
+        """Whether `custom_mask` is a correction of ours."""
 
     class Made(StepResult):
         t1w: Image
@@ -49,7 +51,7 @@ class PrepareAnatomy(TypedStep):
         anatomy = prepare_anatomy(t1w, given.seed, custom_mask=custom_mask)
         return self.Made(
             t1w=Image(anatomy.corrected, {"SkullStripped": anatomy.was_stripped}),
-            t1w_mask=Image(anatomy.mask),
+            t1w_mask=Image(anatomy.mask, {"Manual": True} if given.is_edited else {}),
             to_standard=Saved(partial(save_warp_to_standard, anatomy.warp), ".h5"),
             to_native=Saved(partial(save_warp_to_native, anatomy.warp), ".h5"),
             anatomy=anatomy,

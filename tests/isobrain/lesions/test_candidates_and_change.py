@@ -9,7 +9,8 @@ from scipy import ndimage
 from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Volume
 from isobrain.lesions.candidates import find_candidates, touching
-from isobrain.lesions.change import compare_visits
+from isobrain.lesions.change import compare_visits, state_of
+from isobrain.lesions.longitudinal import segment_visits
 from isobrain.lesions.model import LesionModel
 from isobrain.lesions.visits import Visit
 from isobrain.registration.transforms import rigid_matrix
@@ -94,6 +95,9 @@ def test_each_course_is_told_across_scanners_and_in_either_order(visits):
             )
             < 2
         )
+        assert course.before_ml + course.gained_ml - course.lost_ml == pytest.approx(
+            course.after_ml, abs=1e-9
+        )
     assert change.labels.grid.matches(after.flair.grid)
     gained, lost = (
         sum(course.gained_ml for course in change.courses),
@@ -115,3 +119,49 @@ def test_a_lesion_that_one_segmentation_missed_is_not_new(visits, random):
     )
     assert [course.state for course in change.courses] == ["stable"] * 4
     assert not change.labels.data.any()
+    assert all(
+        course.before_ml == pytest.approx(course.after_ml, abs=0.01) for course in change.courses
+    )
+
+
+def states(before, after):
+    return sorted(course.state for course in compare_visits(before, after).courses)
+
+
+@pytest.mark.slow
+def test_the_middle_of_three_visits_agrees_with_both_its_neighbours(visits, random):
+    last = visit({"new": 5, "grown": 7, "gone": 5}, random)
+    joint = segment_visits([*visits[:2], last])
+    assert [one.numbers.data.max() for one in joint] == [4, 4, 3]
+    assert states(*joint[:2]) == sorted(SITES)
+    assert states(*joint[1:]) == ["gone", "gone", "new", "stable", "stable"]
+
+
+@pytest.mark.slow
+def test_a_lesion_that_comes_beside_one_that_goes_is_another_lesion(random, monkeypatch):
+    monkeypatch.setitem(SITES, "gone", (26, -29, 28))
+    assert states(visit({"gone": 6}, random), visit({"new": 6}, random)) == ["gone", "new"]
+
+
+@pytest.mark.slow
+def test_a_lesion_beyond_the_earlier_scan_is_not_new(visits):
+    before, after, _ = visits
+    kept = before.flair.grid.points()[1] > -25
+    images = {name: getattr(before, name) for name in ("flair", "probability", "numbers")}
+    cut = {name: image.with_data(image.data * kept) for name, image in images.items()}
+    assert states(replace(before, **cut), after) == ["gone", "n/a", "n/a", "shrunk", "stable"]
+
+
+@pytest.mark.slow
+def test_visits_without_a_lesion_have_no_course(random):
+    empty = visit({"new": 1e-3}, random)
+    assert states(empty, empty) == []
+
+
+@pytest.mark.parametrize(
+    ("before_ml", "gained_ml", "lost_ml", "state"),
+    [(0, 1, 0, "new"), (1, 0, 1, "gone"), (8.9, 6, 6.9, "shrunk"), (5, 0.4, 0.1, "stable"),
+     (5, 0.6, 0, "grown"), (0.02, 0.01, 0, "stable")],
+)  # fmt: skip
+def test_the_state_follows_from_the_volumes(before_ml, gained_ml, lost_ml, state):
+    assert state_of(before_ml, gained_ml, lost_ml) == state

@@ -33,19 +33,18 @@ class CompareVisits(TypedStep):
             [course.state for course in change.courses],
             {"EarlierSession": given.sessions[0]},
         )
+        compared = [course for course in change.courses if course.state in STATES]
         measures = [
             Measure(f"{state}_count", states.count(state), f"Lesions, {state}") for state in STATES
         ]
         measures += [
             Measure(
                 "gained_ml",
-                sum(course.gained_ml for course in change.courses),
+                sum(course.gained_ml for course in compared),
                 "Lesion gained",
                 "mL",
             ),
-            Measure(
-                "lost_ml", sum(course.lost_ml for course in change.courses), "Lesion lost", "mL"
-            ),
+            Measure("lost_ml", sum(course.lost_ml for course in compared), "Lesion lost", "mL"),
         ]
         return self.Made(
             labels=Image(change.labels, since),
