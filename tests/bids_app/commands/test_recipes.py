@@ -40,7 +40,7 @@ def inner_set(study, pattern):
 
 
 def test_no_recipe_is_added_without_a_test():
-    assert [len(commands) for commands in RECIPES.values()] == [2, 2, 2, 2, 2, 3, 1, 1, 1, 2, 2]
+    assert [len(commands) for commands in RECIPES.values()] == [2, 2, 2, 2, 2, 3, 1, 1, 1, 2, 1, 2]
 
 
 def test_a_vbm_study(data, tmp_path):
@@ -174,6 +174,17 @@ def test_lesions_over_time(tmp_path, random):
     follow([group], study, *QUICK)
     largest = max(rows(study, "out/group/*band.tsv"), key=lambda row: float(row["estimate"]))
     assert (largest["name"], float(largest["lower"]) > 0) == ("Left Frontal Lobe", True)
+
+
+def test_correcting_a_mask(tmp_path, random):
+    root, grid = slab_dataset(tmp_path / "bids", ()), head_grid(3.0)
+    flair = rician(standard_image(FLAIR, 3.0).resampled(grid).data, 10, random)
+    save(root / "sub-01/anat/sub-01_FLAIR.nii.gz", flair, grid.affine)
+    drawn = blob(grid, (26, -10, 32), 7) > 0.5
+    save(tmp_path / "edits/sub-01_label-L_mask.nii.gz", drawn, grid.affine)
+    follow(RECIPES["Correcting a mask"], tmp_path, *QUICK)
+    (lesion,) = rows(tmp_path, "out/sub-01/anat/*label-L_regions.tsv")
+    assert float(lesion["volume_ml"]) == pytest.approx(drawn.sum() * grid.voxel_ml, 1e-4)
 
 
 def test_after_fmriprep(tmp_path, random):
