@@ -1,7 +1,7 @@
-"""Lesions in people left out of training, beside three baselines, and in a healthy brain."""
+"""Lesions in sites and people left out of training, beside two peers, and in healthy brains."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from benchmarks.anatomy import to_ants
 from benchmarks.harness import cached, data, peak_memory_mb, print_table, timed
 from isobrain import metrics
 from isobrain.anatomy import prepare_anatomy
+from isobrain.atlases.cerebra import lobes
 from isobrain.images.nifti import load_mask, load_volume
 from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Grid, Volume
@@ -30,10 +31,11 @@ from isobrain.lesions.features import (
     segment_features,
     voxel_maps,
 )
-from isobrain.lesions.landmarks import find_landmarks
+from isobrain.lesions.landmarks import Landmarks, find_landmarks
 from isobrain.lesions.model import SegmentClassifier, lesion_mask
-from isobrain.lesions.training import Examples, examples_of, fit_classifier
-from isobrain.numerics.arrays import Array
+from isobrain.lesions.table import PERIVENTRICULAR_MM
+from isobrain.lesions.training import KS, Examples, examples_of, fit_classifier
+from isobrain.numerics.arrays import Array, unmask
 
 _LEVELS = np.arange(1.5, 5, 0.5)
 _SVM_MAPS = (
@@ -46,6 +48,7 @@ _SVM_MAPS = (
     "to_ventricles",
     "lateral",
 )
+_KINDS = ("under 10 mm³", "infratentorial", "periventricular", "other")
 
 
 class Person(NamedTuple):
@@ -54,10 +57,19 @@ class Person(NamedTuple):
     examples: list[Examples]
     segments: dict[int, tuple[Grid, Segments]]
     """By the number of features: with the T1w, and prepared from the FLAIR alone."""
-    thresholded: list[float]
-    """The Dice of thresholding with morphology, at each of the levels."""
-    voxels: tuple[Array, Array]
-    """The features and the truth of every bright voxel."""
+    marked: Array
+    """The truth on the prepared grid, which the rest share."""
+    places: Array
+    """Each voxel's index in `_KINDS`."""
+    in_white: Array
+    """The z-score in white matter, for thresholding."""
+    bright: Array
+    voxels: Array
+    """The features of every bright voxel, for the SVM."""
+
+    @property
+    def site(self) -> str:
+        return self.name[4:6]
 
 
 def with_t1w(flair: Volume, t1w: Volume) -> PreparedFlair:
@@ -84,36 +96,44 @@ def describe(seed: int, name: str, cache: Path) -> Person:
     }
     maps = {key: values for key, values in voxel_maps(scan, marks) if key in _SVM_MAPS}
     in_white = maps["z_score"] * marks.region * (marks.priors.white > 0.4)
-    thresholded = [
-        metrics.dice(ndimage.binary_opening(in_white > level, np.ones((2, 2, 1))), marked)
-        for level in _LEVELS
-    ]
     maps |= {"anterior": marks.points[1], "superior": marks.points[2]}
     bright = marks.region & (maps["z_score"] > 1)
-    return Person(
-        name,
-        truth,
-        examples,
-        segments,
-        thresholded,
-        (np.column_stack([v[bright] for v in maps.values()]), marked[bright]),
-    )
+    voxels = np.column_stack([values[bright] for values in maps.values()])
+    return Person(name, truth, examples, segments, marked, _places(marks), in_white, bright, voxels)
 
 
-def mask_of(person: Person, classifier: SegmentClassifier, features: int = len(FEATURES)) -> Array:
+def _places(marks: Landmarks) -> Array:
+    below = [k for k, name in lobes().names.items() if name.endswith(("Cerebellum", "Brainstem"))]
+    infratentorial = np.isin(lobes().at(marks.points.reshape(3, -1)), below)
+    near = marks.to_ventricles_mm <= PERIVENTRICULAR_MM
+    return np.select([infratentorial.reshape(near.shape), near], [1, 2], 3).astype(np.uint8)
+
+
+def mask_of(person: Person, classifier: SegmentClassifier, features: int = len(FEATURES)) -> Volume:
     grid, segments = person.segments[features]
     chances = classifier.judge(segments.rows, touching(segments.labels))[0]
     probability = Volume(np.append(0, chances)[segments.labels], grid.affine)
-    return lesion_mask(probability.resampled(person.truth.grid), classifier.cutoff).data
+    return lesion_mask(probability.resampled(person.truth.grid), classifier.cutoff)
 
 
-def svm_dice(training: Sequence[Person], person: Person) -> float:
+def scores(found: Array, truth: Array) -> list[float]:
+    """Dice, lesion F1, and the volume's error as a share of the rater's."""
+    error = found.sum() / truth.sum() - 1
+    return [metrics.dice(found, truth), metrics.lesion_f1(found, truth), error]
+
+
+def summary(rows: Sequence[Sequence[float]]) -> list[float]:
+    dices, f1s, errors = np.transpose(rows)
+    return [dices.mean(), f1s.mean(), np.median(np.abs(errors))]
+
+
+def svm_masks(training: Sequence[Person], tested: Sequence[Person]) -> Iterator[Array]:
     """A radial-basis SVM, whose cutoff is the best for the training people."""
     random = np.random.default_rng(0)
     picks = [
-        [array[at] for array in person.voxels]
+        [person.voxels[at], person.marked[person.bright][at]]
         for person in training
-        for at in [random.integers(len(person.voxels[1]), size=3000)]
+        for at in [random.integers(len(person.voxels), size=3000)]
     ]
     svm = make_pipeline(StandardScaler(), Nystroem(n_components=150, random_state=0), LinearSVC())
     svm.fit(*map(np.concatenate, zip(*picks, strict=True)))
@@ -122,45 +142,91 @@ def svm_dice(training: Sequence[Person], person: Person) -> float:
         np.arange(-1, 1, 0.1),
         key=lambda c: sum(metrics.dice(score > c, truth) for score, truth in scored),
     )
-    found = svm.decision_function(person.voxels[0]) > cutoff
-    return 2 * (found & person.voxels[1]).sum() / (found.sum() + person.truth.data.sum())
+    for person in tested:
+        found = unmask(svm.decision_function(person.voxels) > cutoff, person.bright)
+        yield lesion_mask(Volume(found, person.segments[len(FEATURES)][0].affine), 0.5).data
 
 
-def left_out(people: list[Person]) -> Iterator[list[Any]]:
-    def site(person: Person) -> str:
-        return person.name[4:6]
+def threshold_masks(training: Sequence[Person], tested: Sequence[Person]) -> Iterator[Array]:
+    """Thresholding with morphology, at the level that is best for the training people."""
 
-    by_site = {
-        name: fit_classifier([p.examples for p in people if site(p) != name], len(FEATURES))[0]
-        for name in set(map(site, people))
+    def opened(person: Person, level: float) -> Array:
+        return ndimage.binary_opening(person.in_white > level, np.ones((2, 2, 1)))
+
+    best = max(_LEVELS, key=lambda z: sum(metrics.dice(opened(p, z), p.marked) for p in training))
+    return (opened(person, best) for person in tested)
+
+
+def without_each_site(
+    people: Sequence[Person], features: int = len(FEATURES), ks: Sequence[float] = KS
+) -> dict[str, SegmentClassifier]:
+    return {
+        site: fit_classifier([p.examples for p in people if p.site != site], features, ks)[0]
+        for site in sorted({person.site for person in people})
     }
-    rows = []
+
+
+def site_scores(
+    people: Sequence[Person], by_site: dict[str, SegmentClassifier], features: int = len(FEATURES)
+) -> list[list[float]]:
+    return [scores(mask_of(p, by_site[p.site], features).data, p.truth.data) for p in people]
+
+
+def by_person(people: Sequence[Person], classifiers: Iterable[SegmentClassifier]) -> None:
+    rows, within = [], 0
+    for person, classifier in zip(people, classifiers, strict=True):
+        mask, truth = mask_of(person, classifier), person.truth
+        true_ml, (low_ml, high_ml) = (
+            truth.data.sum() * truth.grid.voxel_ml,
+            classifier.load_range_ml(mask),
+        )
+        pratt = metrics.pratt_figure_of_merit(mask.data, truth.data, truth.grid.spacing_mm)
+        rows.append([person.name, true_ml, pratt, *scores(mask.data, truth.data)])
+        within += low_ml <= true_ml <= high_ml
+    means = np.mean([row[1:3] for row in rows], axis=0)
+    rows.append(["all", *means, *summary([row[3:] for row in rows])])
+    print_table(["person", "mL", "Pratt", "Dice", "lesion F1", "volume error"], rows)
+    print(f"The load's range held the rater's in {within} of {len(people)}.")
+
+
+def beside_peers(
+    people: Sequence[Person], by_site: dict[str, SegmentClassifier]
+) -> Iterator[list[Any]]:
+    alone = len(FLAIR_FEATURES)
+    yield ["isobrain", *summary(site_scores(people, by_site))]
+    yield ["FLAIR alone", *summary(site_scores(people, without_each_site(people, alone), alone))]
+    yield ["AdaBoost", *summary(site_scores(people, without_each_site(people, ks=(1.0,))))]
+    for name, peer in (("SVM", svm_masks), ("threshold", threshold_masks)):
+        rows = []
+        for site in by_site:
+            tested = [person for person in people if person.site == site]
+            masks = peer([person for person in people if person.site != site], tested)
+            rows += [scores(mask, p.marked) for mask, p in zip(masks, tested, strict=True)]
+        yield [name, *summary(rows)]
+
+
+def kinds_of_error(
+    people: Sequence[Person], by_site: dict[str, SegmentClassifier]
+) -> Iterator[list[Any]]:
+    counts = np.zeros((len(_KINDS), 3), int)
     for person in people:
-        others = [other for other in people if other is not person]
-        examples, truth = [other.examples for other in others], person.truth
-        classifier, k = fit_classifier(examples, len(FEATURES))
-        masks = [
-            mask_of(person, classifier),
-            mask_of(person, by_site[site(person)]),
-            mask_of(person, fit_classifier(examples, len(FLAIR_FEATURES))[0], len(FLAIR_FEATURES)),
-            mask_of(person, fit_classifier(examples, len(FEATURES), (1.0,))[0]),
-        ]
-        true_ml, found_ml = (mask.sum() * truth.grid.voxel_ml for mask in (truth.data, masks[0]))
-        low_ml, high_ml = classifier.candidate_model.load_range_ml(found_ml)
-        rows.append([
-            true_ml,
-            k,
-            *(metrics.dice(mask, truth.data) for mask in masks),
-            svm_dice(others, person),
-            person.thresholded[np.sum([other.thresholded for other in others], axis=0).argmax()],
-            metrics.lesion_f1(masks[0], truth.data),
-            metrics.pratt_figure_of_merit(masks[0], truth.data, truth.grid.spacing_mm),
-            abs(found_ml / true_ml - 1),
-            int(low_ml <= true_ml <= high_ml),
-        ])  # fmt: skip
-        yield [person.name, *rows[-1]]
-    yield ["mean", *np.mean(rows, axis=0)]
-    yield ["median", *np.median(rows, axis=0)]
+        grid = person.segments[len(FEATURES)][0]
+        found = mask_of(person, by_site[person.site]).resampled(grid).data >= 0.5
+        for mask, other in ((person.marked, found), (found, person.marked)):
+            pieces = label_voxels(mask)[mask]
+            for number in np.unique(pieces):
+                places = person.places[mask][pieces == number]
+                kind = 0 if len(places) * grid.voxel_ml < 0.01 else places.min()
+                is_lone = not other[mask][pieces == number].any()
+                counts[kind] += [0, 0, is_lone] if mask is found else [1, is_lone, 0]
+    return ([kind, *row] for kind, row in zip(_KINDS, counts.tolist(), strict=True))
+
+
+def refitted(people: Sequence[Person]) -> Iterator[list[Any]]:
+    """Another order of the same people gives other folds and other samples, and nothing else."""
+    for seed in range(5):
+        order = [people[at] for at in np.random.default_rng(seed).permutation(len(people))]
+        yield [seed, *summary(site_scores(people, without_each_site(order, ks=(1.0,))))]
 
 
 def load_ml(scan: PreparedFlair) -> float:
@@ -168,9 +234,17 @@ def load_ml(scan: PreparedFlair) -> float:
 
 
 def healthy(cache: Path) -> Iterator[list[Any]]:
-    path = data("normal/sub-01/anat/sub-01_FLAIR.nii.gz")
-    mask = segment_lesions(cached(cache / "normal", lambda: prepare_flair(load_volume(path)))).mask
-    yield ["normal", mask.data.sum() * mask.grid.voxel_ml, int(label_voxels(mask.data).max())]
+    normal, flair, t1w = (
+        load_volume(data(f"{study}/sub-01/anat/sub-01_{kind}.nii.gz"))
+        for study, kind in (("normal", "FLAIR"), ("healthy", "FLAIR"), ("healthy", "T1w"))
+    )
+    for name, prepare in (
+        ("normal", partial(prepare_flair, normal)),
+        ("healthy", partial(with_t1w, flair, t1w)),
+        ("healthy_alone", partial(prepare_flair, flair)),
+    ):
+        mask = segment_lesions(cached(cache / name, prepare)).mask
+        yield [name, mask.data.sum() * mask.grid.voxel_ml, int(label_voxels(mask.data).max())]
 
 
 def thickened(cache: Path) -> Iterator[list[Any]]:
@@ -206,19 +280,26 @@ if __name__ == "__main__":
     parser.add_argument(
         "cache", type=Path, help="keeps prepared scans; empty it when the code changes"
     )
-    parser.add_argument("studies", nargs="*", default=["left-out", "healthy", "thick", "speed"])
+    left_out = ["site", "person", "refit"]
+    parser.add_argument("studies", nargs="*", default=[*left_out, "healthy", "thick", "speed"])
     given = parser.parse_args()
     given.cache.mkdir(parents=True, exist_ok=True)
-    if "left-out" in given.studies:
-        everyone = [
-            describe(seed, path.name, given.cache)
-            for seed, path in enumerate(sorted(data("lesions/derivatives/truth").glob("sub-*")))
-        ]
-        dices = ["Dice", "site left out", "FLAIR alone", "AdaBoost", "SVM", "threshold"]
-        print_table(
-            ["person", "mL", "k", *dices, "lesion F1", "Pratt", "volume error", "in range"],
-            left_out(everyone),
-        )
+    truths = sorted(data("lesions/derivatives/truth").glob("sub-*"))
+    everyone = [
+        describe(seed, path.name, given.cache)
+        for seed, path in enumerate(truths if set(left_out) & set(given.studies) else [])
+    ]
+    measures = ["Dice", "lesion F1", "volume error"]
+    if "site" in given.studies:
+        fitted = without_each_site(everyone)
+        by_person(everyone, (fitted[person.site] for person in everyone))
+        print_table(["lesions", "marked", "missed", "false"], kinds_of_error(everyone, fitted))
+        print_table(["method", *measures], beside_peers(everyone, fitted))
+    if "person" in given.studies:
+        others = ([p.examples for p in everyone if p is not person] for person in everyone)
+        by_person(everyone, (fit_classifier(rest, len(FEATURES))[0] for rest in others))
+    if "refit" in given.studies:
+        print_table(["order", *measures], refitted(everyone))
     if "healthy" in given.studies:
         print_table(["healthy head", "mL found", "lesions"], healthy(given.cache))
     if "thick" in given.studies:

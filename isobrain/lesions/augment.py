@@ -19,7 +19,7 @@ Labelled = tuple[PreparedFlair, Array]
 def augmented(
     scan: PreparedFlair, truth: Array, marks: Landmarks, random: np.random.Generator
 ) -> Iterator[Labelled]:
-    """Four variants: with fainter lesions, healed, with new lesions, and badly registered."""
+    """Five variants: fainter, healed, with more lesions, with only new ones, and misregistered."""
     healed, nothing = _healed(scan, truth, marks, random)
     sown, more = _sown(scan, truth, marks, random)
     thin_sown = _sown(healed, nothing, marks, random)

@@ -1,4 +1,4 @@
-"""Fitting the candidate model, and choosing the cutoff with it, on held-out scored."""
+"""Fitting the candidate model, and choosing the cutoff with it, on held-out people."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from isobrain.lesions.candidates import CandidateModel, Candidates, find_candidates
+from isobrain.lesions.candidates import (
+    SMALLEST_ML,
+    CandidateModel,
+    Candidates,
+    find_candidates,
+    joined,
+)
 from isobrain.lesions.examples import Examples
+from isobrain.lesions.outline import Calibrated, calibrated, outlined
 from isobrain.numerics.arrays import Array
 from isobrain.renamed import formerly
 
 # Few, since a dozen people choose among more mostly by chance.
-_CUTOFFS, _LEAST_CONFIDENCES = (0.3, 0.35, 0.4), (0.35, 0.45)
+_CUTOFFS, _LEAST_CONFIDENCES = (0.35, 0.4), (0.4, 0.45)
 # Keeps one person's hundred lesions from outweighing everyone else's.
 _USUAL_LESIONS = 30
 # A load's error follows the rater's habits, and so is noisier than the other two scores.
@@ -45,12 +52,16 @@ def fit_candidate_model(
 
     None if the candidates are all true or all false, which leaves nothing to learn.
     """
+    held_out = [
+        (scan, calibrated(scan.rows, scored), scan.edges)
+        for scan, scored in zip(scans, probabilities, strict=True)
+        if scan.edges is not None
+    ]
     options = []
     for cutoff in _CUTOFFS:
         found = [
-            (scan, find_candidates(scan.volume_ml, scored, scan.edges, cutoff))
-            for scan, scored in zip(scans, probabilities, strict=True)
-            if scan.edges is not None
+            (scan, find_candidates(scan.volume_ml, segments.probabilities, edges, cutoff))
+            for scan, segments, edges in held_out
         ]
         if len(set(true := [mark for pair in found for mark in _are_marked(*pair)])) < 2:
             continue
@@ -65,10 +76,7 @@ def fit_candidate_model(
         for least in _LEAST_CONFIDENCES:
             model = CandidateModel(fitted.coef_[0], float(fitted.intercept_[0]), least, 1.0)
             dices, f1s, errors = np.abs(
-                [
-                    scores_of(scan, candidates, model.confidence(candidates) >= least)
-                    for scan, candidates in found
-                ]
+                [_outlined_scores(*one, cutoff, model) for one in held_out]
             ).T
             # The rank that a new person's error stays under nine times in ten.
             rank = min(math.ceil(0.9 * (len(errors) + 1)), len(errors))
@@ -77,6 +85,16 @@ def fit_candidate_model(
                 (dices.mean() + f1s.mean() - _WEIGHT_OF_VOLUME * errors.mean(), cutoff, model)
             )
     return max(options, key=lambda trial: trial[0])[1:] if options else None
+
+
+def _outlined_scores(
+    scan: Examples, segments: Calibrated, edges: Array, cutoff: float, model: CandidateModel
+) -> Scores:
+    """Of the mask that the person would get."""
+    pieces = joined(outlined(segments, edges, cutoff, model)[0] >= cutoff, edges)
+    sizes_ml = np.bincount(pieces + 1, scan.volume_ml)[1:]
+    lesions = Candidates(pieces, np.full(len(pieces), cutoff), np.empty((len(sizes_ml), 0)))
+    return scores_of(scan, lesions, sizes_ml >= SMALLEST_ML)
 
 
 def _are_marked(scan: Examples, candidates: Candidates) -> Array:

@@ -8,10 +8,12 @@ from scipy import ndimage, special
 
 from isobrain.anatomy.atlas import ventricle_distance_mm
 from isobrain.atlases.cerebra import NUCLEI, distance_to, distance_to_grey
+from isobrain.lesions.curvature import curvature_maps
 from isobrain.lesions.hierarchy import hierarchical_level_set
 from isobrain.lesions.landmarks import Landmarks
+from isobrain.lesions.lining import lining_maps
 from isobrain.lesions.normal_brightness import normally_bright
-from isobrain.lesions.own_contrast import flair_maps, over_t1w_peers
+from isobrain.lesions.own_contrast import cortex_maps, over_t1w_peers
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.numerics.arrays import Array, unmask
 from isobrain.renamed import formerly
@@ -38,17 +40,9 @@ FLAIR_FEATURES = (
     *("lateral", "volume", "deviation", "entropy", "spread"),
     *("over_mirror", "mirror", "atlas_ventricles", "atlas_grey", *_STRUCTURES),
     *("atlas_corticospinal", "atlas_plexus", "atlas_caps", "over_normal"),
-    *(
-        "share_of_cortex",
-        "over_near_cortex",
-        "roundness_small",
-        "ridge_small",
-        "roundness_large",
-        "ridge_large",
-        "enclosed",
-        "share_beyond_lining",
-        "over_lining",
-    ),
+    *("share_of_cortex", "over_near_cortex"),
+    *("roundness_small", "ridge_small", "roundness_large", "ridge_large"),
+    *("enclosed", "share_beyond_lining", "over_lining"),
 )
 T1W_FEATURES = ("t1w", "t1w_around", "white", "white_near", "white_far", "over_t1w_peers")
 FEATURES = FLAIR_FEATURES + T1W_FEATURES
@@ -162,7 +156,8 @@ def voxel_maps(scan: PreparedFlair, marks: Landmarks) -> Iterator[tuple[str, Arr
     # The other two coordinates would only learn where a few people happened to have lesions.
     yield "lateral", np.abs(marks.points[0])
     yield from _by_atlas(scan, marks, smooth)
-    yield from flair_maps(scan, marks)
+    for maps in (cortex_maps, curvature_maps, lining_maps):
+        yield from maps(scan, marks)
 
     if scan.t1w is not None and scan.white is not None:
         t1w = scan.t1w / np.median(scan.t1w[scan.mask & (priors.white > 0.9)])

@@ -35,6 +35,11 @@ class Landmarks:
     region: Array
     """Where a white-matter lesion could be."""
 
+    @property
+    def cortex_contrast(self) -> float:
+        """Over white matter. It is held from 0, since other brightness is divided by it."""
+        return max(self.cortex - 1, 0.1)
+
 
 def find_landmarks(scan: PreparedFlair) -> Landmarks:
     flair, mask, spacing = scan.flair, scan.mask, scan.flair.grid.spacing_mm

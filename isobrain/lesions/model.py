@@ -14,8 +14,7 @@ from isobrain.images.volumes import Grid, Volume
 from isobrain.lesions.candidates import SMALLEST_ML, CandidateModel, find_candidates, touching
 from isobrain.lesions.features import FEATURES, FLAIR_FEATURES, segment_features
 from isobrain.lesions.landmarks import Landmarks, find_landmarks
-from isobrain.lesions.normal_brightness import are_normal
-from isobrain.lesions.outline import outlined
+from isobrain.lesions.outline import calibrated, outlined
 from isobrain.lesions.prepare import PreparedFlair
 from isobrain.lesions.trees import Trees
 from isobrain.models.stored import model_text, read_model, shipped_path
@@ -59,15 +58,11 @@ class SegmentClassifier(NamedTuple):
         probabilities, candidate_model = self.probability(rows), self.candidate_model
         if not candidate_model or edges is None:
             return probabilities, probabilities
+        if self.follows_contrast:
+            return outlined(calibrated(rows, probabilities), edges, self.cutoff, candidate_model)
         volume_ml = rows[:, FEATURES.index("volume")] / 1000
         found = find_candidates(volume_ml, probabilities, edges, self.cutoff)
         confidence = found.by_segment(candidate_model.confidence(found))
-        if self.follows_contrast:
-            confidence[are_normal(lambda name: rows[:, FEATURES.index(name)], found.of_segment)] = 0
-            lesion_of = np.where(confidence >= candidate_model.least, found.of_segment, -1)
-            over_white = rows[:, FEATURES.index("over_white")]
-            final = outlined(over_white, volume_ml, probabilities, edges, lesion_of, self.cutoff)
-            return final, confidence
         raised = np.minimum(probabilities * (self.cutoff / found.cutoffs) + 1e-6, 1)
         return np.where(
             confidence >= candidate_model.least,

@@ -28,6 +28,8 @@ _DEPTH = 3
 _LOST_TO_THE_PREFILTER = 0.02
 _SEGMENTS_EACH = 1500
 _FEWEST_PEOPLE = 3
+# Each lesion weighs as if it were larger by up to this, and by half of it at the second volume.
+_BONUS_ML, _SPECK_ML = 0.1, 0.03
 _CUTOFFS = np.arange(0.1, 0.8, 0.025)
 
 
@@ -168,14 +170,24 @@ def _weights(scan: Examples) -> Array:
     return trust * scan.volume_ml / (scan.true_ml + 5)
 
 
+def _emphasis(scan: Examples) -> Array:
+    """A small lesion counts as much as a large one in the clinic, and hardly at all by volume."""
+    whole_ml = np.full(len(scan.rows), np.inf)
+    if scan.hits is not None:
+        segments, lesions = scan.hits.T
+        whole_ml[segments] = np.bincount(lesions, scan.lesion_ml[segments])[lesions]
+    return 1 + (2 * scan.lesion_ml > scan.volume_ml) * _BONUS_ML / (whole_ml + _SPECK_ML)
+
+
 def _thinned(scan: Examples, random: np.random.Generator) -> Examples:
     """A sample that favours large, bright and marked segments, reweighted to stand for all."""
     brightness = np.clip(scan.rows[:, FEATURES.index("z_score")], 0.3, 3)
     interest = scan.volume_ml * brightness**2 + 10 * scan.lesion_ml
     chance = np.minimum(_SEGMENTS_EACH * (2 if scan.real else 1) * interest / interest.sum(), 1)
     kept = random.random(len(chance)) < chance
+    weights = _emphasis(scan) / chance
     return scan._replace(
         rows=scan.rows[kept],
-        volume_ml=(scan.volume_ml / chance)[kept],
-        lesion_ml=(scan.lesion_ml / chance)[kept],
+        volume_ml=(scan.volume_ml * weights)[kept],
+        lesion_ml=(scan.lesion_ml * weights)[kept],
     )
