@@ -1,40 +1,61 @@
 """Change between visits: in `followup`, of planted lesions, and where there is none."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from benchmarks.harness import cached, data, print_table
 from benchmarks.lesions import with_t1w
 from isobrain import metrics
 from isobrain.images.nifti import load_mask, load_volume
+from isobrain.images.regions import label_voxels
 from isobrain.images.volumes import Grid, Volume
 from isobrain.lesions import PreparedFlair, prepare_flair
-from isobrain.lesions.change import STATES, Change, compare_visits
+from isobrain.lesions.change import STATES, compare_visits
+from isobrain.lesions.difference import SMALLEST_CHANGE_ML
 from isobrain.lesions.landmarks import find_landmarks
 from isobrain.lesions.model import score_lesions
-from isobrain.lesions.visits import Visit
+from isobrain.lesions.visits import Halfway, Visit
 from isobrain.numerics.arrays import Array
 from isobrain.registration.transforms import rigid_matrix
 from isobrain.simulation.head import rician
 
 PLANTED = 12
+SCORES = (metrics.dice, metrics.lesion_f1)
+FAINT = 0.14
+"""A mean difference of the images, in units of white matter, under the least that we look for."""
 
 
 def visit(scan: PreparedFlair, grid: Grid) -> Visit:
     return Visit.of(scan, score_lesions(scan, grid))
 
 
-def scored(name: str, change: Change, truth: Array) -> list[Any]:
+def subtracted(visits: Sequence[Visit], halfway: Halfway) -> tuple[Array, Array]:
+    """The masks made alone, and then the images, subtracted on the later visit's grid."""
+    grid, back = visits[1].numbers.grid, np.linalg.inv(halfway.transforms[1])
+    earlier = visits[0].mask.resampled(grid, halfway.transforms[0] @ back).data >= 0.5
+    pieces = label_voxels(earlier ^ visits[1].mask.data)
+    is_large = np.bincount(pieces.ravel()) * grid.voxel_ml >= SMALLEST_CHANGE_ML
+    rise = Volume(halfway.images[1] - halfway.images[0], halfway.grid.affine)
+    return is_large[pieces] & (pieces > 0), rise.resampled(grid, back).data
+
+
+def scored(name: str, visits: Sequence[Visit], truth: Array) -> list[Any]:
+    change = compare_visits(*visits)
     found, states = change.labels.data > 0, [course.state for course in change.courses]
+    (peer, rise), marks = subtracted(visits, change.halfway), label_voxels(truth)
+    numbers = np.arange(1, marks.max() + 1)
     return [
         name,
-        metrics.dice(found, truth),
-        metrics.lesion_f1(found, truth),
+        *(score(mask, truth) for mask in (found, peer) for score in SCORES),
+        len(numbers),
+        int((ndimage.mean(np.abs(rise), marks, numbers) < FAINT).sum()),
+        len(np.unique(marks[found & truth])),
         *map(states.count, STATES),
     ]
 
@@ -55,7 +76,7 @@ def real(cache: Path) -> Iterator[list[Any]]:
                 )
             )
         truth = load_mask(next(data(f"followup/derivatives/truth/{person}").rglob("*.nii.gz")))
-        yield scored(person, compare_visits(*visits), truth.data)
+        yield scored(person, visits, truth.data)
 
 
 def rescanned(flair: Volume, level: float, random: np.random.Generator) -> tuple[Volume, Array]:
@@ -106,12 +127,11 @@ def made_up(cache: Path) -> Iterator[list[Any]]:
             )
             truth = flair.with_data(share).resampled(flair.grid, transform).data * rise > 0.25
             prepared = cached(cache / f"{name}_{kind}", partial(prepare_flair, later))
-            yield scored(
-                f"{name}, {kind}", compare_visits(first, visit(prepared, later.grid)), truth
-            )
+            yield scored(f"{name}, {kind}", (first, visit(prepared, later.grid)), truth)
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
+    scores = ["Dice", "lesion F1", "subtracted: Dice", "lesion F1"]
     for rows in (real, made_up):
-        print_table(["visits", "Dice", "lesion F1", *STATES], rows(folder))
+        print_table(["visits", *scores, "marks", "faint", "found", *STATES], rows(folder))

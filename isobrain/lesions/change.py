@@ -180,7 +180,8 @@ def _course(was: _Voxels, now: _Voxels, old: Array, new: Array, halfway: Halfway
         gained_ml += left_ml
     else:
         lost_ml -= left_ml
-    gained_ml, lost_ml = (ml - min(gained_ml, lost_ml, 0) for ml in (gained_ml, lost_ml))
+    # Rounded, or a table would show 1e-17 for nothing.
+    gained_ml, lost_ml = (round(ml - min(gained_ml, lost_ml, 0), 12) for ml in (gained_ml, lost_ml))
     state = state_of(before_ml, gained_ml, lost_ml)
     if np.concatenate([was.unseen[old], now.unseen[new]]).mean() > _LEAST_SHARE:
         state, gained_ml, lost_ml = UNKNOWN, math.nan, math.nan

@@ -17,7 +17,7 @@ _FWHM_MM = 2.0
 # A change ends where it falls to this share of its height nearby, as a lesion's outline does.
 _SHARE_OF_PEAK, _PEAK_REACH_MM = 0.45, 3
 _SUSPECT, _NEAR_MM = 0.15, 3.0
-_WHITE, _LESION_BRIGHT = 0.7, 1.1
+_WHITE, _LESION_BRIGHT = 0.5, 1.1
 _CLEAR = 0.5
 # In units of white matter. Darker is partly fluid, whose edge moves with atrophy.
 _SOLID = 0.75
@@ -64,4 +64,6 @@ def _brightened(
     clear = suspect & (rise > peak) & (bright - neighbour > _CLEAR * peak)
     sizes_ml = np.bincount(pieces.ravel()) * halfway.grid.voxel_ml
     stands = (np.bincount(pieces.ravel(), clear.ravel()) > 0) & (sizes_ml >= SMALLEST_CHANGE_ML)
-    return stands[pieces] & (pieces > 0)
+    # The rim of a lesion that grew rises little, and would otherwise reach far beyond its outline.
+    lesion_height = ndimage.maximum_filter(bright - 1, 2 * _PEAK_REACH_MM + 1)
+    return stands[pieces] & (pieces > 0) & (bright - 1 > _SHARE_OF_PEAK * lesion_height)

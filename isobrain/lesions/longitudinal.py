@@ -43,15 +43,17 @@ def segment_visits(visits: Sequence[Visit]) -> list[Visit]:
     ]
     own = [share >= 0.5 for share in shares]
 
-    steps, gained = [], np.zeros(grid.shape, bool)
+    steps, (gained, passing) = [], np.zeros((2, *grid.shape), bool)
     for (found, to_halfway), (earlier, later) in zip(differences, pairwise(own), strict=True):
         brighter, darker = (part.resampled(grid, to_halfway).data >= 0.5 for part in found)
         lost = _whole_change(darker, earlier | gained, later) & ~brighter
         gained = _whole_change(brighter, later, earlier) & ~lost
         steps.append((gained, lost))
+        # A third visit's wider outline of a new lesion was not there before it either.
+        for part, absent in ((gained, earlier), (lost, later)):
+            passing |= dilate(part, _RIM_MM, _SPACING_MM) & ~absent
 
-    changed = np.logical_or.reduce([gained | lost for gained, lost in steps])
-    first = _lasting([share * ~changed for share in shares], changed)
+    first = _lasting([share * ~passing for share in shares])
     for gained, lost in reversed(steps):  # A voxel's first change tells what it was before.
         first = (first | lost) & ~gained
     masks = [first]
@@ -93,7 +95,7 @@ def _whole_change(shown: Array, present: Array, absent: Array) -> Array:
     return shown | (present & ~absent & near)
 
 
-def _lasting(shares: Sequence[Array], changed: Array) -> Array:
+def _lasting(shares: Sequence[Array]) -> Array:
     """Each lesion that did not change, at its mean size in the visits that found it."""
     total = np.sum(shares, axis=0)
     pieces = label_voxels(np.max(shares, axis=0) >= 0.5)
@@ -102,7 +104,7 @@ def _lasting(shares: Sequence[Array], changed: Array) -> Array:
     mean_sizes = sizes.sum(axis=0) / np.maximum((sizes > 0).sum(axis=0), 1)
     # Smoothing settles the ties of two visits in favour of a compact outline.
     votes = total + Volume(total, np.eye(4)).smoothed(3).data
-    lasting = np.zeros(changed.shape, bool)
+    lasting = np.zeros(total.shape, bool)
     lasting.flat[at[_best(pieces.flat[at], votes.flat[at], mean_sizes)]] = True
     return lasting
 

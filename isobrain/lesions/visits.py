@@ -22,6 +22,7 @@ from isobrain.renamed import formerly
 _HALFWAY_MM = 1.0
 _SHADING_FWHM_MM = 25.0
 _LINING_MM, _CORTEX_MM = 2.0, 3.0
+_RIM_MM, _MARGIN_MM = 4.0, 10.0
 _QUANTILES = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -172,10 +173,10 @@ def _aligned(fixed: Volume, moving: Volume, transform: Array) -> Array:
     """On what both saw, or the edge of a shorter slab would pass for the edge of the brain."""
     for affine in (False, True):
         moved = moving.resampled(fixed.grid, transform)
-        both = (fixed.data > 0.05) & (moved.data > 0.05)
-        both = dilate(both, 2.0, 2.0)
-        target, source = (fixed.with_data(image.data * both) for image in (fixed, moved))
-        transform = transform @ Aligner(target, affine).align(source)
+        # A thin rim that only one has is misalignment, and so is kept.
+        unshared = ~dilate((fixed.data > 0.05) == (moved.data > 0.05), _RIM_MM, 2.0)
+        both = ~dilate(unshared, _RIM_MM + _MARGIN_MM, 2.0)
+        transform = Aligner(fixed, affine, both).align(moving, transform)
     return transform
 
 

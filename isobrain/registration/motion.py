@@ -33,10 +33,11 @@ class Aligner:
     """Finds where a reference's voxels lie in other volumes.
 
     A slab of a few slices cannot show movement across them, so it is aligned within its plane.
-    The fit is rigid, or with `affine` may also stretch and shear.
+    The fit is rigid, or with `affine` may also stretch and shear. A `mask` names the reference's
+    voxels that count.
     """
 
-    def __init__(self, reference: Volume, affine: bool = False) -> None:
+    def __init__(self, reference: Volume, affine: bool = False, mask: Array | None = None) -> None:
         grid = reference.grid
         self.centre_mm = grid.centre_mm
         self._deep = np.array(grid.shape) >= _FEWEST_SLICES
@@ -48,7 +49,7 @@ class Aligner:
             ]
         ).reshape(3, -1)
         gradient = np.linalg.inv(grid.affine[:3, :3]).T @ per_voxel
-        strength = np.linalg.norm(gradient, axis=0)
+        strength = np.linalg.norm(gradient, axis=0) * (1 if mask is None else mask.ravel())
         if not strength.any():
             raise DataError("The series is blank. Convert the scan again.")
         chosen = np.flatnonzero(strength >= strength.mean())

@@ -154,7 +154,7 @@ def test_a_lesion_beyond_the_earlier_scan_is_not_new(visits):
 
 @pytest.mark.slow
 def test_visits_without_a_lesion_have_no_course(random):
-    empty = visit({"new": 1e-3}, random)
+    empty = visit({"new": -3}, random)
     assert states(empty, empty) == []
 
 
