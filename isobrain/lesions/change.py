@@ -128,18 +128,12 @@ def _voxels(visits: tuple[Visit, Visit], at: int, shown: Array, halfway: Halfway
     far = dilate(_image(visit, apart > _SLACK).data, 2.0, grid.spacing_mm)[inside]
     pieces = label_voxels(_image(visit, (under == 0) & (is_shown | far)).data)[inside]
     is_large = np.bincount(pieces, minlength=1) * grid.voxel_ml >= SMALLEST_CHANGE_ML
-    # A small lesion may fall into different slices, and so overlap nothing.
-    rows = visit.numbers.data[inside]
-    is_astray = ~np.isin(rows, rows[(under > 0) | (apart > _SLACK) | is_shown])
+    changed = is_large[pieces] & (pieces > 0)
+    # In thick slices, what has not changed may fall into another slice, and so overlap nothing.
+    is_astray = (under == 0) & (apart <= _SLACK) & ~is_shown & ~changed
     under[is_astray] = nearest[is_astray]
-    return _Voxels(
-        points.T,
-        rows,
-        under,
-        is_large[pieces] & (pieces > 0),
-        ~other.seen_at(there),
-        grid.voxel_ml,
-    )
+    rows, unseen = visit.numbers.data[inside], ~other.seen_at(there)
+    return _Voxels(points.T, rows, under, changed, unseen, grid.voxel_ml)
 
 
 def _nearest(points: Array, visit: Visit, other_grid: Grid) -> tuple[Array, Array]:
