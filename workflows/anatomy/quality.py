@@ -1,4 +1,4 @@
-"""When a prepared T1w needs a look, and why. docs/measurements.md has the values in sound heads."""
+"""When a prepared T1w needs a look, and why. docs/measurements/ has the values in sound heads."""
 
 from collections.abc import Iterator
 

@@ -205,6 +205,7 @@ def test_after_fmriprep(tmp_path, random):
 def test_the_tutorial_reaches_its_sentence(data, tmp_path):
     (tmp_path / "ixi").symlink_to(data / "ageing")
     follow([words for commands in sections("tutorial.md").values() for words in commands], tmp_path)
-    inner = [row for row in rows(tmp_path, "out/group/*regions.tsv") if row["set"] == "inner"]
-    assert sum(float(row["volume_ml"]) for row in inner) == pytest.approx(8.0, rel=0.15)
+    regions = rows(tmp_path, "out/group/*regions.tsv")
+    inner = [row for row in regions if row["set"] == "inner" and not float(row["threshold"])]
+    assert sum(float(row["volume_ml"]) for row in inner) == pytest.approx(8.2, rel=0.15)
     assert any("Thalamus" in row["name"] for row in inner[:2])

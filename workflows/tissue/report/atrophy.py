@@ -31,7 +31,7 @@ def _atrophy(made: MeasureAtrophy.Made, given: MeasureAtrophy.Given, page: Page)
     brain, ventricles = (number(change.percent[name], 2) for name in ("Brain", BOTH_VENTRICLES))
     interval = f", {number(given.years, 2)} years before," if given.years else ""
     sentence = f"Since session {earlier}{interval} the brain's volume changed by {brain}%"
-    rescans = "Rescans differ by about 0.3% in the brain, and by 1 to 2% in a structure."
+    rescans = "Rescans differ by about 0.3% in the brain, and by 1 to 3% in a structure."
     page.headlines.append(
         Headline(f"{sentence}, and the ventricles' by {ventricles}%. {rescans}", True)
     )
