@@ -36,6 +36,13 @@ PILOT_NOTE = f"Confidence regions need {FEWEST_PEOPLE} people, so this pilot has
 _RELEASED_COLUMNS = {
     "tissue": ("gm_ml", "wm_ml", "csf_ml", "intracranial_ml", "contrast_to_noise", "has_skull"),
     "fascicles": ("mean_fd_mm", "white_matter_fa", "crossing_share", "match_sharpness"),
+    "lesions": (
+        *("total_lesion_count", "total_lesion_ml"),
+        *("periventricular_lesion_count", "periventricular_lesion_ml"),
+        *("deep_lesion_count", "deep_lesion_ml", "total_lesion_lower_ml", "total_lesion_upper_ml"),
+        *("topography_periventricular_count", "topography_juxtacortical_count"),
+        *("topography_infratentorial_count", "topography_deep_count", "match_sharpness"),
+    ),
 }
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's advice.
 _FEWEST_FOR_OUTLIERS = 5
