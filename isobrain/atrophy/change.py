@@ -20,7 +20,7 @@ BOTH_VENTRICLES = "Lateral ventricles"
 _SKULL_MM = 4.0, 12.0
 # The outline of a stripped brain is its mask's, which differs from visit to visit.
 _STRIPPED_EDGE_MM = 3.0
-_COARSE_MM = 2.0
+_COARSE_MM, _MAP_FWHM_MM = 2.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class VolumeChange:
     percent : dict of str to float
         For the brain, each tissue and each structure, of the earlier volume. NaN if none is seen.
     percent_map : Volume (x, y, z)
-        The same for each voxel of the halfway space, and 0 outside the brain.
+        The same within 5 mm FWHM of each voxel of the halfway space, and 0 outside the brain.
     images : (Volume, Volume)
         Both T1w images in that space, aligned affinely, with white matter at 1.
     compared : Volume of bool (x, y, z)
@@ -128,9 +128,11 @@ def measure_change(earlier: SegmentedScan, later: SegmentedScan) -> VolumeChange
     voxels = Grid(grid.shape, np.eye(4))
     before, after = (jacobian(voxels.points() + half * field, voxels) for half in (-0.5, 0.5))
     after *= np.linalg.det(transform) / drift
+    # Volumes are smoothed, and not their ratios, whose noise would add up to growth.
+    old, new = (both.with_data(sizes).smoothed(_MAP_FWHM_MM).data for sizes in (before, after))
     return VolumeChange(
         _by_region(tissues, structures, before, after),
-        both.with_data(100 * (after / before.clip(0.05) - 1) * either.data),
+        both.with_data(100 * (new / old.clip(0.05) - 1) * either.data),
         (first, second),
         both,
         sides[1][1],
