@@ -116,9 +116,10 @@ def test_the_people_that_a_silent_band_asks_for_suffice(random):
         return confidence_band(masks)
 
     silent = cohort(10)
-    assert not any(
-        silent.regions(threshold).outer.all() for threshold in silent.suggested_thresholds()
-    )
+    reached, *dividing = silent.suggested_thresholds()
+    assert reached < silent.estimate.max()
+    assert dividing
+    assert not any(silent.regions(threshold).outer.all() for threshold in dividing)
     needed = silent.people_needed()
     assert 10 < needed < 200
     assert cohort(2 * int(needed)).people_needed() is None
