@@ -121,3 +121,9 @@ def test_very_large_ventricles_are_measured_whole(sound):
     head, ventricles = artefacts.with_large_ventricles(sound.head, sound.ventricles, 12)
     assert ventricles.sum() * head.grid.voxel_ml > 100
     assert Analysed.of(head).ventricles.sum() == pytest.approx(ventricles.sum(), rel=0.06)
+
+
+def test_a_wrong_slice_thickness_is_named(sound):
+    squashed = Volume(sound.head.data, sound.head.affine @ np.diag([1, 1, 0.5, 1]))
+    assert "Check the voxel sizes" in Analysed.of(squashed).warnings
+    assert "voxel sizes" not in sound.warnings

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from isobrain.anatomy.prepare import Anatomy
 from isobrain.anatomy.quality import Quality
 
@@ -13,6 +15,8 @@ _LARGEST_CUT_CM2 = 35
 LEAST_IN_MASK = 0.85
 MOST_BEYOND_BRAIN = 0.05
 MOST_STRAIN = 0.63
+# Of the affine transform's longest axis over its shortest. Sound heads have under 1.25.
+_MOST_STRETCH = 1.55
 # Aliasing also brightens the air, and interleaved slices also stripe the brain. Motion does both.
 MOST_GHOSTING, MOST_RINGING = 0.05, 0.035
 # Without air to look at, ringing must stand out from the other axes, or be gross.
@@ -32,6 +36,11 @@ def _of_registration(anatomy: Anatomy, quality: Quality) -> Iterator[str]:
             f"The warped brain correlates only {anatomy.template_correlation:.2f} with the "
             "template. Look at the registration, and check that the scan is T1-weighted and "
             "rightly oriented."
+        )
+    elif (stretch := np.linalg.cond(anatomy.warp.affine[:3, :3])) > _MOST_STRETCH:
+        yield (
+            f"The head is stretched {stretch:.1f}-fold along one axis, as no head is, so its "
+            "volumes are wrong. Check the voxel sizes in the T1w's header."
         )
     if anatomy.coverage < _POOR_COVERAGE:
         yield (
