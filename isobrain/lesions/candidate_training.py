@@ -76,7 +76,7 @@ def fit_candidate_model(
         for least in _LEAST_CONFIDENCES:
             model = CandidateModel(fitted.coef_[0], float(fitted.intercept_[0]), least, 1.0)
             dices, f1s, errors = np.abs(
-                [_outlined_scores(*one, cutoff, model) for one in held_out]
+                [_outlined_scores(*person, cutoff, model) for person in held_out]
             ).T
             # The rank that a new person's error stays under nine times in ten.
             rank = min(math.ceil(0.9 * (len(errors) + 1)), len(errors))

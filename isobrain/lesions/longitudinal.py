@@ -41,10 +41,12 @@ def segment_visits(visits: Sequence[Visit]) -> list[Visit]:
     shares = [
         visit.mask.resampled(grid, to).data for visit, to in zip(visits, to_visits, strict=True)
     ]
-    own = [share >= 0.5 for share in shares]
+    separate_masks = [share >= 0.5 for share in shares]
 
     steps, (gained, passing) = [], np.zeros((2, *grid.shape), bool)
-    for (found, to_halfway), (earlier, later) in zip(differences, pairwise(own), strict=True):
+    for (found, to_halfway), (earlier, later) in zip(
+        differences, pairwise(separate_masks), strict=True
+    ):
         brighter, darker = (part.resampled(grid, to_halfway).data >= 0.5 for part in found)
         lost = _whole_change(darker, earlier | gained, later) & ~brighter
         gained = _whole_change(brighter, later, earlier) & ~lost

@@ -132,7 +132,7 @@ def states(before, after):
 def test_the_middle_of_three_visits_agrees_with_both_its_neighbours(visits, random):
     last = visit({"new": 5, "grown": 7, "gone": 5}, random)
     joint = segment_visits([*visits[:2], last])
-    assert [one.numbers.data.max() for one in joint] == [4, 4, 3]
+    assert [lesions.numbers.data.max() for lesions in joint] == [4, 4, 3]
     assert states(*joint[:2]) == sorted(SITES)
     assert states(*joint[1:]) == ["gone", "gone", "new", "stable", "stable"]
 
